@@ -1,0 +1,17 @@
+cmake_minimum_required(VERSION 3.18)
+project(seqimpute LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+# No -march flag: kernels choose their instruction set at run time (see cpu.hpp).
+nanobind_add_module(kernels NOMINSIZE
+  seqimpute/_native/bindings.cpp
+  seqimpute/_native/pair_counts.cpp
+  seqimpute/_native/row_text.cpp)
+target_compile_options(kernels PRIVATE -Wall -Wextra)
+
+install(TARGETS kernels LIBRARY DESTINATION seqimpute/_native)

@@ -1,0 +1,124 @@
+// The Python face of the kernels: checks shapes, allocates results and releases the GIL.
+// kernels.pyi documents each function.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/variant.h>
+#include <nanobind/stl/vector.h>
+
+#include <algorithm>
+#include <memory>
+#include <stdexcept>
+
+#include "pair_counts.hpp"
+#include "row_text.hpp"
+
+namespace nb = nanobind;
+using namespace seqimpute;
+
+namespace {
+
+template <typename T, typename Shape = nb::ndim<1>>
+using Input = nb::ndarray<const T, Shape, nb::c_contig, nb::device::cpu>;
+template <typename T>
+using Output = nb::ndarray<nb::numpy, T>;
+
+using Planes = Input<std::uint64_t, nb::shape<-1, -1, 3, Chunk::words>>;
+using Coded = std::pair<Input<std::int32_t>, const Words*>;
+using AnyColumn = std::variant<Input<double>, Input<std::int64_t>, Coded>;
+
+void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+template <typename T>
+Output<T> hand_over(std::unique_ptr<T[]> data, std::initializer_list<std::size_t> shape) {
+  nb::capsule owner(data.get(), [](void* p) noexcept { delete[] static_cast<T*>(p); });
+  return Output<T>(data.release(), shape, owner);
+}
+
+Sequences as_sequences(const Planes& planes) {
+  return {reinterpret_cast<const Chunk*>(planes.data()), planes.shape(0), planes.shape(1)};
+}
+
+Output<double> bind_count_classes(Planes first, Planes second, Input<std::int64_t> starts,
+                                  CpuPath path) {
+  const Sequences rows = as_sequences(first), columns = as_sequences(second);
+  const auto paths = supported_cpu_paths();
+  require(std::count(paths.begin(), paths.end(), path), "this CPU lacks that instruction set");
+  require(rows.chunks == columns.chunks, "sequences differ in length");
+  require(rows.chunks > 0 && rows.chunks < (1u << 22), "sequences are empty or too long");
+  require(starts.size() == rows.count, "one start for each row");
+  std::size_t pairs = 0;
+  for (std::size_t i = 0; i < rows.count; ++i) {
+    require(static_cast<std::size_t>(starts(i)) <= columns.count, "a start is out of range");
+    pairs += columns.count - starts(i);
+  }
+  std::unique_ptr<double[]> counts(new double[4 * pairs]);
+  {
+    nb::gil_scoped_release released;
+    count_classes(rows, columns, starts.data(), path, counts.get(), pairs);
+  }
+  return hand_over(std::move(counts), {4, pairs});
+}
+
+template <typename Lines>
+Output<std::uint8_t> to_text(const Lines& lines) {
+  std::unique_ptr<std::uint8_t[]> text;
+  std::size_t length;
+  {
+    nb::gil_scoped_release released;
+    text.reset(new std::uint8_t[lines.room()]);
+    char* start = reinterpret_cast<char*>(text.get());
+    length = lines.write(start) - start;
+  }
+  return hand_over(std::move(text), {length});
+}
+
+Output<std::uint8_t> format_rows(const std::vector<AnyColumn>& columns, std::size_t count,
+                                 const Words& joints, const Words& non_finite) {
+  const auto data = [count](const auto& array) {
+    require(array.size() == count, "columns differ in length");
+    return array.data();
+  };
+  Rows rows{{}, count, joints, non_finite};
+  for (const AnyColumn& given : columns) {
+    Column& column = rows.columns.emplace_back();
+    if (const auto* coded = std::get_if<Coded>(&given)) {
+      require(coded->second, "codes need words");
+      column.codes = data(coded->first);
+      column.words = coded->second;
+    } else if (const auto* reals = std::get_if<Input<double>>(&given)) {
+      column.reals = data(*reals);
+    } else {
+      column.integers = data(std::get<Input<std::int64_t>>(given));
+    }
+  }
+  return to_text(rows);
+}
+
+Output<std::uint8_t> format_matrix(Input<double, nb::ndim<2>> values, const Words& headings,
+                                   char separator, const Words& non_finite) {
+  require(values.shape(0) == headings.size(), "one heading for each row");
+  return to_text(MatrixRows{values.data(), values.shape(1), headings, separator, non_finite});
+}
+
+}  // namespace
+
+NB_MODULE(kernels, module) {
+  nb::enum_<CpuPath>(module, "CpuPath")
+      .value("portable", CpuPath::portable)
+      .value("avx2", CpuPath::avx2)
+      .value("avx512", CpuPath::avx512);
+  module.def("supported_cpu_paths", supported_cpu_paths);
+
+  module.def("count_classes", bind_count_classes);
+
+  nb::class_<Words>(module, "Words").def("__init__", [](Words* self, std::vector<nb::bytes> words) {
+    std::vector<std::string_view> views;
+    for (const auto& word : words) views.emplace_back(word.c_str(), word.size());
+    new (self) Words(views);
+  });
+  module.def("format_rows", format_rows);
+  module.def("format_matrix", format_matrix);
+}

@@ -1,0 +1,27 @@
+// The instruction sets that kernels are written for, and which of them this machine runs.
+#pragma once
+
+#include <vector>
+
+#if defined(__x86_64__)
+#define SEQIMPUTE_X86 1
+#define TARGET_AVX2 __attribute__((target("avx2")))
+#define TARGET_AVX512 __attribute__((target("avx512f,avx512vpopcntdq")))
+#endif
+
+namespace seqimpute {
+
+enum class CpuPath { portable, avx2, avx512 };
+
+// Slowest first.
+inline std::vector<CpuPath> supported_cpu_paths() {
+  std::vector<CpuPath> paths{CpuPath::portable};
+#ifdef SEQIMPUTE_X86
+  if (__builtin_cpu_supports("avx2")) paths.push_back(CpuPath::avx2);
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vpopcntdq"))
+    paths.push_back(CpuPath::avx512);
+#endif
+  return paths;
+}
+
+}  // namespace seqimpute
