@@ -1,0 +1,1 @@
+"""Files and other libraries' objects in, checked data out. A file for each format."""

@@ -1,0 +1,65 @@
+"""Choosing the reader for an alignment."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from seqimpute.errors import InputError, OptionError, blame, quoted
+from seqimpute.readers.alignment import Alignment, build_alignment
+from seqimpute.readers.clustal import CLUSTAL
+from seqimpute.readers.fasta import FASTA
+from seqimpute.readers.nexus import NEXUS
+from seqimpute.readers.objects import records_of
+from seqimpute.readers.phylip import PHYLIP
+from seqimpute.readers.plugins import AlignmentFormat, installed
+from seqimpute.readers.source import open_source
+from seqimpute.readers.stockholm import STOCKHOLM
+
+# FASTA comes last, since the headers of NEXUS and Stockholm would pass for its comments.
+BUILT_IN = (NEXUS, STOCKHOLM, CLUSTAL, *PHYLIP, FASTA)
+
+
+def read_alignment(data: Any, input_format: str | None = None) -> Alignment:
+    """Read a path, an open file, or sequences in memory."""
+    chosen = _format_named(input_format) if input_format else None
+    if not (isinstance(data, str | os.PathLike) or hasattr(data, "read")):
+        name = "the alignment"
+        try:
+            return build_alignment(records_of(data), name, titles=False)
+        except InputError as error:
+            blame(error, name)
+            raise
+    with open_source(data) as source:
+        head, text = source.text()
+        if not head.strip():
+            raise InputError("the file is empty", "Check the step that made it")
+        chosen = chosen or _format_of(head)
+        return build_alignment(chosen.read(text), source.name, chosen.titles)
+
+
+def _formats() -> Iterator[AlignmentFormat]:
+    yield from BUILT_IN
+    yield from installed(AlignmentFormat)
+
+
+def _format_named(name: str) -> AlignmentFormat:
+    known = []
+    for candidate in _formats():
+        if candidate.name.lower() == name.lower():
+            return candidate
+        known.append(candidate.name)
+    raise OptionError(f"unknown input format {name!r}; choose from {', '.join(sorted(known))}")
+
+
+def _format_of(head: str) -> AlignmentFormat:
+    for candidate in _formats():
+        if candidate.sniff(head):
+            return candidate
+    start = head.lstrip()
+    line = head.count("\n", 0, len(head) - len(start)) + 1
+    first_line = quoted(start.partition("\n")[0], 30)
+    raise InputError(
+        f"no known alignment format begins with {first_line}",
+        "Save it as FASTA, PHYLIP, NEXUS, Clustal or Stockholm, or give --input-format",
+        f"line {line}",
+    )

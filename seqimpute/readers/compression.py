@@ -1,0 +1,107 @@
+"""Undoing gzip, bgzip, bzip2 and xz, and noticing when such a file was cut off."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, Protocol, cast
+
+from seqimpute.errors import InputError
+
+_MOST_AT_ONCE = 1 << 20
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_UNREADABLE = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
+_GET_AGAIN = "Copy or download it again"
+
+
+class _Decompressor(Protocol):
+    @property
+    def eof(self) -> bool: ...
+    @property
+    def needs_input(self) -> bool: ...
+    @property
+    def unused_data(self) -> bytes: ...
+    def decompress(self, data: bytes, max_length: int = ...) -> bytes: ...
+
+
+class _Codec(NamedTuple):
+    name: str
+    start: Callable[[], _Decompressor]
+    error: type[Exception]
+
+
+def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+    """The first `size` bytes (fewer only if there are no more), and the stream from its start."""
+    head = b""
+    while len(head) < size and (chunk := next(chunks, None)) is not None:
+        head += chunk
+    return head[:size], itertools.chain([head], chunks)
+
+
+def decompressed(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """The content of a stream, whose first bytes tell if and how it is compressed."""
+    for _ in range(2):  # browsers and servers sometimes compress a compressed file
+        head, chunks = peek(chunks, 14)
+        if kind := _UNREADABLE.get(head[:4]):
+            raise InputError(f"the file is {kind}", "Unpack it first")
+        if not (codec := _codec_of(head)):
+            break
+        if head[3] & 4 and head[12:] == b"BC":
+            chunks = _with_bgzf_end(chunks)
+        chunks = _inflate(chunks, codec)
+    return chunks
+
+
+def _codec_of(head: bytes) -> _Codec | None:
+    if head.startswith(b"\x1f\x8b") and len(head) > 3:
+        from isal import igzip_lib
+
+        start = partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP)
+        return _Codec("gzip", start, cast("type[Exception]", igzip_lib.IsalError))
+    if head.startswith(b"BZh") and head[3:4].isdigit():
+        import bz2
+
+        return _Codec("bzip2", bz2.BZ2Decompressor, OSError)
+    if head.startswith(b"\xfd7zXZ\x00"):
+        import lzma
+
+        return _Codec("xz", lzma.LZMADecompressor, lzma.LZMAError)
+    return None
+
+
+def _inflate(chunks: Iterator[bytes], codec: _Codec) -> Iterator[bytes]:
+    """Every member of the stream. The standard library would skip a damaged later one."""
+    member = None
+    position = 0
+    for data in chunks:
+        position += len(data)
+        while data or (member and not member.needs_input):
+            if member is None:
+                if not (data := data.lstrip(b"\0")):  # padding between members
+                    break
+                member = codec.start()
+            try:
+                content = member.decompress(data, _MOST_AT_ONCE)
+            except codec.error as error:
+                raise InputError(
+                    f"the {codec.name} data is damaged", _GET_AGAIN, f"before byte {position:,}"
+                ) from error
+            data = b""
+            if member.eof:
+                data, member = member.unused_data, None
+            yield content
+    if member:
+        raise InputError(f"the {codec.name} file is cut off", _GET_AGAIN, f"byte {position:,}")
+
+
+def _with_bgzf_end(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Cut between two blocks, a bgzip file is still valid gzip. Only its end marker tells."""
+    tail = b""
+    position = 0
+    for chunk in chunks:
+        tail = (tail + chunk[-len(_BGZF_END) :])[-len(_BGZF_END) :]
+        position += len(chunk)
+        yield chunk
+    if tail != _BGZF_END:
+        raise InputError(
+            "the bgzip file is cut off (it has no end marker)", _GET_AGAIN, f"byte {position:,}"
+        )
