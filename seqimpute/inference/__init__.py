@@ -1,0 +1,1 @@
+"""Uncertainty, written once for all models."""

@@ -1,0 +1,1 @@
+"""Fitting each model, and its plug-in and imputation estimates. Arrays in, arrays out."""
