@@ -1,0 +1,33 @@
+"""Plug-in and imputation estimates, side by side, from incomplete sequence data.
+
+The names in `__all__` are the public API. Everything else is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from seqimpute.errors import InputError
+from seqimpute.version import __version__
+
+if TYPE_CHECKING:
+    from seqimpute.api.distance import DistanceResult, distance
+    from seqimpute.readers.plugins import AlignmentFormat
+
+__all__ = ["AlignmentFormat", "DistanceResult", "InputError", "__version__", "distance"]
+
+# Imported on first use, so that a run loads only what it needs.
+_HOMES = {
+    "AlignmentFormat": "seqimpute.readers.plugins",
+    "DistanceResult": "seqimpute.api.distance",
+    "distance": "seqimpute.api.distance",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""`python -m seqimpute`."""
+
+from seqimpute.cli import run
+
+run()

@@ -1,0 +1,132 @@
+"""What a person should see first of a distance table."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from seqimpute.analyses.distance_options import DistanceOptions
+from seqimpute.errors import counted
+from seqimpute.models.kimura import Status, estimators_agree
+from seqimpute.overview import Cell, Group, Interval, Overview, Section
+from seqimpute.tables import Block
+
+_MEANS = ("observed", "plugin", "imputation")
+_FIRST_LINES = 20
+
+
+class DistanceDigest:
+    """Means over all pairs, and the first few pairs in full."""
+
+    def __init__(self, input_description: tuple[str, str], options: DistanceOptions) -> None:
+        self._source, self._size = input_description
+        self._options = options
+        self._kinds = list(itertools.product(options.model, options.label))
+        kinds = len(self._kinds)
+        self._pairs = 0
+        self._finite = np.zeros(kinds, int)
+        self._sums = np.zeros((len(_MEANS), kinds))
+        self._boundary = np.zeros(kinds, int)
+        self._disagreeing = np.zeros(kinds, int)
+        self._first_rows: list[dict[str, Any]] = []
+
+    def add(self, block: Block) -> None:
+        shape = (-1, len(self._kinds))
+        finite = np.isfinite(block.numbers("plugin").reshape(shape))
+        self._pairs += len(finite)
+        self._finite += finite.sum(axis=0)
+        self._sums += [block.numbers(name).reshape(shape).sum(0, where=finite) for name in _MEANS]
+        self._boundary += (block.text("status").codes.reshape(shape) == Status.boundary).sum(axis=0)
+        if self._options.bootstrap:
+            apart = (block.numbers("difference_lo") > 0) | (block.numbers("difference_hi") < 0)
+            self._disagreeing += apart.reshape(shape).sum(axis=0)
+        kinds = len(self._kinds)
+        wanted = _FIRST_LINES // (kinds + 1) * kinds - len(self._first_rows)
+        self._first_rows += map(block.row, range(min(wanted, len(block))))
+
+    def overview(self) -> Overview:
+        options, size = self._options, self._size
+        if options.max_distance is not None:
+            size += (
+                f"; {self._pairs:,} within {options.max_distance:g} "
+                f"({options.model[0]} {options.label[0]}, {options.estimator})"
+            )
+        sections = [self._means(), self._first_pairs()] if self._pairs else []
+        return Overview(f"Distances in {self._source}", size, sections, len(self._first_rows))
+
+    def _means(self) -> Section:
+        rows: list[list[Cell]] = []
+        with np.errstate(invalid="ignore"):
+            means = (self._sums / self._finite).T.tolist()
+        for kind, (observed, plugin, imputation) in zip(self._kinds, means, strict=True):
+            if estimators_agree(*kind):
+                change = "equal*"
+            else:
+                change = f"{imputation / plugin - 1:+.1%}" if plugin > 0 else ""
+            rows.append([*kind, observed, plugin, imputation, change])
+        return Section(
+            f"Changes per site, mean of {counted(self._pairs, 'pair')}",
+            ["model", "label", "observed", "plug-in", "imputation", "difference"],
+            [Group("", rows)],
+            list(self._notes()),
+        )
+
+    def _notes(self) -> Iterator[str]:
+        if any(estimators_agree(*kind) for kind in self._kinds):
+            yield "* A theorem, not a bug: the two are equal when the model fits that label's rate."
+        if (self._finite < self._pairs).any():
+            yield "The means leave out pairs that have no finite estimate."
+        one_row_a_model = self._boundary[:: len(self._options.label)]
+        boundary = [
+            f"{counted(count, 'pair')} under {model}"
+            for model, count in zip(self._options.model, one_row_a_model, strict=True)
+            if count
+        ]
+        if boundary:
+            yield f"A rate was held at zero (status boundary) for {' and '.join(boundary)}."
+        for (model, label), count in zip(self._kinds, self._disagreeing, strict=True):
+            if count:
+                yield (
+                    f"{model} {label}: the estimators differ beyond sampling noise in {count:,} "
+                    f"of {counted(self._pairs, 'pair')}."
+                )
+        if self._disagreeing.any():
+            yield (
+                f"Chance alone does that to about {_percent(1 - self._options.level)} of pairs; "
+                "many more mean that the model is wrong."
+            )
+
+    def _first_pairs(self) -> Section:
+        groups = []
+        for (first, second, sites), rows in itertools.groupby(
+            self._first_rows, lambda row: (row["seq1"], row["seq2"], row["sites"])
+        ):
+            heading = f"{first} and {second}, {counted(sites, 'site')}"
+            groups.append(Group(heading, [self._cells(row) for row in rows]))
+        title = "Each pair" if len(groups) == self._pairs else "The first pairs"
+        if not self._options.bootstrap:
+            headers = ["observed", "plug-in", "imputation"]
+        else:
+            title += f", with intervals from {counted(self._options.bootstrap, 'replicate')}"
+            interval = f"{_percent(self._options.level)} interval"
+            headers = ["plug-in", interval, "imputation", interval]
+        return Section(title, ["model", "label", *headers, ""], groups)
+
+    def _cells(self, row: dict[str, Any]) -> list[Cell]:
+        values = [row[name] for name in _MEANS]
+        remark = "" if row["status"] == Status.ok.name else row["status"]
+        if self._options.bootstrap:
+            values = [
+                row["plugin"],
+                Interval(row["plugin_lo"], row["plugin_hi"]),
+                row["imputation"],
+                Interval(row["imputation_lo"], row["imputation_hi"]),
+            ]
+            if row["difference_lo"] > 0 or row["difference_hi"] < 0:
+                remark = remark or "differ"
+        return [row["model"], row["label"], *values, remark]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.6g}%"

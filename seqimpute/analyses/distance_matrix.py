@@ -1,0 +1,40 @@
+"""Gathering one number for each pair from the rows of a distance table."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from seqimpute.errors import InputError
+from seqimpute.machine import usable_memory
+from seqimpute.tables import Block, Matrix
+
+
+def gather_matrix(
+    blocks: Iterable[Block],
+    names: Sequence[str],
+    against_names: Sequence[str] | None,
+    estimator: str,
+    rows: slice = slice(None),
+) -> Matrix:
+    """Symmetric with a zero diagonal, unless there are `against_names`. Absent pairs are NaN.
+
+    `rows` picks the one row of each pair to use, within a block.
+    """
+    columns = names if against_names is None else against_names
+    needed, usable = 8 * len(names) * len(columns), usable_memory()
+    if needed > usable:
+        raise InputError(
+            f"a {len(names):,} x {len(columns):,} matrix needs {needed / 1e9:,.1f} GB, "
+            f"but this process can have {usable / 1e9:,.1f} GB",
+            "Write the table instead, which streams; --max-distance keeps it short",
+        )
+    values = np.full((len(names), len(columns)), np.nan)
+    if against_names is None:
+        np.fill_diagonal(values, 0)
+    for block in blocks:
+        first, second = (block.text(seq).codes[rows].astype(np.intp) for seq in ("seq1", "seq2"))
+        distances = block.numbers(estimator)[rows]
+        values.ravel()[first * len(columns) + second] = distances
+        if against_names is None:
+            values.ravel()[second * len(columns) + first] = distances
+    return Matrix(names, columns, values)

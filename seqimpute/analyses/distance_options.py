@@ -1,0 +1,73 @@
+"""The options of `distance`, checked and spelled one way."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from seqimpute.errors import OptionError
+from seqimpute.inference.bootstrap import check_settings
+from seqimpute.models import kimura
+
+MODELS = tuple(kimura.MODELS)
+LABELS = kimura.LABELS
+ESTIMATORS = ("plugin", "imputation")
+GAPS = ("pairwise", "complete")
+
+DEFAULT_MODELS = "jc,k2p,k3p"
+DEFAULT_LABELS = "ts,tv,total"
+MATRIX_MODEL = "k2p"
+MATRIX_LABEL = "total"
+
+_ALIASES = {"jc69": "jc", "k80": "k2p", "k81": "k3p"}
+
+Names = str | Iterable[str]
+
+
+@dataclass(frozen=True)
+class DistanceOptions:
+    """Fields are named as the flags are."""
+
+    model: tuple[str, ...]
+    label: tuple[str, ...]
+    estimator: str
+    gaps: str
+    max_distance: float | None
+    bootstrap: int
+    level: float
+    seed: int
+
+    def __post_init__(self) -> None:
+        check_settings(self.bootstrap, self.level, self.seed)
+        if self.max_distance is not None and not self.max_distance >= 0:
+            raise OptionError(f"the maximum distance must be 0 or more, not {self.max_distance}")
+
+
+def parse_models(given: Names) -> tuple[str, ...]:
+    return _parse_list("model", given, MODELS, _ALIASES)
+
+
+def parse_labels(given: Names) -> tuple[str, ...]:
+    return _parse_list("label", given, LABELS, {})
+
+
+def parse_estimator(given: str) -> str:
+    return _parse_choice("estimator", given, ESTIMATORS)
+
+
+def parse_gaps(given: str) -> str:
+    return _parse_choice("way to treat gaps", given, GAPS)
+
+
+def _parse_choice(option: str, given: str, valid: Sequence[str]) -> str:
+    name = given.strip().lower()
+    if name not in valid:
+        raise OptionError(f"unknown {option} {given!r}; choose from {', '.join(valid)}")
+    return name
+
+
+def _parse_list(
+    option: str, given: Names, valid: Sequence[str], aliases: Mapping[str, str]
+) -> tuple[str, ...]:
+    """A comma list or a sequence, in any letter case. Order is kept and repeats are dropped."""
+    words = (given if isinstance(given, str) else ",".join(given)).split(",")
+    names = (_parse_choice(option, aliases.get(w.strip().lower(), w), valid) for w in words)
+    return tuple(dict.fromkeys(names))

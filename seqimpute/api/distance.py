@@ -1,0 +1,158 @@
+"""`seqimpute.distance` and its result."""
+
+import operator
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqimpute.analyses import distance_options as choices
+from seqimpute.analyses.distance import DistanceAnalysis
+from seqimpute.analyses.distance_matrix import gather_matrix
+from seqimpute.api.result import Result
+from seqimpute.errors import OptionError
+from seqimpute.execution import Run
+from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.reporters import formats
+from seqimpute.reporters.destination import FileIdentity, identities, open_output, write_chunks
+from seqimpute.tables import Matrix
+
+AlignmentLike = str | os.PathLike[str] | IO[str] | IO[bytes] | Mapping[str, Any] | Iterable[Any]
+
+
+class DistanceResult(Result):
+    """A row for each pair, model and label. Made by `seqimpute.distance`."""
+
+    def __init__(
+        self, analysis: DistanceAnalysis, threads: int | None, inputs: frozenset[FileIdentity]
+    ) -> None:
+        super().__init__(Run(analysis.table(), threads), inputs)
+        self._options = analysis.options
+        self._names = analysis.first.names
+        self._against_names = analysis.against_names
+
+    @property
+    def names(self) -> list[str]:
+        """The sequences, in input order: the rows of `matrix`."""
+        return list(self._names)
+
+    @property
+    def against_names(self) -> list[str] | None:
+        """The sequences of `against`, if it was given: the columns of `matrix`."""
+        return None if self._against_names is None else list(self._against_names)
+
+    def matrix(
+        self, *, model: str | None = None, label: str | None = None, estimator: str | None = None
+    ) -> NDArray[np.float64]:
+        """One number for each pair. Pairs beyond `max_distance` are NaN.
+
+        Args:
+            model: By default the only one computed, or else `k2p`.
+            label: By default the only one computed, or else `total`.
+            estimator: `plugin` or `imputation`; by default the one given to `distance`.
+        """
+        return self._matrix(model, label, estimator).values
+
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        format: str | None = None,
+        model: str | None = None,
+        label: str | None = None,
+        estimator: str | None = None,
+        fill: float | None = None,
+    ) -> None:
+        """Write the rows or a matrix, as the command's `-o` and `--format` would.
+
+        The matrix formats take `model`, `label` and `estimator` as `matrix` does, and write
+        `fill` in place of a value that is not finite.
+        """
+        path = os.fspath(path)
+        chosen = formats.choose_format(format, path, formats.TABLE_FORMATS + formats.MATRIX_FORMATS)
+        formats.check_matrix_options(chosen, self._against_names is None, fill)
+        if chosen in formats.MATRIX_FORMATS:
+            matrix = self._matrix(model, label, estimator)
+            with open_output(path, self._inputs) as file:
+                write_chunks(file, formats.matrix_chunks(matrix, chosen, fill, self._threads), path)
+        elif model or label or estimator:
+            raise OptionError(f"model, label and estimator choose a matrix; {chosen} has all rows")
+        else:
+            super().write(path, format=chosen)
+
+    def _matrix(self, model: str | None, label: str | None, estimator: str | None) -> Matrix:
+        models, labels = self._options.model, self._options.label
+        row = len(labels) * _position(
+            "model", models, choices.parse_models(model) if model else None, choices.MATRIX_MODEL
+        ) + _position(
+            "label", labels, choices.parse_labels(label) if label else None, choices.MATRIX_LABEL
+        )
+        return gather_matrix(
+            self._blocks,
+            self._names,
+            self._against_names,
+            choices.parse_estimator(estimator or self._options.estimator),
+            slice(row, None, len(models) * len(labels)),
+        )
+
+
+def _position(
+    option: str, computed: Sequence[str], wanted: Sequence[str] | None, default: str
+) -> int:
+    wanted = wanted or (computed if len(computed) == 1 else [default])
+    if len(wanted) > 1 or wanted[0] not in computed:
+        raise OptionError(f"choose one {option} of those computed: {', '.join(computed)}")
+    return computed.index(wanted[0])
+
+
+def distance(
+    alignment: AlignmentLike,
+    *,
+    model: str | Iterable[str] = choices.DEFAULT_MODELS,
+    label: str | Iterable[str] = choices.DEFAULT_LABELS,
+    gaps: str = "pairwise",
+    against: AlignmentLike | None = None,
+    max_distance: float | None = None,
+    estimator: str = "imputation",
+    bootstrap: int | None = None,
+    level: float = DEFAULT_LEVEL,
+    seed: int = DEFAULT_SEED,
+    threads: int | None = None,
+    input_format: str | None = None,
+) -> DistanceResult:
+    """Labeled evolutionary distances for each pair of sequences, by plug-in and by imputation.
+
+    Args:
+        alignment: A path, an open file, either of Biopython's alignment classes, SeqRecords, or a
+            mapping from names to sequences.
+        model: Any of `jc`, `k2p` and `k3p`, as a list or with commas.
+        label: The changes to count: any of `ts`, `tv` and `total`.
+        gaps: `pairwise` uses the sites where both have a base, `complete` those where all do.
+        against: Pair each sequence with each of these, not with one another.
+        max_distance: Keep only pairs this near, by the first model, first label and `estimator`.
+        estimator: `plugin` or `imputation`, where just one number is wanted.
+        bootstrap: The number of replicates for standard errors and intervals.
+        level: The coverage of the intervals.
+        seed: The same seed gives the same intervals.
+        threads: By default, the CPUs this process may use. It never changes the result.
+        input_format: By default it is told from the content.
+
+    Raises:
+        InputError: The data is broken or ambiguous.
+        ValueError: An option is not valid.
+        OSError: A file can't be read.
+    """
+    options = choices.DistanceOptions(
+        model=choices.parse_models(model),
+        label=choices.parse_labels(label),
+        estimator=choices.parse_estimator(estimator),
+        gaps=choices.parse_gaps(gaps),
+        max_distance=None if max_distance is None else float(max_distance),
+        bootstrap=operator.index(bootstrap or 0),
+        level=float(level),
+        seed=operator.index(seed),
+    )
+    analysis = DistanceAnalysis(alignment, against, input_format, options)
+    return DistanceResult(analysis, threads, identities([alignment, against]))

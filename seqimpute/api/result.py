@@ -1,0 +1,87 @@
+"""What the results of all commands have in common."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqimpute.execution import Run
+from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
+from seqimpute.reporters.formats import TABLE_FORMATS, choose_format, table_chunks
+from seqimpute.tables import Block, Column, Text
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Result:
+    """Named columns of equal length: the rows that the command would write.
+
+    `result["plugin"]` is a column as a read-only NumPy array, and `len(result)` counts the rows.
+    """
+
+    def __init__(self, run: Run, inputs: frozenset[FileIdentity]) -> None:
+        self._blocks = list(run.blocks())
+        self._table = replace(run.table, tasks=self._blocks, compute=_as_it_is)
+        self._threads = run.threads
+        self._inputs = inputs
+        self._warnings = tuple(run.warnings())
+        self._arrays: dict[str, NDArray[Any]] = {}
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the columns."""
+        return tuple(self._table.columns)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the command would warn of in these rows, such as saturated pairs."""
+        return self._warnings
+
+    def __len__(self) -> int:
+        return sum(map(len, self._blocks))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        if column not in self._arrays:
+            if column not in self.columns:
+                raise KeyError(f"no column {column!r}; there are {', '.join(self.columns)}")
+            array = _concatenate([block.columns[column] for block in self._blocks])
+            array.flags.writeable = False
+            self._arrays[column] = array
+        return self._arrays[column]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self):,} rows of {', '.join(self.columns)}>"
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The columns as a data frame."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas() needs pandas: pip install pandas") from error
+        return pandas.DataFrame({column: self[column] for column in self.columns})
+
+    def write(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
+        """Write the rows as the command's `-o` and `--format` would."""
+        path = os.fspath(path)
+        chosen = choose_format(format, path, TABLE_FORMATS)
+        with open_output(path, self._inputs) as file:
+            write_chunks(file, table_chunks(Run(self._table, self._threads), chosen), path)
+
+
+def _as_it_is(block: Block) -> Block:
+    return block
+
+
+def _concatenate(parts: list[Column]) -> NDArray[Any]:
+    vocabularies = {part.vocabulary for part in parts if isinstance(part, Text)}
+    words = {vocabulary: np.array(vocabulary.words, object) for vocabulary in vocabularies}
+    return np.concatenate(
+        [words[part.vocabulary][part.codes] if isinstance(part, Text) else part for part in parts]
+    )

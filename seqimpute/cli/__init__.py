@@ -1,0 +1,28 @@
+"""The command line."""
+
+import os
+import signal
+import sys
+from typing import NoReturn
+
+
+def run() -> NoReturn:
+    """The program: `main`, in a process that is set up for it."""
+    # Our own threads do the work. OpenBLAS's would only slow the import of NumPy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # By default these end the process at once. Exiting instead removes an unfinished file.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP
+            signal.signal(number, lambda number, frame: sys.exit(128 + number))
+    try:
+        from seqimpute.cli.main import main
+
+        status = main(sys.argv[1:])
+    except KeyboardInterrupt:
+        status = 130
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # `main` has dealt with it. Keep the interpreter from trying again, and complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

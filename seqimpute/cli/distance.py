@@ -1,0 +1,134 @@
+"""`seqimpute distance`."""
+
+from typing import Any
+
+import click
+
+from seqimpute.analyses import distance_options as choices
+from seqimpute.analyses.distance import DistanceAnalysis
+from seqimpute.analyses.distance_matrix import gather_matrix
+from seqimpute.cli.common import Delivery, bootstrap_options, delivery_options
+from seqimpute.errors import InputError, OptionError, blame
+from seqimpute.reporters import formats
+
+_FORMATS = formats.TABLE_FORMATS + formats.MATRIX_FORMATS
+_INPUT = click.Path(readable=False, allow_dash=True)
+
+_EXAMPLES = """\b
+Examples:
+  seqimpute distance aln.fasta
+  seqimpute distance aln.fasta --model jc --label ts --bootstrap 1000
+  seqimpute distance aln.fasta --label tv -o transversions.phy
+  seqimpute distance new.fasta --against old.fasta --label total --max-distance 0.015
+"""
+
+
+@click.command("distance", epilog=_EXAMPLES)
+@click.argument("alignment", type=_INPUT)
+@click.option(
+    "--model",
+    metavar="LIST",
+    multiple=True,
+    help=f"Any of {', '.join(choices.MODELS)}.  "
+    f"[default: {choices.DEFAULT_MODELS}; for a matrix, {choices.MATRIX_MODEL}]",
+)
+@click.option(
+    "--label",
+    metavar="LIST",
+    multiple=True,
+    help="The changes to count: ts (transitions), tv (transversions), total.  "
+    f"[default: {choices.DEFAULT_LABELS}; for a matrix, {choices.MATRIX_LABEL}]",
+)
+@click.option(
+    "--gaps",
+    type=click.Choice(choices.GAPS, case_sensitive=False),
+    default="pairwise",
+    show_default=True,
+    help="Use the sites where both sequences have a base, or where all do.",
+)
+@click.option(
+    "--against",
+    type=_INPUT,
+    metavar="FILE",
+    help="Pair each sequence with each of FILE's, not with one another.",
+)
+@click.option(
+    "--max-distance",
+    type=float,
+    metavar="X",
+    help="Keep the pairs within X, by the first model and the first label.",
+)
+@click.option(
+    "--estimator",
+    type=click.Choice(choices.ESTIMATORS, case_sensitive=False),
+    default="imputation",
+    show_default=True,
+    help="The one that a matrix and --max-distance use.",
+)
+@click.option("--fill", type=float, metavar="X", help="In a matrix, write X for inf and NA.")
+@bootstrap_options()
+@click.option(
+    "--input-format",
+    metavar="NAME",
+    help="One of fasta, phylip, nexus, clustal, stockholm.  [default: told from the content]",
+)
+@delivery_options(_FORMATS)
+def command(
+    alignment: str,
+    model: tuple[str, ...],
+    label: tuple[str, ...],
+    gaps: str,
+    against: str | None,
+    max_distance: float | None,
+    estimator: str,
+    fill: float | None,
+    bootstrap: int,
+    level: float,
+    seed: int,
+    input_format: str | None,
+    **delivery_flags: Any,
+) -> None:
+    """Evolutionary distances between DNA sequences.
+
+    Estimates the changes per site for each pair in ALIGNMENT: a FASTA, PHYLIP, NEXUS, Clustal or
+    Stockholm file, which may be compressed, or - for standard input.
+    """
+    delivery = Delivery.choose(_FORMATS, **delivery_flags)
+    as_matrix = delivery.format in formats.MATRIX_FORMATS
+    default_model = choices.MATRIX_MODEL if as_matrix else choices.DEFAULT_MODELS
+    default_label = choices.MATRIX_LABEL if as_matrix else choices.DEFAULT_LABELS
+    options = choices.DistanceOptions(
+        model=choices.parse_models(model or default_model),
+        label=choices.parse_labels(label or default_label),
+        estimator=estimator,
+        gaps=gaps,
+        max_distance=max_distance,
+        bootstrap=bootstrap,
+        level=level,
+        seed=seed,
+    )
+    formats.check_matrix_options(delivery.format, against is None, fill)
+    if as_matrix:
+        _check_one_number_a_pair(options, delivery.format)
+
+    with delivery.open([alignment, against]) as outlet:
+        analysis = DistanceAnalysis(alignment, against, input_format, options)
+        run = outlet.run(analysis.table())
+        if not as_matrix:
+            outlet.write(formats.table_chunks(run, delivery.format, delivery.on_terminal))
+            return
+        try:
+            names = analysis.first.names
+            matrix = gather_matrix(run.blocks(), names, analysis.against_names, estimator)
+            outlet.write(formats.matrix_chunks(matrix, delivery.format, fill, run.threads))
+        except InputError as error:
+            blame(error, analysis.first.source)
+            raise
+
+
+def _check_one_number_a_pair(options: choices.DistanceOptions, format_name: str) -> None:
+    holds = f"the {format_name} format holds one number for every pair"
+    if len(options.model) > 1 or len(options.label) > 1:
+        raise OptionError(f"{holds}; give one --model and one --label")
+    if options.bootstrap or options.max_distance is not None:
+        raise OptionError(f"{holds}; for --bootstrap and --max-distance, use tsv, csv or json")

@@ -1,0 +1,30 @@
+"""What this process may use, which under a scheduler or in a container is less than there is."""
+
+import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+
+def usable_cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def usable_memory() -> int:
+    """In bytes."""
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limits = [physical, resource.getrlimit(resource.RLIMIT_AS)[0], *_control_group_limits()]
+    return min(limit for limit in limits if limit > 0)
+
+
+def _control_group_limits() -> Iterator[int]:
+    try:
+        group = Path(Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip())
+        for level in (group, *group.parents):
+            file = "/sys/fs/cgroup" / level / "memory.max"
+            if file.exists() and (limit := file.read_text().strip()).isdigit():
+                yield int(limit)
+    except OSError:
+        return  # not Linux

@@ -1,0 +1,1 @@
+"""Tables and matrices as bytes. Nothing here knows which command made them."""

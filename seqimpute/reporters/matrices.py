@@ -1,0 +1,103 @@
+"""A matrix as PHYLIP, NEXUS, tab-separated text or NumPy's .npy."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from seqimpute._native import kernels
+from seqimpute.errors import InputError, listed, quoted
+from seqimpute.execution import ordered_map
+from seqimpute.reporters.escaping import nexus_word, without_controls
+from seqimpute.reporters.rows import NON_FINITE, Chunks, words
+from seqimpute.tables import Matrix
+
+BLOCK_VALUES = 1 << 16
+
+
+def phylip(matrix: Matrix, threads: int) -> Chunks:
+    """Names up to ten letters suit strict and relaxed readers alike. Longer ones stay whole."""
+    _refuse_non_finite(matrix, "PHYLIP")
+    names = [without_controls(re.sub(r"\s", "_", name)) for name in matrix.rows]
+    if merged := [quoted(name) for name, count in Counter(names).items() if count > 1]:
+        raise InputError(
+            f"with '_' for spaces, as PHYLIP needs, several sequences are called {listed(merged)}",
+            "Rename them, or use --format nexus",
+        )
+    if changed := [quoted(new) for new, old in zip(names, matrix.rows, strict=True) if new != old]:
+        warnings.warn(f"PHYLIP names can't hold spaces; wrote {listed(changed)}", stacklevel=1)
+    yield f"{len(names)}\n".encode()
+    # Strict readers count ten bytes, not ten letters.
+    yield from _lines(matrix, [n + " " * (10 - len(n.encode())) for n in names], " ", threads)
+
+
+def nexus(matrix: Matrix, threads: int) -> Chunks:
+    _refuse_non_finite(matrix, "NEXUS")
+    names = [f"    {nexus_word(name)}" for name in matrix.rows]
+    head = [
+        "#NEXUS",
+        "BEGIN TAXA;",
+        f"  DIMENSIONS NTAX={len(names)};",
+        "  TAXLABELS",
+        *names,
+        "  ;",
+        "END;",
+        "BEGIN DISTANCES;",
+        "  FORMAT TRIANGLE=BOTH DIAGONAL LABELS;",
+        "  MATRIX\n",
+    ]
+    yield "\n".join(head).encode()
+    yield from _lines(matrix, names, " ", threads)
+    yield b"  ;\nEND;\n"
+
+
+def tab_separated(matrix: Matrix, threads: int) -> Chunks:
+    yield "\t".join(["", *map(without_controls, matrix.columns)]).encode() + b"\n"
+    yield from _lines(matrix, [without_controls(name) for name in matrix.rows], "\t", threads)
+
+
+def npy(matrix: Matrix, threads: int) -> Chunks:
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, np.lib.format.header_data_from_array_1_0(matrix.values)
+    )
+    yield header.getvalue()
+    for rows in _row_blocks(matrix):
+        yield matrix.values[rows].tobytes()
+
+
+def fill_non_finite(matrix: Matrix, fill: float) -> None:
+    for rows in _row_blocks(matrix):
+        np.nan_to_num(matrix.values[rows], copy=False, nan=fill, posinf=fill)
+
+
+def _row_blocks(matrix: Matrix) -> list[slice]:
+    step = max(1, BLOCK_VALUES // len(matrix.columns))
+    return [slice(top, top + step) for top in range(0, len(matrix.rows), step)]
+
+
+def _lines(matrix: Matrix, headings: Sequence[str], separator: str, threads: int) -> Chunks:
+    non_finite = words(NON_FINITE)
+
+    def write(rows: slice) -> memoryview:
+        values = matrix.values[rows]
+        return kernels.format_matrix(values, words(headings[rows]), separator, non_finite).data
+
+    return ordered_map(write, _row_blocks(matrix), threads)
+
+
+def _refuse_non_finite(matrix: Matrix, format_name: str) -> None:
+    for rows in _row_blocks(matrix):
+        finite = np.isfinite(matrix.values[rows])
+        if not finite.all():
+            row, column = divmod(int(finite.argmin()), len(matrix.columns))
+            row += rows.start
+            value = "undefined" if np.isnan(matrix.values[row, column]) else "infinite (saturated)"
+            raise InputError(
+                f"the distance between {quoted(matrix.rows[row])} and "
+                f"{quoted(matrix.columns[column])} is {value}, which {format_name} can't hold",
+                "Remove one of the two, or give --fill X to write X instead",
+            )

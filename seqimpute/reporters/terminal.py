@@ -1,0 +1,95 @@
+"""The view for reading: an overview of a table, laid out with Rich."""
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+
+from rich.console import Console
+from rich.text import Text
+
+from seqimpute.errors import counted
+from seqimpute.execution import Run
+from seqimpute.overview import Cell, Interval, Section
+from seqimpute.reporters.escaping import without_controls
+
+_PLAIN_WIDTH = 100
+_STYLES = {"plug-in": "blue", "imputation": "green"}
+
+
+def view(run: Run, on_terminal: bool) -> Iterator[bytes]:
+    digest = run.table.digest()
+    for block in run.blocks():
+        digest.add(block)
+    overview = digest.overview()
+
+    page = io.StringIO()
+    console = Console(
+        file=page, force_terminal=on_terminal, width=None if on_terminal else _PLAIN_WIDTH
+    )
+    console.print(_text(overview.title, "bold"), soft_wrap=True)
+    console.print(_text(overview.subtitle))
+    for section in overview.sections:
+        console.print()
+        console.print(_text(section.title, "bold"))
+        for line in _table(section):
+            console.print(line, soft_wrap=True)  # never shorten a number to make it fit
+        for note in section.notes:
+            console.print(_text(note, "dim"))
+    if overview.rows_shown < run.rows:
+        console.print()
+        console.print(
+            _text(
+                f"Showing {overview.rows_shown} of {counted(run.rows, 'row')}. "
+                "For all of them, add -o FILE.tsv or use a pipe."
+            )
+        )
+    yield page.getvalue().encode()
+
+
+def _text(text: str, style: str = "") -> Text:
+    """A Text is never read as markup."""
+    return Text(without_controls(text), style)
+
+
+def _table(section: Section) -> Iterator[Text]:
+    """Lines whose columns align across all groups. Rich's tables have no headings between rows."""
+    rows = [row for group in section.groups for row in group.rows]
+    decimals = _decimals(rows)
+    columns = list(zip(*rows, strict=True))
+    numeric = [any(not isinstance(cell, str) for cell in column) for column in columns]
+    widths = [
+        max(_text(_spell(cell, decimals)).cell_len for cell in (header, *column))
+        for header, column in zip(section.headers, columns, strict=True)
+    ]
+
+    def line(row: Sequence[Cell], style: str) -> Text:
+        cells = []
+        for cell, header, width, right in zip(row, section.headers, widths, numeric, strict=True):
+            text = _text(_spell(cell, decimals), f"{style} {_STYLES.get(header, '')}".strip())
+            text.align("right" if right else "left", width)
+            cells.append(text)
+        joined = Text("  ").join([Text(), *cells])
+        joined.rstrip()
+        return joined
+
+    yield line(section.headers, "bold")
+    for group in section.groups:
+        if group.heading:
+            yield _text(group.heading, "cyan")
+        for row in group.rows:
+            yield line(row, "")
+
+
+def _decimals(rows: Sequence[Sequence[Cell]]) -> int:
+    """Enough for three digits of a typical value."""
+    sizes = sorted(abs(c) for row in rows for c in row if isinstance(c, float) and 0 < abs(c) < 1)
+    return min(10, max(4, 2 - math.floor(math.log10(sizes[len(sizes) // 2])))) if sizes else 4
+
+
+def _spell(cell: Cell, decimals: int) -> str:
+    if isinstance(cell, Interval):
+        low, high = (_spell(end, decimals) for end in cell)
+        return "NA" if math.isnan(cell.low) else f"{low} to {high}"
+    if isinstance(cell, float):
+        return "NA" if math.isnan(cell) else f"{cell:.{decimals}f}"
+    return f"{cell:,}" if isinstance(cell, int) else cell
