@@ -16,6 +16,7 @@ _UNICODE_SPACES = "\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u3000"
 # A code is MISSING, STRAY, or BASE_BIT plus a base's two bits.
 MISSING, BASE_BIT, STRAY = 0, 4, 255
 
+_FILLER_BYTES = _FILLER.encode()
 _WITHOUT_FILLER = str.maketrans("", "", _FILLER + _UNICODE_SPACES)
 
 
@@ -31,13 +32,15 @@ _CODES = _code_table()
 
 def residues(text: str) -> str:
     """A piece of sequence without its spaces and position numbers."""
+    if text.isascii():  # several times quicker on short lines
+        return text.encode().translate(None, _FILLER_BYTES).decode()
     return text.translate(_WITHOUT_FILLER)
 
 
 def encode(text: str) -> bytes:
     """A code for each residue. Positions hold up to the first STRAY."""
     letters = text if text.isascii() else residues(text)
-    return letters.encode(errors="surrogatepass").translate(_CODES, _FILLER.encode())
+    return letters.encode(errors="surrogatepass").translate(_CODES, _FILLER_BYTES)
 
 
 def count_strays(sequences: Iterable[str]) -> int:

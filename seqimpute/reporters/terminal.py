@@ -89,7 +89,7 @@ def _decimals(rows: Sequence[Sequence[Cell]]) -> int:
 def _spell(cell: Cell, decimals: int) -> str:
     if isinstance(cell, Interval):
         low, high = (_spell(end, decimals) for end in cell)
-        return "NA" if math.isnan(cell.low) else f"{low} to {high}"
+        return "NA" if math.isnan(cell.low) else f"{low}\N{EN DASH}{high}"
     if isinstance(cell, float):
         return "NA" if math.isnan(cell) else f"{cell:.{decimals}f}"
     return f"{cell:,}" if isinstance(cell, int) else cell

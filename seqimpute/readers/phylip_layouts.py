@@ -1,0 +1,165 @@
+"""The ways in which the lines of a PHYLIP file can hold names and sequences."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from seqimpute.errors import InputError, counted, quoted
+from seqimpute.readers import letters
+from seqimpute.readers.interleaved import several_alignments
+
+HEADER = re.compile(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+([A-Za-z].*)|[ \t]*)$", re.M)
+
+_PLAIN_SEQUENCE = re.compile(r"(?=.*[ACGTU])[ACGTUNRYKMSW?.-]+", re.IGNORECASE)
+_BASES_ALONE = re.compile(r"[ACGTUNRYKMSW?. -]{10,}|[acgtunrykmsw?. -]{10,}")
+_WORD_THEN_BASES = re.compile(r"\S+ [ACGTUNRY?.-]{4,}")
+
+Records = list[tuple[str, str]]
+Naming = Callable[[str], int]  # the position at which a line's name ends
+
+
+@dataclass(frozen=True)
+class Body:
+    """The header's counts, and the lines after it that are not blank."""
+
+    count: int
+    length: int
+    numbers: Sequence[int]
+    lines: Sequence[str]
+    residues: Sequence[str]
+
+    def split(self, index: int, naming: Naming) -> tuple[str, str]:
+        name = self.lines[index][: naming(self.lines[index])]
+        return name.strip(), self.residues[index][len(letters.residues(name)) :]
+
+    def misfit(self, index: int, cause: str, read: Sequence[str]) -> "MisfitError":
+        remedy = "Correct the header or the sequences, and check that the file is whole"
+        return MisfitError(InputError(cause, remedy, f"line {self.numbers[index]}"), "".join(read))
+
+    @property
+    def size(self) -> str:
+        return f"{counted(self.count, 'sequence')} of {counted(self.length, 'column')}"
+
+
+class MisfitError(Exception):
+    """The file does not have this layout. The layout that got furthest explains the fault."""
+
+    def __init__(self, error: InputError, read: str) -> None:
+        self.error = error
+        self.progress = len(read) - 10 * letters.count_strays([read])
+
+
+def _up_to(separator: str) -> Naming:
+    pattern = re.compile(separator)
+
+    def name_end(text: str) -> int:
+        match = pattern.search(text, len(text) - len(text.lstrip()))
+        return match.start() if match else len(text)
+
+    return name_end
+
+
+STRICT: tuple[Naming, ...] = (lambda text: 10,)
+RELAXED = (
+    _up_to(r"\s"),
+    # As in PAML, up to two spaces; but a run of bases must never pass for part of a name.
+    _up_to(r"(?i)\s\s|\t| (?=(?:[ACGTUN?.-] ?){6})"),
+)
+
+
+def sequential(body: Body, naming: Naming) -> Records:
+    """Each sequence whole, on as many lines as it needs."""
+    names: list[str] = []
+    sequences: list[str] = []
+    position = 0
+    while len(names) < body.count:
+        if position == len(body.lines):
+            raise body.misfit(-1, _too_few(len(names), body), sequences)
+        name, sequence, end = _one_sequence(body, position, naming)
+        if len(sequence) != body.length or not name:
+            cause = f"{quoted(name)} does not have the header's {counted(body.length, 'column')}"
+            raise body.misfit(position, cause, sequences)
+        names.append(name)
+        sequences.append(sequence)
+        position = end
+    return _checked(body, naming, names, sequences, position)
+
+
+def interleaved(body: Body, naming: Naming) -> Records:
+    """Blocks with a line for each sequence. The first has the names, and may have nothing else."""
+    count = body.count
+    if len(body.lines) < count:
+        raise body.misfit(-1, _too_few(len(body.lines), body), [])
+    names = [body.split(index, naming)[0] for index in range(count)]
+    # After the first block, a line without residues holds position numbers.
+    rows = [index for index, text in enumerate(body.residues) if text or index < count]
+    pieces: list[str] = []
+    size = 0
+    while size < body.length and len(block := rows[len(pieces) : len(pieces) + count]) == count:
+        if all(body.split(i, naming)[0] == name for i, name in zip(block, names, strict=True)):
+            texts = [body.split(index, naming)[1] for index in block]
+        else:
+            texts = [body.residues[index] for index in block]
+        width = len(texts[0])
+        for row, text in enumerate(texts):
+            if len(text) != width or not names[row]:
+                cause = (
+                    f"{quoted(names[row])} has {counted(len(text), 'column')} on this line, "
+                    f"but {quoted(names[0])} has {width:,}"
+                )
+                raise body.misfit(block[row], cause, pieces + texts[:row])
+        pieces += texts
+        size += width
+    last = rows[len(pieces) - 1]
+    if size != body.length:
+        found = "more" if size > body.length else f"{size:,}"
+        cause = f"the header gives {counted(body.length, 'column')}, but {quoted(names[-1])} has "
+        raise body.misfit(last, cause + found, pieces)
+    sequences = ["".join(pieces[row::count]) for row in range(count)]
+    return _checked(body, naming, names, sequences, last + 1)
+
+
+def _too_few(found: int, body: Body) -> str:
+    return f"the header gives {counted(body.count, 'sequence')}, but the file ends after {found:,}"
+
+
+def _one_sequence(body: Body, start: int, naming: Naming) -> tuple[str, str, int]:
+    """The name at line `start`, its letters up to the header's length, and where they end."""
+    name, piece = body.split(start, naming)
+    size, end = len(piece), start + 1
+    while size < body.length and end < len(body.lines):
+        size += len(body.residues[end])
+        end += 1
+    return name, "".join([piece, *body.residues[start + 1 : end]]), end
+
+
+def _checked(
+    body: Body, naming: Naming, names: list[str], sequences: list[str], end: int
+) -> Records:
+    """The counts came out even. Make sure that they did not by chance, under a wrong header."""
+    if end < len(body.lines) and _data_follows(body, naming, end):
+        cause = f"the data goes on after the header's {body.size}"
+        raise body.misfit(end, cause, sequences)
+    # Names that are bases are fine if all are, or if a sequence follows on the line: barcodes.
+    suspects = set(filter(_BASES_ALONE.fullmatch, names))
+    if suspects:
+        suspects.intersection_update(map(str.strip, body.lines))
+    if 0 < len(suspects) < len(set(names)) or all(map(_WORD_THEN_BASES.fullmatch, names)):
+        raise body.misfit(0, f"the data does not have the header's {body.size}", [])
+    return list(zip(names, sequences, strict=True))
+
+
+def _data_follows(body: Body, naming: Naming, end: int) -> bool:
+    """Notes may follow the data. More data may not: it would be left out in silence."""
+
+    def is_sequence(text: str, shortest: int = 10) -> bool:
+        return len(text) >= min(shortest, body.length) and bool(_PLAIN_SEQUENCE.fullmatch(text))
+
+    if HEADER.match(body.lines[end]):
+        following = range(end + 1, min(end + 3 + body.count, len(body.lines)))
+        if any(is_sequence(body.split(i, naming)[1] or body.residues[i]) for i in following):
+            raise several_alignments(body.numbers[end])
+    _, sequence, _ = _one_sequence(body, end, naming)
+    return is_sequence(body.residues[end], shortest=1) or (
+        len(sequence) == body.length and is_sequence(sequence)
+    )

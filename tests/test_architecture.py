@@ -1,0 +1,59 @@
+"""Imports point one way, and a run loads only what it needs."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+from support import EXAMPLE, ROOT
+
+import seqimpute
+
+FOUNDATION = {"_native", "errors", "execution", "machine", "overview", "tables", "version"}
+MAY_IMPORT = {
+    "readers": set(),
+    "models": set(),
+    "inference": {"models"},
+    "analyses": {"readers", "models", "inference"},
+    "reporters": set(),
+    "api": {"inference", "analyses", "reporters"},
+    "cli": {"inference", "analyses", "reporters"},
+} | {part: set() for part in FOUNDATION}
+
+PACKAGE = ROOT / "seqimpute"
+MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "__main__.py"})
+
+
+def parts_imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), "relative imports would escape this test"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = [(prefix + alias.name).split(".") for alias in node.names]
+            yield from (name[1] for name in names if name[0] == "seqimpute")
+
+
+@pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(PACKAGE)))
+def test_imports_point_one_way(path):
+    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    assert set(parts_imported(path)) <= FOUNDATION | MAY_IMPORT[part] | {part}
+
+
+def loaded_by(code):
+    program = f"import sys; {code}; print(*sys.modules)"
+    return set(
+        subprocess.check_output([sys.executable, "-c", program], text=True, cwd=ROOT).split()
+    )
+
+
+def test_heavy_libraries_load_only_when_needed():
+    assert "numpy" not in loaded_by("import seqimpute")
+    run = f"from seqimpute.cli.main import main; main(['distance', {str(EXAMPLE)!r}])"
+    assert {"numpy", "Bio", "pandas", "rich", "scipy", "isal"} & loaded_by(run) == {"numpy"}
+
+
+def test_the_public_names():
+    assert seqimpute.__all__ == [
+        "AlignmentFormat", "DistanceResult", "InputError", "__version__", "distance",
+    ]  # fmt: skip
+    assert all(hasattr(seqimpute, name) for name in seqimpute.__all__)

@@ -1,0 +1,92 @@
+"""The examples in the README, the docs, data/ and benchmarks/ all run, and show what they say."""
+
+import doctest
+import re
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import EXAMPLE, QUERIES, ROOT, on_terminal, require_ape
+
+import seqimpute
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LENIENCY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def code_blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if code_blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pages_with("console")
+def test_shell_examples(page, checkout):
+    for block in code_blocks(page, "console"):
+        for command, expected in re.findall(r"(?ms)^\$ (.*?)(?<!\\)\n(.*?)(?=^\$ |\Z)", block):
+            shown, status = on_terminal(command, checkout)
+            assert doctest.OutputChecker().check_output(expected, shown, LENIENCY), shown
+            assert bool(status) == ("error:" in expected)
+
+
+@pages_with("pycon")
+def test_python_examples(page, checkout):
+    text = "\n".join(code_blocks(page, "pycon"))
+    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=LENIENCY).run(examples)
+    assert attempted > failed == 0
+
+
+def test_the_readme_shows_what_its_first_command_prints(checkout):
+    install_and_run = code_blocks(PAGES[0], "sh")[0]
+    shown, status = on_terminal(install_and_run.rpartition("&&")[2], checkout)
+    assert status == 0
+    assert doctest.OutputChecker().check_output(code_blocks(PAGES[0], "text")[0], shown, LENIENCY)
+
+
+def test_the_script_writes_the_example_data(tmp_path):
+    subprocess.run([sys.executable, ROOT / "data" / "simulate.py", tmp_path], check=True)
+    kept = [p for p in (ROOT / "data").iterdir() if p.is_file() and p.suffix not in {".md", ".py"}]
+    assert {p.name: p.read_bytes() for p in tmp_path.iterdir()} == {
+        p.name: p.read_bytes() for p in kept
+    }
+
+
+def test_the_right_model_recovers_the_true_values():
+    truth = pd.read_csv(ROOT / "data" / "true_distances.tsv", sep="\t")
+    for path, options in [
+        (EXAMPLE, {"model": "k2p"}),
+        (QUERIES, {"model": "k2p", "against": EXAMPLE}),
+        (ROOT / "data" / "equal_rates.phy", {"model": "jc"}),
+    ]:
+        rows = seqimpute.distance(path, bootstrap=200, **options).to_pandas()
+        rows = rows.merge(truth[truth.file == path.name])
+        assert len(rows) == 30
+        assert (abs(rows.imputation - rows.true) < 4 * rows.imputation_se).all()
+
+
+def benchmark(script, *flags):
+    command = [sys.executable, ROOT / "benchmarks" / script, *map(str, flags)]
+    return subprocess.check_output(command, text=True)
+
+
+def test_the_coverage_study_runs():
+    assert benchmark("distance_coverage.py", "--pairs", 5, "--replicates", 10).count("k3p") == 4
+
+
+def test_the_speed_benchmark_runs():
+    require_ape()
+    output = benchmark("distance_speed.py", "--sequences", 5, "--columns", 5000, "--runs", 1)
+    assert "10 of 10 distances are within 1e-7" in output
