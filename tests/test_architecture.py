@@ -49,7 +49,9 @@ def loaded_by(code):
 def test_heavy_libraries_load_only_when_needed():
     assert "numpy" not in loaded_by("import seqimpute")
     run = f"from seqimpute.cli.main import main; main(['distance', {str(EXAMPLE)!r}])"
-    assert {"numpy", "Bio", "pandas", "rich", "scipy", "isal"} & loaded_by(run) == {"numpy"}
+    assert {"numpy", "numpy.random", "Bio", "pandas", "rich", "scipy", "isal"} & loaded_by(run) == {
+        "numpy"
+    }
 
 
 def test_the_public_names():

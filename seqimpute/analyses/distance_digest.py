@@ -93,7 +93,7 @@ class DistanceDigest:
                 )
         if self._disagreeing.any():
             yield (
-                f"Chance alone does that to about {_percent(1 - self._options.level)} of pairs; "
+                f"Chance explains about {_percent(1 - self._options.level)} of pairs; "
                 "many more mean that the model is wrong."
             )
 

@@ -1,5 +1,6 @@
 """The command line."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,6 +11,8 @@ def run() -> NoReturn:
     """The program: `main`, in a process that is set up for it."""
     # Our own threads do the work. OpenBLAS's would only slow the import of NumPy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up makes many objects and no garbage, so collect less often.
+    gc.set_threshold(100_000)
     # By default these end the process at once. Exiting instead removes an unfinished file.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP
@@ -25,4 +28,5 @@ def run() -> NoReturn:
     except OSError:
         # `main` has dealt with it. Keep the interpreter from trying again, and complaining.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # nor is there a point in collecting on the way out
     sys.exit(status)

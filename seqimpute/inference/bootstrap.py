@@ -27,7 +27,7 @@ def check_settings(replicates: int, level: float, seed: int) -> None:
         raise OptionError(f"seed must not be negative, but is {seed}")
 
 
-def random_stream(seed: int, key: Iterable[int]) -> np.random.Generator:
+def random_stream(seed: int, key: Iterable[int]) -> "np.random.Generator":
     """Random numbers that depend on the seed and the key alone, never on who draws them or when."""
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=tuple(key))))
 
