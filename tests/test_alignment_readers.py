@@ -43,6 +43,7 @@ SPELLINGS = {
     "paml gene marks": "3 12 G\nG 2\n111111\n222222\n" + OWN_LINES,
     "paml codon option": "3 12 GC\n" + ROWS,
     "nexus": NEXUS.format("datatype=dna interleave=no", ROWS),
+    "nexus partitioned": NEXUS.format("datatype=mixed(DNA:1-4, DNA:5-12)", ROWS),
     "nexus own lines": NEXUS.format("datatype=nucleotide", OWN_LINES).lower(),
     "nexus interleaved": NEXUS.format("datatype = RNA\ninterleave", BLOCKS.replace("T", "U")),
     "nexus declared symbols": NEXUS.format(
@@ -80,6 +81,8 @@ def test_every_spelling_reads_as_the_clean_one(spelling, line_end):
         ("2 4\nSeq 1     ACGT\nSeq 2     ACGT\n", ["Seq 1", "Seq 2"]),
         ("2 4\nHomo sapiens 1  ACGT\nPan troglodytes\nACGT\n",
          ["Homo sapiens 1", "Pan troglodytes"]),
+        ("2 6\nLemur catta ACGTAC\nCanna cannata\nACGTAC\n", ["Lemur catta", "Canna cannata"]),
+        ("2 4\nMüller_12ACGT\nMiller_123ACGT\n", ["Müller_12", "Miller_123"]),
         ("2 4\n1\nACGT\n2\nACGT\n", ["1", "2"]),
         ("2 4\ncat ACGT\nrat ACGT\n", ["cat", "rat"]),
         ("2 4\nMüllerßs xACGT\nbb        ACGT\n", ["Müllerßs x", "bb"]),
@@ -92,12 +95,43 @@ def test_names(text, names):
 
 
 def test_a_dot_under_a_gap_or_a_dot_is_a_gap():
-    assert read_text("2 4\na A-.T\nb ....\n") == {"a": "A--T", "b": "A--T"}
+    assert read_text("2 4\na A-GT\nb ....\n") == {"a": "A-GT", "b": "A-GT"}
+    assert read_text("2 4\na A.GT\nb A.GA\n") == {"a": "A-GT", "b": "A-GA"}
+    with pytest.warns(UserWarning, match="though that has dots too"):
+        assert read_text("2 4\na A-.T\nb ....\n") == {"a": "A--T", "b": "A--T"}
+
+
+@pytest.mark.parametrize("layout", ["sequential", "interleaved"])
+@pytest.mark.parametrize("name", ["sample{}", "sample_{}", "sample_0{}", "sample_00{}s"])
+def test_one_base_more_or_less_is_never_made_up_for_by_a_name(layout, name):
+    sequences = {name.format(i): s for i, s in enumerate(related(3, 40, missing=0).values())}
+    second = name.format(1)
+    for wrong in (sequences[second] + "A", sequences[second][1:]):
+        with pytest.raises(InputError):
+            read_text(as_phylip(sequences | {second: wrong}, (3, 40), layout, 60, 0))
+    for length in (39, 41):
+        with pytest.raises(InputError):
+            read_text(as_phylip(sequences, (3, length), layout, 60, 0))
+
+
+@pytest.mark.parametrize("layout", ["sequential", "interleaved"])
+@pytest.mark.parametrize("filler", ["-", "N", "X", "~", "B"])
+def test_data_past_the_header_is_noticed_however_it_begins(layout, filler):
+    sequences = related(4, 65, missing=0)
+    sequences |= {"s0": sequences["s0"][:20] + filler * 45, "s2": filler * 65}
+    for header in [(2, 65), (4, 20), (4, 60)]:
+        with pytest.raises(InputError):
+            read_text(as_phylip(sequences, header, layout, 20, 10))
+
+
+def test_a_strict_name_that_ends_like_a_sequence_is_read_on_request():
+    text = "2 4\nIsolates AACGT\nIsolates CACGT\n"
+    assert list(read_text(text, "phylip-strict")) == ["Isolates A", "Isolates C"]
 
 
 def test_fasta_dots_that_look_like_matches_are_gaps_with_a_warning():
     with pytest.warns(UserWarning, match="in 'b' it looks like a match character"):
-        assert read_text(">a\nACGTAC\n>b\n..A...\n")["b"] == "--A---"
+        assert read_text(">a\n.CGTAC\n>b\n..A...\n")["b"] == "--A---"
 
 
 def test_two_phylip_layouts_that_disagree_need_a_choice():
@@ -174,6 +208,11 @@ BROKEN = {
     NEXUS.format("interleave", BLOCKS[:-13]): "NCHAR is 12, but 'three' has 6",
     NEXUS.format("interleave", BLOCKS.replace("two", "one")): "duplicate names: 'one'",
     NEXUS.format("", ROWS) + NEXUS.format("", ROWS)[7:]: "line 14: a second alignment",
+    f"3 12\n{ROWS}1\n(one,two);\n3 12\n{ROWS}": "line 7: a second alignment",
+    "3 9\n" + ROWS.replace("CGT\n", "\n").replace("CGA\n", "\n") + "one CGT\n": "line 5: the data",
+    NEXUS.format("datatype=mixed(DNA:1-4,Standard:5-12)", ROWS): "holds mixed",
+    "CLUSTAL\n\na CGT\nb ACGT\n\na ACGTA\nb ACGT\n": "line 4: 'b' has 4 columns on this line",
+    "CLUSTAL\n\nHuman A   ACGT\nChimp C   ACGT\n": "line 3: the name 'Human A' has a space",
     "CLUSTAL\n\n": "no sequence data",
     "CLUSTAL\n\n" + BLOCKS[:-13]: "'one' has 12 columns, but 'three' has 6",
     "CLUSTAL\n\n" + BLOCKS.replace("two G-", "too G-"): "line 8: 'too' is not among the names",

@@ -51,7 +51,7 @@ def test_records_are_named_as_their_file_would_be(load, save):
 
 
 def test_columns_are_arrays(result):
-    assert (len(result), list(result)) == (90, list(result.columns))
+    assert (len(result), len(result.columns)) == (90, 9)
     assert (result["plugin"].dtype, result["sites"].dtype) == (np.float64, np.int64)
     assert list(result["label"][:3]) == ["ts", "tv", "total"]
     with pytest.raises(KeyError, match="there are seq1, seq2"):
@@ -102,6 +102,18 @@ def test_write_gives_the_commands_bytes(name, result, cli, tmp_path):
     assert (tmp_path / name).read_bytes() == (tmp_path / f"cli_{name}").read_bytes()
 
 
+def test_write_refuses_what_the_command_would(result, tmp_path):
+    with pytest.raises(ValueError, match="max_distance left some out"):
+        seqimpute.distance(EXAMPLE, max_distance=0.1).write(tmp_path / "a.phy", fill=9)
+    with pytest.raises(ValueError, match="needs a file name"):
+        result.write("-")
+
+
+def test_against_one_record():
+    alignment = AlignIO.read(EXAMPLE, "fasta")
+    assert seqimpute.distance(alignment, against=alignment[1]).against_names == ["south"]
+
+
 def test_write_spares_the_input(save):
     path = save(EXAMPLE.read_bytes())
     with pytest.raises(ValueError, match="is an input"):
@@ -121,6 +133,8 @@ def test_errors():
         seqimpute.distance([])
     with pytest.raises(seqimpute.InputError, match="undefined"):
         seqimpute.distance([SeqRecord(Seq(None, 4), "a")])
+    with pytest.raises(seqimpute.InputError, match="against, sequence 'b': it is a float"):
+        seqimpute.distance({"a": "ACG"}, against={"b": float("nan")})
     with pytest.raises(TypeError, match="expected a path"):
         seqimpute.distance(["ACGT", "ACGA"])
     with pytest.raises(ValueError, match="threads"):

@@ -153,6 +153,22 @@ def test_pipes(command, cli, save, tmp_path):
     assert (tmp_path / "out").read_bytes() == cli("distance", EXAMPLE).raw
 
 
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (f"{EXAMPLE} -o out >&-", 0, "Wrote"),
+        (f"{EXAMPLE} -o out 2>&-", 0, ""),
+        (f"{EXAMPLE} >&-", 1, "seqimpute: error: standard output: Bad file"),
+        ("- <&-", 1, "seqimpute: error: standard input: the file is empty"),
+    ],
+    ids=["stdout unused", "stderr", "stdout", "stdin"],
+)
+def test_closed_standard_streams(arguments, status, message, tmp_path):
+    shown, code = on_terminal(f"seqimpute distance {arguments}", tmp_path)
+    assert code == status
+    assert shown.startswith(message)
+
+
 def test_a_closed_pipe_is_silent(large):
     assert on_terminal(f"seqimpute distance {large} | head -c 4") == ("seq1", 0)
 

@@ -165,7 +165,7 @@ def test_a_pair_without_a_shared_site_does_not_stop_the_others():
     assert list(result["sites"]) == [0] * 9 + [2] * 18
     for column in ("observed", "plugin", "imputation", "plugin_se", "difference_hi"):
         assert list(np.isnan(result[column])) == [True] * 9 + [False] * 18
-    assert result.warnings == ("1 pair with no site in common: status no_overlap, values NA",)
+    assert result.warnings == ("1 pair with no site in common: status no_overlap",)
 
 
 def test_every_small_count_gives_a_coherent_answer():

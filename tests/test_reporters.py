@@ -257,7 +257,7 @@ def test_the_view_gives_means_and_explains_them(cli, save):
     )
 
     view = cli("distance", save(EDGES), "--format", "table", "--bootstrap", 9).out
-    assert all(word in view for word in ["saturated", "no_overlap", "no finite estimate"])
+    assert all(word in view for word in ["saturated", "no_overlap", "with a finite estimate"])
     assert "0 within 0" in cli("distance", EXAMPLE, "--format", "table", "--max-distance", 0).out
 
 

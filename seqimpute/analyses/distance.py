@@ -31,7 +31,7 @@ _BLOCK_REPLICATES = 1 << 16
 _BLOCK_SITES = 1 << 31
 
 _STATUSES = Vocabulary([status.name for status in Status])
-_NO_OVERLAP = Caveat("pair", "with no site in common: status no_overlap, values NA")
+_NO_OVERLAP = Caveat("pair", "with no site in common: status no_overlap")
 _LEFT_OUT = Caveat("pair", "without a defined distance to hold against the maximum: left out")
 
 
@@ -102,7 +102,9 @@ class DistanceAnalysis:
         fits = {model: kimura.MODELS[model](counts) for model in options.model}
         caveats[_NO_OVERLAP] = len(sites) - int(np.count_nonzero(sites))
         for model, fit in fits.items():
-            caveat = Caveat("pair", f"too far apart for {model}: status saturated, values inf")
+            caveat = Caveat(
+                "pair", f"too far apart for {model} to give a finite distance: status saturated"
+            )
             caveats[caveat] = int(np.count_nonzero(fit.status == Status.saturated.value))
 
         rows = self._rows_of_a_pair
@@ -171,7 +173,7 @@ def _read(data: Any, against: Any, input_format: str | None) -> tuple[Alignment,
             cause = f"there is only one sequence, {quoted(first.names[0])}"
             raise blame(InputError(cause, "A distance needs two"), first.source)
         return first, first
-    second = read_alignment(against, input_format)
+    second = read_alignment(against, input_format, "against")
     if second.length != first.length:
         cause = (
             f"it has {counted(second.length, 'column')}, but {first.source} has {first.length:,}"

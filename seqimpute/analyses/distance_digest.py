@@ -59,15 +59,27 @@ class DistanceDigest:
         rows: list[list[Cell]] = []
         with np.errstate(invalid="ignore"):
             means = (self._sums / self._finite).T.tolist()
-        for kind, (observed, plugin, imputation) in zip(self._kinds, means, strict=True):
+        partial = bool((self._finite < self._pairs).any())
+        for kind, pairs, (observed, plugin, imputation) in zip(
+            self._kinds, self._finite.tolist(), means, strict=True
+        ):
             if estimators_agree(*kind):
                 change = "equal*"
             else:
                 change = f"{imputation / plugin - 1:+.1%}" if plugin > 0 else ""
-            rows.append([*kind, observed, plugin, imputation, change])
+            rows.append([*kind, *[pairs] * partial, observed, plugin, imputation, change])
+        which = "the pairs with a finite estimate" if partial else counted(self._pairs, "pair")
         return Section(
-            f"Changes per site, mean of {counted(self._pairs, 'pair')}",
-            ["model", "label", "observed", "plug-in", "imputation", "difference"],
+            f"Changes per site, mean of {which}",
+            [
+                "model",
+                "label",
+                *["pairs"] * partial,
+                "observed",
+                "plug-in",
+                "imputation",
+                "difference",
+            ],
             [Group("", rows)],
             list(self._notes()),
         )
@@ -75,8 +87,6 @@ class DistanceDigest:
     def _notes(self) -> Iterator[str]:
         if any(estimators_agree(*kind) for kind in self._kinds):
             yield "* A theorem, not a bug: the two are equal when the model fits that label's rate."
-        if (self._finite < self._pairs).any():
-            yield "The means leave out pairs that have no finite estimate."
         one_row_a_model = self._boundary[:: len(self._options.label)]
         boundary = [
             f"{counted(count, 'pair')} under {model}"
@@ -92,10 +102,7 @@ class DistanceDigest:
                     f"of {counted(self._pairs, 'pair')}."
                 )
         if self._disagreeing.any():
-            yield (
-                f"Chance explains about {_percent(1 - self._options.level)} of pairs; "
-                "many more mean that the model is wrong."
-            )
+            yield "That points to a wrong model, though related pairs also share their noise."
 
     def _first_pairs(self) -> Section:
         groups = []

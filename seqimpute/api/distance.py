@@ -74,6 +74,8 @@ class DistanceResult(Result):
         chosen = formats.choose_format(format, path, formats.TABLE_FORMATS + formats.MATRIX_FORMATS)
         formats.check_matrix_options(chosen, self._against_names is None, fill)
         if chosen in formats.MATRIX_FORMATS:
+            if self._options.max_distance is not None:
+                raise OptionError(f"{chosen} holds every pair, but max_distance left some out")
             matrix = self._matrix(model, label, estimator)
             with open_output(path, self._inputs) as file:
                 write_chunks(file, formats.matrix_chunks(matrix, chosen, fill, self._threads), path)

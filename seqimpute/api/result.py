@@ -1,7 +1,6 @@
 """What the results of all commands have in common."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -44,8 +43,7 @@ class Result:
     def __len__(self) -> int:
         return sum(map(len, self._blocks))
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.columns)
+    __iter__ = None  # rows or columns? Python would otherwise try result[0], result[1], ...
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         if column not in self._arrays:

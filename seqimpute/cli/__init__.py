@@ -17,6 +17,7 @@ def run() -> NoReturn:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP
             signal.signal(number, lambda number, frame: sys.exit(128 + number))
+    _stand_in_for_closed_streams()
     try:
         from seqimpute.cli.main import main
 
@@ -30,3 +31,16 @@ def run() -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     gc.freeze()  # nor is there a point in collecting on the way out
     sys.exit(status)
+
+
+def _stand_in_for_closed_streams() -> None:
+    """Closed input is empty and messages are dropped, but results can't be: writing them fails."""
+    for name, access in {
+        "stdin": os.O_RDONLY,
+        "stdout": os.O_RDONLY,
+        "stderr": os.O_WRONLY,
+    }.items():
+        if getattr(sys, name) is None:
+            setattr(
+                sys, name, os.fdopen(os.open(os.devnull, access), "r" if name == "stdin" else "w")
+            )

@@ -111,15 +111,15 @@ class _DotWatch:
     """Dots that reach this far are gaps. Notices when they look like 'same as the first'."""
 
     def __init__(self) -> None:
-        self._first_has_dots: bool | None = None
+        self._dots_in_first: int | None = None
         self._suspect: str | None = None
 
     def see(self, name: str, sequence: str, length: int) -> None:
-        if self._first_has_dots is None:
-            self._first_has_dots = "." in sequence
-        if self._first_has_dots or self._suspect or "." not in sequence:
+        if self._dots_in_first is None:
+            self._dots_in_first = sequence.count(".")
+        if self._suspect or "." not in sequence:
             return
-        if sequence.count(".") > (length - sequence.count("-")) / 4:
+        if sequence.count(".") - self._dots_in_first > (length - sequence.count("-")) / 4:
             self._suspect = name
 
     def warn(self, source: str) -> None:

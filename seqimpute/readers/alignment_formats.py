@@ -19,11 +19,12 @@ from seqimpute.readers.stockholm import STOCKHOLM
 BUILT_IN = (NEXUS, STOCKHOLM, CLUSTAL, *PHYLIP, FASTA)
 
 
-def read_alignment(data: Any, input_format: str | None = None) -> Alignment:
-    """Read a path, an open file, or sequences in memory."""
+def read_alignment(
+    data: Any, input_format: str | None = None, name: str = "the alignment"
+) -> Alignment:
+    """Read a path, an open file, or sequences in memory, which messages call `name`."""
     chosen = _format_named(input_format) if input_format else None
     if not (isinstance(data, str | os.PathLike) or hasattr(data, "read")):
-        name = "the alignment"
         try:
             return build_alignment(records_of(data), name, titles=False)
         except InputError as error:

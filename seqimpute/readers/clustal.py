@@ -9,7 +9,7 @@ from seqimpute.readers.interleaved import (
     first_block_size,
     join_blocks,
     several_alignments,
-    split_row,
+    split_padded_row,
 )
 from seqimpute.readers.plugins import AlignmentFormat
 
@@ -34,7 +34,7 @@ def read(text: TextIO) -> Iterator[tuple[str, str]]:
         if not (header or rows) and _HEADER.match(line):
             header = line.strip()
         else:
-            rows.append(split_row(number, line))
+            rows.append(split_padded_row(number, line))
     return join_blocks(rows, first_block_size(rows))
 
 

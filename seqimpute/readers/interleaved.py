@@ -1,10 +1,14 @@
 """Joining sequences that come in blocks, with the name repeated on every line."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from seqimpute.errors import InputError, quoted
+from seqimpute.errors import InputError, counted, quoted
 from seqimpute.readers.alignment import check_unique
+from seqimpute.readers.letters import residues
+
+_SPACED_NAME = re.compile(r"\s*+(\S++(?: \S++)++)\s\s++[A-Za-z?.~-]")
 
 
 class Row(NamedTuple):
@@ -19,6 +23,14 @@ def split_row(line: int, text: str) -> Row:
     return Row(line, name, "".join(rest))
 
 
+def split_padded_row(line: int, text: str) -> Row:
+    """Where no count guards against it, a name's second word must not pass for letters."""
+    if spaced := _SPACED_NAME.match(text):
+        cause = f"the name {quoted(spaced[1])} has a space"
+        raise InputError(cause, "Write '_' instead", f"line {line}")
+    return split_row(line, text)
+
+
 def first_block_size(rows: Sequence[Row]) -> int:
     """The second block starts where the first name comes again, after a line that isn't a row."""
     for index in range(1, len(rows)):
@@ -30,6 +42,7 @@ def first_block_size(rows: Sequence[Row]) -> int:
 def join_blocks(rows: Sequence[Row], block_size: int) -> Iterator[tuple[str, str]]:
     check_unique(row.name for row in rows[:block_size])
     pieces: dict[str, list[str]] = {row.name: [] for row in rows[:block_size]}
+    widths: dict[int, tuple[str, int]] = {}  # of each block, as its first row has it
     for row in rows:
         if row.name not in pieces:
             raise InputError(
@@ -37,7 +50,17 @@ def join_blocks(rows: Sequence[Row], block_size: int) -> Iterator[tuple[str, str
                 "Give every block the same names",
                 f"line {row.line}",
             )
-        pieces[row.name].append(row.letters)
+        piece = residues(row.letters)
+        block = len(pieces[row.name])
+        name, width = widths.setdefault(block, (row.name, len(piece)))
+        if len(piece) != width:
+            raise InputError(
+                f"{quoted(row.name)} has {counted(len(piece), 'column')} on this line, "
+                f"but {quoted(name)} has {width:,}",
+                "Correct the alignment, and check that the file is whole",
+                f"line {row.line}",
+            )
+        pieces[row.name].append(piece)
     for name, parts in pieces.items():
         yield name, "".join(parts)
 

@@ -13,7 +13,8 @@ _MARK = re.compile(r"""[\[;'"]""")
 _BRACKET = re.compile(r"[\[\]]")
 # A quotation starts a word, and doubles its own quote mark: the apostrophe in O'Brien is not one.
 _QUOTATION = re.compile(r"""(?<![^\s=;,(\]])(?:'(?:[^'\n]|'')*'|"[^"\n]*")""")
-_SETTING = re.compile(r"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|\S+))?""")
+_SETTING = re.compile(r"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|\w+\s*\([^)]*\)|\S+))?""")
+_NUCLEOTIDES = re.compile(r"(?i)dna|rna|nucleotide|mixed\s*\((?:dna|rna|[\s\d:,\\-])+\)")
 _STATE_SET = re.compile(r"[({]([^(){}]*)[)}]")
 _AMBIGUITY_CODE = {frozenset(bases): code for code, bases in letters.AMBIGUITY_CODES.items()}
 _CORRECT_COUNTS = "Correct DIMENSIONS or the matrix"
@@ -36,7 +37,7 @@ def read(text: TextIO) -> Iterator[tuple[str, str]]:
     dna = [
         (matrix, settings)
         for matrix, settings in matrices
-        if settings.get("datatype", "dna").lower() in {"dna", "rna", "nucleotide"}
+        if _NUCLEOTIDES.fullmatch(settings.get("datatype", "dna"))
     ]
     if not dna:
         matrix, settings = matrices[0]

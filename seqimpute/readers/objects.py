@@ -17,21 +17,31 @@ def records_of(data: Any) -> Iterator[tuple[str, str]]:
         # Its records hold the letters without gaps; indexing gives the aligned rows.
         names = _names(data.sequences)
         return ((name, data[index]) for index, name in enumerate(names))
-    if isinstance(data, Iterable) and not isinstance(data, bytes):
-        records = list(data)
-        if all(hasattr(record, "seq") and hasattr(record, "id") for record in records):
-            return ((n, _letters(n, r)) for n, r in zip(_names(records), records, strict=True))
-    raise TypeError(
-        "expected a path, an open file, a Biopython alignment, SeqRecords or a mapping from "
-        f"names to sequences, not {type(data).__name__}"
-    )
+    is_run = isinstance(data, Iterable) and not isinstance(data, bytes) and not _is_record(data)
+    records = list(data) if is_run else [data]
+    for record in records:
+        if not _is_record(record):
+            raise TypeError(
+                "expected a path, an open file, a Biopython alignment, SeqRecords or a mapping "
+                f"from names to sequences, but found {type(record).__name__}"
+            )
+    return ((n, _letters(n, r)) for n, r in zip(_names(records), records, strict=True))
+
+
+def _is_record(value: Any) -> bool:
+    return hasattr(value, "seq") and hasattr(value, "id")
 
 
 def _letters(name: str, value: Any) -> str:
     sequence = getattr(value, "seq", value)
     if sequence is None or not getattr(sequence, "defined", True):
         raise InputError("its letters are undefined", "Load them first", f"sequence {name!r}")
-    return sequence.decode("latin-1") if isinstance(sequence, bytes) else str(sequence)
+    if isinstance(sequence, bytes | bytearray):
+        return sequence.decode("latin-1")
+    if isinstance(sequence, str) or hasattr(sequence, "complement"):  # a Seq, or the like
+        return str(sequence)
+    cause = f"it is a {type(sequence).__name__}"  # str() would spell NaN as three bases
+    raise InputError(cause, "Give a string or a Seq", f"sequence {name!r}")
 
 
 def _names(records: Iterable[Any]) -> list[str]:

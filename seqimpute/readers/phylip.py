@@ -6,6 +6,7 @@ layout is tried, and the counts in the header decide.
 
 import itertools
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TextIO
@@ -14,6 +15,7 @@ from seqimpute.errors import InputError
 from seqimpute.readers import letters
 from seqimpute.readers.phylip_layouts import (
     HEADER,
+    PLAUSIBLY_STRICT,
     RELAXED,
     STRICT,
     Body,
@@ -35,7 +37,7 @@ def sniff(head: str) -> bool:
 def read(
     text: TextIO,
     layouts: Sequence[Callable[[Body, Naming], Records]] = (sequential, interleaved),
-    namings: Sequence[Naming] = RELAXED + STRICT,
+    namings: Sequence[Naming] = RELAXED + PLAUSIBLY_STRICT,
 ) -> Iterator[tuple[str, str]]:
     body, options = _read_body(text)
     if len(layouts) > 1 and ("I" in options) != ("S" in options):
@@ -62,8 +64,20 @@ def read(
             "phylip-strict or phylip-relaxed",
         )
     best = min(fits, key=strays.__getitem__)
-    for name, sequence in zip(fits[best], best, strict=True):
-        yield name, letters.fill_matches(sequence, best[0], ".").replace(".", "-")
+    yield from zip(fits[best], _without_dots(best), strict=True)
+
+
+def _without_dots(sequences: Sequence[str]) -> Iterator[str]:
+    first = sequences[0]
+    for sequence in sequences:
+        filled = letters.fill_matches(sequence, first, ".")
+        if "." in first and filled != sequence:
+            warnings.warn(
+                "'.' was read as 'same as the first sequence', though that has dots too. "
+                "If they are all gaps, write them as '-'",
+                stacklevel=1,
+            )
+        yield filled.replace(".", "-")
 
 
 def _read_body(text: TextIO) -> tuple[Body, str]:

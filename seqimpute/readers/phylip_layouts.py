@@ -1,6 +1,7 @@
 """The ways in which the lines of a PHYLIP file can hold names and sequences."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -10,9 +11,9 @@ from seqimpute.readers.interleaved import several_alignments
 
 HEADER = re.compile(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+([A-Za-z].*)|[ \t]*)$", re.M)
 
-_PLAIN_SEQUENCE = re.compile(r"(?=.*[ACGTU])[ACGTUNRYKMSW?.-]+", re.IGNORECASE)
+_CAPITALISED = re.compile(r"[A-Z][a-z]{1,8}")
 _BASES_ALONE = re.compile(r"[ACGTUNRYKMSW?. -]{10,}|[acgtunrykmsw?. -]{10,}")
-_WORD_THEN_BASES = re.compile(r"\S+ [ACGTUNRY?.-]{4,}")
+_WORD_THEN_BASES = re.compile(r"\s*\S+ +(?:[ACGTUNRY?.-]{2,}|[acgtunry?.-]{2,})")
 
 Records = list[tuple[str, str]]
 Naming = Callable[[str], int]  # the position at which a line's name ends
@@ -59,11 +60,37 @@ def _up_to(separator: str) -> Naming:
     return name_end
 
 
-STRICT: tuple[Naming, ...] = (lambda text: 10,)
+_one_word = _up_to(r"\s")
+
+
+def _ten_letters(text: str) -> int:
+    return 10
+
+
+def _ten_bytes(text: str) -> int:
+    return len(text[:10].encode()[:10].decode(errors="ignore"))
+
+
+def _unless_forced(naming: Naming) -> Naming:
+    """A strict naming that won't make up for a wrong length by moving letters across its cut."""
+
+    def name_end(text: str) -> int:
+        end, word_end = naming(text), _one_word(text)
+        takes_bases = len(text) > end and _WORD_THEN_BASES.fullmatch(text[: end + 1])
+        # Bases come in even groups, so a short group at the cut is rather the end of a name.
+        next_word = text[word_end:].split(None, 1)[:1] if word_end > end else []
+        gives_letters = 0 < word_end - end < len("".join(next_word))
+        return word_end if takes_bases or gives_letters else end
+
+    return name_end
+
+
+STRICT = (_ten_letters, _ten_bytes)
+PLAUSIBLY_STRICT = tuple(map(_unless_forced, STRICT))
 RELAXED = (
-    _up_to(r"\s"),
+    _one_word,
     # As in PAML, up to two spaces; but a run of bases must never pass for part of a name.
-    _up_to(r"(?i)\s\s|\t| (?=(?:[ACGTUN?.-] ?){6})"),
+    _up_to(r"\s\s|\t| (?=(?:[ACGTUN?.-] ?){6}|(?:[acgtun?.-] ?){10})"),
 )
 
 
@@ -137,29 +164,43 @@ def _checked(
     body: Body, naming: Naming, names: list[str], sequences: list[str], end: int
 ) -> Records:
     """The counts came out even. Make sure that they did not by chance, under a wrong header."""
-    if end < len(body.lines) and _data_follows(body, naming, end):
-        cause = f"the data goes on after the header's {body.size}"
-        raise body.misfit(end, cause, sequences)
+    _check_notes(body, naming, end, set(names), sequences)
     # Names that are bases are fine if all are, or if a sequence follows on the line: barcodes.
     suspects = set(filter(_BASES_ALONE.fullmatch, names))
     if suspects:
         suspects.intersection_update(map(str.strip, body.lines))
-    if 0 < len(suspects) < len(set(names)) or all(map(_WORD_THEN_BASES.fullmatch, names)):
+    if 0 < len(suspects) < len(set(names)):
         raise body.misfit(0, f"the data does not have the header's {body.size}", [])
     return list(zip(names, sequences, strict=True))
 
 
-def _data_follows(body: Body, naming: Naming, end: int) -> bool:
-    """Notes may follow the data. More data may not: it would be left out in silence."""
+def _check_notes(body: Body, naming: Naming, end: int, names: set[str], read: list[str]) -> None:
+    """Notes may follow the data. More data may not, since it would be left out in silence."""
+    header = None
+    long = min(10, body.length)
+    for index in range(end, len(body.lines)):
+        if body.lines[index].lstrip().startswith("//"):  # PAML's end mark
+            return
+        if HEADER.match(body.lines[index]):
+            header = index
+        splits = [body.split(index, naming), body.split(index, _one_word)]
+        # The line where another block or sequence would start needs less to be suspect.
+        shortest = 1 if index < end + body.count else long
+        whole = _one_sequence(body, index, naming)[1] if index == end else ""
+        if (
+            _is_sequence(body.residues[index], shortest)
+            or any(_is_sequence(rest, 1 if name in names else long) for name, rest in splits)
+            or (len(whole) == body.length and not letters.count_strays([whole]))
+        ):
+            if header is not None:
+                raise several_alignments(body.numbers[header])
+            cause = f"the data goes on after the header's {body.size} (put // before mere notes)"
+            raise body.misfit(index, cause, read)
 
-    def is_sequence(text: str, shortest: int = 10) -> bool:
-        return len(text) >= min(shortest, body.length) and bool(_PLAIN_SEQUENCE.fullmatch(text))
 
-    if HEADER.match(body.lines[end]):
-        following = range(end + 1, min(end + 3 + body.count, len(body.lines)))
-        if any(is_sequence(body.split(i, naming)[1] or body.residues[i]) for i in following):
-            raise several_alignments(body.numbers[end])
-    _, sequence, _ = _one_sequence(body, end, naming)
-    return is_sequence(body.residues[end], shortest=1) or (
-        len(sequence) == body.length and is_sequence(sequence)
-    )
+def _is_sequence(text: str, shortest: int) -> bool:
+    """Unlike a word that happens to be spelled in IUPAC codes, or a rule of dashes."""
+    if len(text) < shortest or _CAPITALISED.fullmatch(text) or letters.count_strays([text]):
+        return False
+    counts = Counter(text.upper())
+    return sum(counts[base] for base in "ACGTU") > sum(counts[code] for code in "RYSWKMBDHV")

@@ -9,7 +9,7 @@ from seqimpute.readers.interleaved import (
     first_block_size,
     join_blocks,
     several_alignments,
-    split_row,
+    split_padded_row,
 )
 from seqimpute.readers.plugins import AlignmentFormat
 
@@ -28,7 +28,7 @@ def read(text: TextIO) -> Iterator[tuple[str, str]]:
         if line == "//":
             break
         if line and not line.startswith("#"):
-            row = split_row(number, line)
+            row = split_padded_row(number, line)
             rows.append(row._replace(letters=row.letters.translate(_GAPS)))
     else:
         raise InputError(

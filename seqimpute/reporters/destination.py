@@ -29,6 +29,8 @@ def identities(files: Iterable[Any]) -> frozenset[FileIdentity]:
 @contextmanager
 def open_output(path: str, inputs: frozenset[FileIdentity]) -> Iterator[IO[bytes]]:
     """A file that takes the name `path` only if the block ends well. Its extension compresses."""
+    if path in {"", "-"}:
+        raise OptionError(f"the output needs a file name, not {path!r}")
     if identities([path]) & inputs:
         raise OptionError(f"{path} is an input; choose another name for the output")
     with _open_raw(path) as raw, _compressing(raw, path) as file:

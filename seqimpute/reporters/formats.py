@@ -31,8 +31,9 @@ _EXTENSIONS = {
 }  # fmt: skip
 # Under these names, TSV would be a file that the program it is meant for can't open.
 _MISLEADING = {
-    ".bcf", ".feather", ".h5", ".htm", ".html", ".npz", ".nwk", ".ods", ".parquet", ".pdf",
-    ".png", ".rds", ".svg", ".vcf", ".xls", ".xlsx", ".zip", ".zst",
+    ".aln", ".bcf", ".bgz", ".fa", ".fasta", ".feather", ".h5", ".htm", ".html", ".meg",
+    ".newick", ".npz", ".nwk", ".ods", ".parquet", ".pdf", ".png", ".rds", ".svg", ".tre",
+    ".tree", ".vcf", ".xls", ".xlsx", ".zip", ".zst",
 }  # fmt: skip
 
 
