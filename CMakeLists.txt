@@ -8,10 +8,9 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 # No -march flag: kernels choose their instruction set at run time (see cpu.hpp).
-nanobind_add_module(kernels NOMINSIZE
-  seqimpute/_native/bindings.cpp
-  seqimpute/_native/pair_counts.cpp
-  seqimpute/_native/row_text.cpp)
-target_compile_options(kernels PRIVATE -Wall -Wextra)
+file(GLOB sources CONFIGURE_DEPENDS seqimpute/_native/*.cpp)
+nanobind_add_module(kernels NOMINSIZE ${sources})
+# Fused multiply-adds would make the last bits of a fit depend on the machine.
+target_compile_options(kernels PRIVATE -Wall -Wextra -ffp-contract=off)
 
 install(TARGETS kernels LIBRARY DESTINATION seqimpute/_native)

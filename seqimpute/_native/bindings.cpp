@@ -1,41 +1,18 @@
-// The Python face of the kernels: checks shapes, allocates results and releases the GIL.
-// kernels.pyi documents each function.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
-#include <nanobind/stl/pair.h>
-#include <nanobind/stl/variant.h>
-#include <nanobind/stl/vector.h>
+// The module, with the kernels for pairs and for text.
+#include "bindings.hpp"
 
 #include <algorithm>
-#include <memory>
-#include <stdexcept>
 
 #include "pair_counts.hpp"
 #include "row_text.hpp"
 
-namespace nb = nanobind;
 using namespace seqimpute;
 
 namespace {
 
-template <typename T, typename Shape = nb::ndim<1>>
-using Input = nb::ndarray<const T, Shape, nb::c_contig, nb::device::cpu>;
-template <typename T>
-using Output = nb::ndarray<nb::numpy, T>;
-
 using Planes = Input<std::uint64_t, nb::shape<-1, -1, 3, Chunk::words>>;
 using Coded = std::pair<Input<std::int32_t>, const Words*>;
 using AnyColumn = std::variant<Input<double>, Input<std::int64_t>, Coded>;
-
-void require(bool condition, const char* message) {
-  if (!condition) throw std::invalid_argument(message);
-}
-
-template <typename T>
-Output<T> hand_over(std::unique_ptr<T[]> data, std::initializer_list<std::size_t> shape) {
-  nb::capsule owner(data.get(), [](void* p) noexcept { delete[] static_cast<T*>(p); });
-  return Output<T>(data.release(), shape, owner);
-}
 
 Sequences as_sequences(const Planes& planes) {
   return {reinterpret_cast<const Chunk*>(planes.data()), planes.shape(0), planes.shape(1)};
@@ -121,4 +98,6 @@ NB_MODULE(kernels, module) {
   });
   module.def("format_rows", format_rows);
   module.def("format_matrix", format_matrix);
+
+  bind_genotypes(module);
 }

@@ -1,5 +1,6 @@
 import enum
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,3 +44,65 @@ def format_matrix(
     values: NDArray[np.float64], headings: Words, separator: str, non_finite: Words, /
 ) -> NDArray[np.uint8]:
     """A line for each row: its heading, then each value after a separator."""
+
+class ScanError(Exception):
+    """Its args are the cause as bytes, the record's index, and the sample's column or -1."""
+
+class Scale(enum.Enum):
+    phred = 0
+    log10 = 1
+    log = 2
+    linear = 3
+    posterior = 4  # told from the values
+
+class Likelihoods:
+    """For each site and kept sample, a likelihood for each genotype."""
+
+    @property
+    def wrong_lengths(self) -> int: ...
+    @property
+    def sites_without_field(self) -> int: ...
+    def of_sample(self, site: int, sample: int, /) -> tuple[int, NDArray[np.float64]]:
+        """The ploidy, and likelihoods in VCF order with 1 for the likeliest. No data is all 1."""
+
+# Each record's bytes, where its samples start and end in them, and its number of alleles.
+_Records = Sequence[tuple[bytes, int, int, int]]
+# For each sample in the file, its place among those kept (0, 1, 2, ...), or -1.
+_Places = NDArray[np.int32]
+
+def scan_vcf(
+    records: _Records,
+    places: _Places,
+    keys: tuple[str, str, str],
+    fields: Sequence[tuple[str, Scale, bool]],
+    /,
+) -> Likelihoods:
+    """`keys` are those of GT, DP and LAA. A record uses the first of `fields` that it has.
+
+    A field is its key, its scale, and whether it is over local alleles.
+    """
+
+def scan_bcf(
+    records: _Records,
+    places: _Places,
+    keys: tuple[int, int, int],
+    fields: Sequence[tuple[int, Scale, bool]],
+    /,
+) -> Likelihoods:
+    """As `scan_vcf`, with the header's numbers for keys."""
+
+def scan_beagle(records: _Records, places: _Places, /) -> Likelihoods: ...
+def scan_doubles(records: _Records, places: _Places, width: int, scale: Scale, /) -> Likelihoods:
+    """Each record is an array with `width` doubles for each sample."""
+
+def estimate_sites(
+    likelihoods: Likelihoods,
+    sites: Sequence[int],
+    population_of: NDArray[np.int32],
+    weights: NDArray[np.uint8],
+    inbreeding_model: bool,
+    test: bool,
+    impute_missing: bool,
+    /,
+) -> dict[str, NDArray[Any]]:
+    """The fields of `models.hardy_weinberg.Estimates`, flat."""

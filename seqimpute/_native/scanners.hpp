@@ -1,0 +1,56 @@
+// Reading the sample columns of genotype files. Python finds the records and reads their first
+// columns; these look only at the fields in use.
+#pragma once
+
+#include <string_view>
+
+#include "site_builder.hpp"
+
+namespace seqimpute {
+
+struct Records {
+  std::vector<std::string_view> data;  // of each record, from FORMAT or the first value on
+  std::vector<int> alleles;
+  // For each sample in the file, its place among those kept, or -1.
+  const std::int32_t* places;
+  std::size_t columns, kept;
+};
+
+// The FORMAT keys to read. Each record uses the first of `likelihoods` that it has.
+template <typename Key>
+struct Wanted {
+  struct Field {
+    Key key;
+    Scale scale;
+    bool local;
+  };
+  Key call, depth, local_alleles;
+  std::vector<Field> likelihoods;
+};
+
+Likelihoods scan_vcf(const Records& records, const Wanted<std::string>& wanted);
+Likelihoods scan_bcf(const Records& records, const Wanted<std::int64_t>& wanted);
+Likelihoods scan_beagle(const Records& records);
+// Each record is an array of doubles, `width` for each sample.
+Likelihoods scan_doubles(const Records& records, std::size_t width, Scale scale);
+
+// Calls `scan(builder, record, sample)` for each record, and adds its place to any ScanError.
+// `scan` keeps `sample` at the column it is reading.
+template <typename Scan>
+Likelihoods scan_each(const Records& records, Scan scan) {
+  SiteBuilder builder(records.data.size(), records.kept);
+  for (std::size_t site = 0; site < records.data.size(); ++site) {
+    std::int64_t sample = -1;
+    try {
+      builder.begin_site(records.alleles[site]);
+      scan(builder, records.data[site], sample);
+      sample = -1;
+      builder.end_site();
+    } catch (ScanError& error) {
+      throw ScanError{error.cause, static_cast<std::int64_t>(site), sample};
+    }
+  }
+  return std::move(builder.result);
+}
+
+}  // namespace seqimpute

@@ -1,0 +1,61 @@
+// From the fields of one sample to its pattern: the rules that all genotype formats share.
+#pragma once
+
+#include "likelihoods.hpp"
+#include "memo.hpp"
+
+namespace seqimpute {
+
+// `posterior` is told from the values: 0 to 1, phred, or log10.
+enum class Scale { phred, log10, log, linear, posterior };
+
+constexpr int missing_allele = -1;
+
+struct SampleFields {
+  std::vector<int> call;       // GT; empty if absent
+  bool zero_depth = false;     // DP is 0
+  std::vector<double> values;  // NaN for "."
+  Scale scale = Scale::linear;
+  bool local = false;  // the values are over REF and `local_alleles` only
+  std::vector<int> local_alleles;
+
+  void clear() {
+    call.clear();
+    zero_depth = false;
+    values.clear();
+    local_alleles.clear();
+  }
+};
+
+struct Verdict {
+  std::uint32_t pattern;
+  bool wrong_length;
+};
+
+class SiteBuilder {
+ public:
+  SiteBuilder(std::size_t sites, std::size_t samples);
+
+  void begin_site(int alleles);
+  Verdict interpret(SampleFields& fields);  // may change them; throws ScanError
+  void assign(std::size_t sample, Verdict verdict) {
+    row_[sample] = verdict.pattern;
+    result.wrong_lengths += verdict.wrong_length;
+  }
+  void end_site();
+
+  Likelihoods result;
+
+ private:
+  void check(const SampleFields& fields) const;
+  bool add_likelihoods(const SampleFields& fields, int ploidy);
+  bool add_call(std::vector<int>& call);
+  std::uint32_t finish_pattern(int ploidy, Evidence evidence);
+
+  int alleles_ = 0;
+  std::uint32_t* row_ = nullptr;
+  std::vector<Entry> pending_;
+  Memo<std::uint32_t> known_;
+};
+
+}  // namespace seqimpute
