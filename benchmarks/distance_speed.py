@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import workloads
-from measure import SEQIMPUTE, Cost, measure, print_table
+from measure import SEQIMPUTE, Cost, measure, measure_in_turn, print_table
 
 # ape saves its distances as raw doubles, the cheapest way, so that they can be compared with ours.
 APE = """
@@ -28,18 +28,18 @@ def main() -> None:
 
 
 def compare(folder: Path, sequences: int, columns: int, runs: int) -> None:
-    def ours(size: int, output: str, *flags: str) -> Cost:
+    def ours(size: int, output: str, *flags: str) -> list[object]:
         path = folder / f"{size}.fasta"
         if not path.exists():
             workloads.alignment(path, size, columns)
-        return measure([SEQIMPUTE, "distance", path, "-o", folder / output, *flags], runs)
+        return [SEQIMPUTE, "distance", path, "-o", folder / output, *flags]
 
-    matrix = ours(sequences, "matrix.phy", "--model", "k2p", "--format", "phylip")
+    matrix = measure(ours(sequences, "matrix.phy", "--model", "k2p", "--format", "phylip"), runs)
     ape = measure(["Rscript", "-e", APE, folder / f"{sequences}.fasta", folder / "ape.bin"], 1)
-    bootstrap = ours(min(100, sequences), "bootstrap.tsv", "--bootstrap", "1000")
-    small = ours(min(20, sequences), "small.tsv")
-    numpy = measure([sys.executable, "-c", "import numpy"], runs)
-    table = ours(sequences, "table.tsv")
+    bootstrap = measure(ours(min(100, sequences), "bootstrap.tsv", "--bootstrap", "1000"), runs)
+    start_ups = [ours(min(20, sequences), "small.tsv"), [sys.executable, "-c", "import numpy"]]
+    small, numpy = measure_in_turn(start_ups, runs)
+    table = measure(ours(sequences, "table.tsv"), runs)
 
     def row(job: str, cost: Cost, ratio: str = "", target: str = "") -> list[str]:
         return [job, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}", ratio, target]

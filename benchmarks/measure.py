@@ -26,13 +26,22 @@ class Cost(NamedTuple):
 
 
 def measure(command: Sequence[object], runs: int) -> Cost:
-    """The median wall time and the highest peak memory of some runs."""
-    costs = []
-    for _ in range(runs):
-        launch = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
-        output = subprocess.run(launch, check=True, stdout=subprocess.PIPE, text=True).stdout
-        costs.append(Cost(*map(float, output.splitlines()[-1].split())))
-    return Cost(statistics.median(c.seconds for c in costs), max(c.megabytes for c in costs))
+    return measure_in_turn([command], runs)[0]
+
+
+def measure_in_turn(commands: Sequence[Sequence[object]], runs: int) -> list[Cost]:
+    """The median wall time and highest peak memory of each. Turns share out a machine's moods."""
+    rounds = [[_once(command) for command in commands] for _ in range(runs)]
+    return [
+        Cost(statistics.median(c.seconds for c in costs), max(c.megabytes for c in costs))
+        for costs in zip(*rounds, strict=True)
+    ]
+
+
+def _once(command: Sequence[object]) -> Cost:
+    launch = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
+    output = subprocess.run(launch, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return Cost(*map(float, output.splitlines()[-1].split()))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

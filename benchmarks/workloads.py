@@ -1,8 +1,11 @@
 """The seeded inputs that speed is measured on."""
 
+import gzip
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pysam
 
 
 def alignment(path: Path, sequences: int, columns: int) -> Path:
@@ -19,4 +22,63 @@ def alignment(path: Path, sequences: int, columns: int) -> Path:
             start = rng.integers(columns)
             text[start : start + columns // 100] = ord("-")
             out.write(f">s{index}\n{text.tobytes().decode()}\n")
+    return path
+
+
+MAX_DEPTH = 15
+ALT_READ_CHANCE = np.array([0.01, 0.5, 0.99])
+
+
+def read_counts(samples: int, sites: int) -> Iterator[np.ndarray]:
+    """For each site, each sample's index into `likelihood_table`: 4x coverage, inbreeding 0.1."""
+    rng = np.random.default_rng(2)
+    for p in np.exp(rng.uniform(np.log(0.002), np.log(0.6), sites)):
+        depth = np.minimum(rng.poisson(4, samples), MAX_DEPTH)
+        genotypes = rng.choice(3, samples, p=genotype_frequencies(p, 0.1))
+        alt = rng.binomial(depth, ALT_READ_CHANCE[genotypes])
+        yield (depth - alt) * (MAX_DEPTH + 1) + alt
+
+
+def genotype_frequencies(p: float, f: float) -> np.ndarray:
+    excess = f * p * (1 - p)
+    return np.array([(1 - p) ** 2 + excess, 2 * p * (1 - p) - 2 * excess, p * p + excess])
+
+
+def likelihood_table() -> list[tuple[int, int, np.ndarray]]:
+    reads = range(MAX_DEPTH + 1)
+    return [(r, a, ALT_READ_CHANCE**a * (1 - ALT_READ_CHANCE) ** r) for r in reads for a in reads]
+
+
+def calls(path: Path, samples: int, sites: int) -> Path:
+    """A bgzipped VCF with GT:AD:DP:GQ:PL."""
+    cells = []
+    for ref, alt, likelihood in likelihood_table():
+        pl = np.rint(-10 * np.log10(likelihood / likelihood.max())).astype(int)
+        call = ("0/0", "0/1", "1/1")[pl.argmin()] if ref + alt else "./."
+        quality = min(99, sorted(pl)[1])
+        cells.append(f"{call}:{ref},{alt}:{ref + alt}:{quality}:{pl[0]},{pl[1]},{pl[2]}")
+    lookup = np.array(cells, dtype=object)
+    header = ["##fileformat=VCFv4.2", f"##contig=<ID=1,length={sites * 100 + 100}>"]
+    for tag, number in {"GT": 1, "AD": "R", "DP": 1, "GQ": 1, "PL": "G"}.items():
+        kind = "String" if tag == "GT" else "Integer"
+        header.append(f'##FORMAT=<ID={tag},Number={number},Type={kind},Description="{tag}">')
+    columns = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
+    header.append("\t".join([columns, *(f"i{i}" for i in range(samples))]))
+    with pysam.BGZFile(str(path), "wb") as out:
+        out.write(("\n".join(header) + "\n").encode())
+        for site, row in enumerate(read_counts(samples, sites), 1):
+            fixed = f"1\t{site * 100}\t.\tA\tG\t99\tPASS\t.\tGT:AD:DP:GQ:PL\t"
+            out.write((fixed + "\t".join(lookup[row]) + "\n").encode())
+    return path
+
+
+def beagle(path: Path, samples: int, sites: int) -> Path:
+    """The same reads as `calls`."""
+    cells = ["\t".join(f"{x:.6f}" for x in lik / lik.sum()) for _, _, lik in likelihood_table()]
+    lookup = np.array(cells, dtype=object)
+    with gzip.open(path, "wt", compresslevel=4) as out:
+        names = [f"Ind{i // 3}" for i in range(3 * samples)]
+        out.write("\t".join(["marker", "allele1", "allele2", *names]) + "\n")
+        for site, row in enumerate(read_counts(samples, sites), 1):
+            out.write(f"1_{site * 100}\t0\t2\t" + "\t".join(lookup[row]) + "\n")
     return path

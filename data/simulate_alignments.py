@@ -1,4 +1,4 @@
-"""Write the example files, and their true values: python data/simulate.py [FOLDER]
+"""Write the example alignments and their truth: python data/simulate_alignments.py [FOLDER]
 
 Only `random.random` is used, since Python promises to keep its sequence for a seed.
 """

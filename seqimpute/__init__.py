@@ -11,15 +11,28 @@ from seqimpute.version import __version__
 
 if TYPE_CHECKING:
     from seqimpute.api.distance import DistanceResult, distance
+    from seqimpute.api.genotypes import GenotypeResult, genotypes, iter_genotypes
     from seqimpute.readers.plugins import AlignmentFormat
 
-__all__ = ["AlignmentFormat", "DistanceResult", "InputError", "__version__", "distance"]
+__all__ = [
+    "AlignmentFormat",
+    "DistanceResult",
+    "GenotypeResult",
+    "InputError",
+    "__version__",
+    "distance",
+    "genotypes",
+    "iter_genotypes",
+]
 
 # Imported on first use, so that a run loads only what it needs.
 _HOMES = {
     "AlignmentFormat": "seqimpute.readers.plugins",
     "DistanceResult": "seqimpute.api.distance",
+    "GenotypeResult": "seqimpute.api.genotypes",
     "distance": "seqimpute.api.distance",
+    "genotypes": "seqimpute.api.genotypes",
+    "iter_genotypes": "seqimpute.api.genotypes",
 }
 
 

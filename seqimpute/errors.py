@@ -29,6 +29,14 @@ def blame(error: InputError, file: str) -> InputError:
     return error
 
 
+def parse_choice(option: str, given: str, valid: Sequence[str]) -> str:
+    """The valid spelling of a choice given in any letter case."""
+    for name in valid:
+        if name.lower() == given.strip().lower():
+            return name
+    raise OptionError(f"unknown {option} {given!r}; choose from {', '.join(valid)}")
+
+
 def counted(count: int, noun: str) -> str:
     """'1 pair', '2,000 pairs'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

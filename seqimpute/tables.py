@@ -1,14 +1,18 @@
 """What every analysis gives and every reporter takes: named columns, in blocks."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.overview import Digest
+
+T = TypeVar("T")
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -21,6 +25,10 @@ class Vocabulary:
 
     words: Sequence[str]
 
+    @cached_property
+    def array(self) -> NDArray[np.object_]:
+        return np.array(self.words, object)
+
 
 @dataclass(frozen=True)
 class Text:
@@ -29,11 +37,44 @@ class Text:
     codes: Codes
     vocabulary: Vocabulary
 
+    @classmethod
+    def of(cls, words: Sequence[str]) -> Self:
+        codes = {word: code for code, word in enumerate(dict.fromkeys(words))}
+        return cls(np.fromiter(map(codes.get, words), np.int32, len(words)), Vocabulary([*codes]))
+
     def __len__(self) -> int:
         return len(self.codes)
 
+    def __getitem__(self, rows: NDArray[Any]) -> "Text":
+        return Text(self.codes[rows], self.vocabulary)
 
-Column = Floats | Integers | Text
+
+@dataclass(frozen=True)
+class Lists:
+    """A column with any number of values in each row."""
+
+    values: Floats
+    lengths: Integers
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def split(self, items: Sequence[T]) -> list[Sequence[T]]:
+        """Deal out something for each value to the rows."""
+        ends = self.lengths.cumsum().tolist()
+        return [items[start:end] for start, end in itertools.pairwise([0, *ends])]
+
+
+Column = Floats | Integers | Text | Lists
+
+
+def as_array(column: Column) -> NDArray[Any]:
+    """Text as strings and lists as tuples, in an array of objects."""
+    if isinstance(column, Text):
+        return column.vocabulary.array[column.codes]
+    if isinstance(column, Lists):
+        return np.fromiter(column.split(tuple(column.values.tolist())), object, len(column))
+    return column
 
 
 class Caveat(NamedTuple):
@@ -50,13 +91,14 @@ class Block:
     columns: Mapping[str, Column]
     work: int = 0
     caveats: Counter[Caveat] = field(default_factory=Counter)
+    details: Any = None  # what the table's digest needs besides the rows
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
     def numbers(self, name: str) -> NDArray[Any]:
         column = self.columns[name]
-        assert not isinstance(column, Text)
+        assert isinstance(column, np.ndarray)
         return column
 
     def text(self, name: str) -> Text:
@@ -64,13 +106,12 @@ class Block:
         assert isinstance(column, Text)
         return column
 
-    def row(self, index: int) -> dict[str, Any]:
-        return {
-            name: column.vocabulary.words[column.codes[index]]
-            if isinstance(column, Text)
-            else column[index].item()
-            for name, column in self.columns.items()
-        }
+    def rows(self, indices: Sequence[int]) -> list[dict[str, Any]]:
+        """A few rows, as plain Python values."""
+        if not indices:
+            return []
+        cells = (as_array(column)[list(indices)].tolist() for column in self.columns.values())
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -98,3 +139,12 @@ class Matrix:
     rows: Sequence[str]
     columns: Sequence[str]
     values: Floats
+
+
+class InfoTag(NamedTuple):
+    """How a VCF header declares a column."""
+
+    name: str
+    number: str
+    type: str
+    description: str

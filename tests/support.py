@@ -44,7 +44,11 @@ REAL_ALIGNMENTS = {
 
 
 def real_alignment(name):
-    path = ROOT.parent / "shared" / "data" / "alignments" / name
+    return public_file("alignments", name)
+
+
+def public_file(folder, name):
+    path = ROOT.parent / "shared" / "data" / folder / name
     if not path.exists():
         pytest.skip("the public data files are not beside the checkout")
     return path

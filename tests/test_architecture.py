@@ -49,13 +49,14 @@ def loaded_by(code):
 def test_heavy_libraries_load_only_when_needed():
     assert "numpy" not in loaded_by("import seqimpute")
     run = f"from seqimpute.cli.main import main; main(['distance', {str(EXAMPLE)!r}])"
-    assert {"numpy", "numpy.random", "Bio", "pandas", "rich", "scipy", "isal"} & loaded_by(run) == {
-        "numpy"
-    }
+    assert {"numpy", "numpy.random", "Bio", "pandas", "rich", "scipy", "isal", "pysam"} & loaded_by(
+        run
+    ) == {"numpy"}
 
 
 def test_the_public_names():
     assert seqimpute.__all__ == [
-        "AlignmentFormat", "DistanceResult", "InputError", "__version__", "distance",
+        "AlignmentFormat", "DistanceResult", "GenotypeResult", "InputError", "__version__",
+        "distance", "genotypes", "iter_genotypes",
     ]  # fmt: skip
     assert all(hasattr(seqimpute, name) for name in seqimpute.__all__)

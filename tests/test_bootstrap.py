@@ -56,7 +56,6 @@ def test_finite_replicates_give_numpys_quantiles(replicates, level, seed):
     )
 
 
-@pytest.mark.parametrize("unbounded", [INF, np.nan])
 @pytest.mark.parametrize(
     ("level", "expected"),
     [
@@ -64,10 +63,15 @@ def test_finite_replicates_give_numpys_quantiles(replicates, level, seed):
         (0.75, [INF, 1.5, INF, INF, 3, INF, -INF, INF]),
     ],
 )
-def test_a_saturated_replicate_counts_as_inf(level, expected, unbounded):
-    plugin = np.array([[3, unbounded, 1, 4, 2]])
+def test_a_saturated_replicate_counts_as_inf(level, expected):
+    plugin = np.array([[3, INF, 1, np.nan, 4, 2]])  # NaN is a replicate without data
     found = intervals(plugin, 2 * plugin, level)
     assert [found[name].item() for name in COLUMNS] == expected
+
+
+def test_a_replicate_whose_label_is_undefined_counts_as_inf():
+    result = seqimpute.distance(pair_with(50, 2, 45, 3), model="k3p", label="ts", bootstrap=500)
+    assert result["plugin"][0] < result["plugin_hi"][0] == INF
 
 
 def test_saturated_replicates_are_reported():

@@ -8,6 +8,7 @@ import sys
 
 import pandas as pd
 import pytest
+from genotype_support import CALLS, POPULATIONS, require
 from support import EXAMPLE, QUERIES, ROOT, on_terminal, require_ape
 
 import seqimpute
@@ -56,8 +57,9 @@ def test_the_readme_shows_what_its_first_command_prints(checkout):
     assert doctest.OutputChecker().check_output(code_blocks(PAGES[0], "text")[0], shown, LENIENCY)
 
 
-def test_the_script_writes_the_example_data(tmp_path):
-    subprocess.run([sys.executable, ROOT / "data" / "simulate.py", tmp_path], check=True)
+def test_the_scripts_write_the_example_data(tmp_path):
+    for script in (ROOT / "data").glob("simulate_*.py"):
+        subprocess.run([sys.executable, script, tmp_path], check=True)
     kept = [p for p in (ROOT / "data").iterdir() if p.is_file() and p.suffix not in {".md", ".py"}]
     assert {p.name: p.read_bytes() for p in tmp_path.iterdir()} == {
         p.name: p.read_bytes() for p in kept
@@ -77,6 +79,16 @@ def test_the_right_model_recovers_the_true_values():
         assert (abs(rows.imputation - rows.true) < 4 * rows.imputation_se).all()
 
 
+def test_the_example_vcf_shows_what_the_readme_says():
+    truth = pd.read_csv(ROOT / "data" / "true_genotypes.tsv", sep="\t").groupby("population")
+    het, f = truth.het.mean(), truth.f.mean()
+    found = seqimpute.genotypes(CALLS, populations=POPULATIONS, table="summary").to_pandas()
+    found = found.set_index("population")
+    assert het.round(2).to_dict() == {"island": 0.21, "mainland": 0.38}
+    assert (abs(found.het_imputation - het) < abs(found.het_plugin - het)).all()
+    assert (abs(found.f - f) < 0.05).all()
+
+
 def benchmark(script, *flags):
     command = [sys.executable, ROOT / "benchmarks" / script, *map(str, flags)]
     return subprocess.check_output(command, text=True)
@@ -86,7 +98,21 @@ def test_the_coverage_study_runs():
     assert benchmark("distance_coverage.py", "--pairs", 5, "--replicates", 10).count("k3p") == 4
 
 
-def test_the_speed_benchmark_runs():
+def test_the_calibration_study_runs():
+    output = benchmark(
+        "genotypes_calibration.py", "--sites", 8, "--replicates", 10, "--populations", 2
+    )
+    assert len(output.splitlines()) == 26
+
+
+def test_the_genotypes_benchmark_runs():
+    require("bcftools")
+    require("plink2")
+    output = benchmark("genotypes_speed.py", "--samples", 60, "--sites", 20, "--runs", 1)
+    assert "Ten times the sites" in output
+
+
+def test_the_distance_benchmark_runs():
     require_ape()
     output = benchmark("distance_speed.py", "--sequences", 5, "--columns", 5000, "--runs", 1)
     assert "10 of 10 distances are within 1e-7" in output

@@ -140,10 +140,12 @@ class DistanceAnalysis:
         rows = []
         for model, fit in fits.items():
             refit = kimura.MODELS[model](resampled)
-            rows += [
-                bootstrap.intervals(refit.plugin[label], refit.imputation[label], options.level)
-                for label in options.label
-            ]
+            for label in options.label:
+                # A label that saturation leaves undefined counts as inf too.
+                plugin = imputation = np.fmin(refit.plugin[label], np.inf)
+                if not kimura.estimators_agree(model, label):
+                    imputation = np.fmin(refit.imputation[label], np.inf)
+                rows.append(bootstrap.intervals(plugin, imputation, options.level))
             affected = (refit.status == Status.saturated.value).any(axis=1)
             caveat = Caveat("pair", f"with saturated replicates under {model}: those count as inf")
             caveats[caveat] = int((affected & (fit.status != Status.saturated.value)).sum())

@@ -43,7 +43,7 @@ class DistanceDigest:
             self._disagreeing += apart.reshape(shape).sum(axis=0)
         kinds = len(self._kinds)
         wanted = _FIRST_LINES // (kinds + 1) * kinds - len(self._first_rows)
-        self._first_rows += map(block.row, range(min(wanted, len(block))))
+        self._first_rows += block.rows(range(min(wanted, len(block))))
 
     def overview(self) -> Overview:
         options, size = self._options, self._size

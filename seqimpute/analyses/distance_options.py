@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from seqimpute.errors import OptionError
+from seqimpute.errors import OptionError, parse_choice
 from seqimpute.inference.bootstrap import check_settings
 from seqimpute.models import kimura
 
@@ -50,18 +50,11 @@ def parse_labels(given: Names) -> tuple[str, ...]:
 
 
 def parse_estimator(given: str) -> str:
-    return _parse_choice("estimator", given, ESTIMATORS)
+    return parse_choice("estimator", given, ESTIMATORS)
 
 
 def parse_gaps(given: str) -> str:
-    return _parse_choice("way to treat gaps", given, GAPS)
-
-
-def _parse_choice(option: str, given: str, valid: Sequence[str]) -> str:
-    name = given.strip().lower()
-    if name not in valid:
-        raise OptionError(f"unknown {option} {given!r}; choose from {', '.join(valid)}")
-    return name
+    return parse_choice("way to treat gaps", given, GAPS)
 
 
 def _parse_list(
@@ -69,5 +62,5 @@ def _parse_list(
 ) -> tuple[str, ...]:
     """A comma list or a sequence, in any letter case. Order is kept and repeats are dropped."""
     words = (given if isinstance(given, str) else ",".join(given)).split(",")
-    names = (_parse_choice(option, aliases.get(w.strip().lower(), w), valid) for w in words)
+    names = (parse_choice(option, aliases.get(w.strip().lower(), w), valid) for w in words)
     return tuple(dict.fromkeys(names))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from seqimpute.execution import Run
 from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
 from seqimpute.reporters.formats import TABLE_FORMATS, choose_format, table_chunks
-from seqimpute.tables import Block, Column, Text
+from seqimpute.tables import Block, as_array
 
 if TYPE_CHECKING:
     import pandas
@@ -49,7 +49,7 @@ class Result:
         if column not in self._arrays:
             if column not in self.columns:
                 raise KeyError(f"no column {column!r}; there are {', '.join(self.columns)}")
-            array = _concatenate([block.columns[column] for block in self._blocks])
+            array = np.concatenate([as_array(block.columns[column]) for block in self._blocks])
             array.flags.writeable = False
             self._arrays[column] = array
         return self._arrays[column]
@@ -75,11 +75,3 @@ class Result:
 
 def _as_it_is(block: Block) -> Block:
     return block
-
-
-def _concatenate(parts: list[Column]) -> NDArray[Any]:
-    vocabularies = {part.vocabulary for part in parts if isinstance(part, Text)}
-    words = {vocabulary: np.array(vocabulary.words, object) for vocabulary in vocabularies}
-    return np.concatenate(
-        [words[part.vocabulary][part.codes] if isinstance(part, Text) else part for part in parts]
-    )

@@ -1,5 +1,6 @@
 """The command line."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -13,6 +14,7 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Start-up makes many objects and no garbage, so collect less often.
     gc.set_threshold(100_000)
+    _keep_freed_memory()
     # By default these end the process at once. Exiting instead removes an unfinished file.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP
@@ -31,6 +33,14 @@ def run() -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     gc.freeze()  # nor is there a point in collecting on the way out
     sys.exit(status)
+
+
+def _keep_freed_memory() -> None:
+    """Each block reuses the last one's memory. glibc would hand it back, and fault it in again."""
+    trim_threshold, mmap_threshold = -1, -3
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(trim_threshold, 64 << 20)
+        mallopt(mmap_threshold, 16 << 20)
 
 
 def _stand_in_for_closed_streams() -> None:

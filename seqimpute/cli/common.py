@@ -19,6 +19,8 @@ from seqimpute.reporters.formats import choose_format
 from seqimpute.reporters.rows import Chunks
 from seqimpute.tables import Table
 
+INPUT = click.Path(readable=False, allow_dash=True)
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 

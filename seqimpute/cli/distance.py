@@ -7,12 +7,11 @@ import click
 from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
 from seqimpute.analyses.distance_matrix import gather_matrix
-from seqimpute.cli.common import Delivery, bootstrap_options, delivery_options
+from seqimpute.cli.common import INPUT, Delivery, bootstrap_options, delivery_options
 from seqimpute.errors import InputError, OptionError, blame
 from seqimpute.reporters import formats
 
 _FORMATS = formats.TABLE_FORMATS + formats.MATRIX_FORMATS
-_INPUT = click.Path(readable=False, allow_dash=True)
 
 _EXAMPLES = """\b
 Examples:
@@ -24,7 +23,7 @@ Examples:
 
 
 @click.command("distance", epilog=_EXAMPLES)
-@click.argument("alignment", type=_INPUT)
+@click.argument("alignment", type=INPUT)
 @click.option(
     "--model",
     metavar="LIST",
@@ -48,7 +47,7 @@ Examples:
 )
 @click.option(
     "--against",
-    type=_INPUT,
+    type=INPUT,
     metavar="FILE",
     help="Pair each sequence with each of FILE's, not with one another.",
 )

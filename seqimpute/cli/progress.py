@@ -64,10 +64,11 @@ class Progress:
 
     def _update(self) -> None:
         if self._bar and self._unit:
-            of_total = f" of {self._total:,}" if self._total else ""
+            scale, unit = (10**6, "MB") if self._unit == "byte" else (1, f"{self._unit}s")
+            of_total = f" of {self._total // scale:,}" if self._total else ""
             self._bar.update(
                 self._bar.task_ids[0],
-                description=f"{self._done:,}{of_total} {self._unit}s",
+                description=f"{self._done // scale:,}{of_total} {unit}",
                 total=self._total,
                 completed=self._done,
             )

@@ -1,12 +1,15 @@
 """Resampling, and percentile intervals for the two estimators and their difference."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seqimpute.errors import OptionError
-from seqimpute.tables import Floats
+from seqimpute.machine import usable_memory
+from seqimpute.tables import Floats, Integers
+
+Weights = NDArray[np.uint8]
 
 COLUMNS = (
     "plugin_se", "plugin_lo", "plugin_hi",
@@ -46,42 +49,64 @@ def resample_counts(counts: Floats, replicates: int, seed: int) -> Floats:
     return drawn
 
 
-@np.errstate(invalid="ignore")
+def resample_individuals(groups: Mapping[str, Integers], replicates: int, seed: int) -> Weights:
+    """How often each individual is drawn, shaped (individuals, 1 + replicates).
+
+    Column 0 is the data itself. Each group, given as its members' numbers, keeps its size.
+    """
+    individuals = sum(map(len, groups.values()))
+    if individuals * replicates > usable_memory() / 4:
+        raise OptionError(
+            f"{replicates:,} replicates of {individuals:,} samples won't fit in memory"
+        )
+    weights = np.ones((1 + replicates, individuals), np.uint8)  # 256 draws of one never happen
+    for name, members in groups.items() if replicates else ():
+        stream, size = random_stream(seed, name.encode(errors="replace")), len(members)
+        for row in weights[1:]:
+            row[members] = np.bincount(stream.integers(size, size=size), minlength=size)
+    return np.ascontiguousarray(weights.T)
+
+
+@np.errstate(invalid="ignore", divide="ignore")
 def intervals(plugin: Floats, imputation: Floats, level: float) -> dict[str, Floats]:
     """The COLUMNS, from replicates shaped (samples, replicates).
 
-    No replicate is dropped. One without a finite estimate counts as inf. Its difference is
-    unknown, so it widens that interval at both ends. Pass one array twice for estimators that are
-    the same by theorem.
+    A replicate that is inf counts. Its difference is unknown, so it widens that interval at both
+    ends. One that is NaN drew no data, and is left out. Pass one array twice for estimators that
+    are the same by theorem.
     """
     tail = (1 - level) / 2
-    of_plugin = _spread(plugin, tail)
+    empty = np.isnan(plugin)
+    sizes = plugin.shape[1] - empty.sum(axis=1)
+    of_plugin = _spread(plugin, sizes, tail)
     if imputation is plugin:
-        zero = np.zeros(len(plugin))
+        zero = np.where(sizes, 0.0, np.nan)
         return dict(zip(COLUMNS, (*of_plugin, *of_plugin, zero, zero), strict=True))
-    difference = imputation - plugin
-    low = -_percentile(_ordered(-difference), 1 - tail)
-    high = _percentile(_ordered(difference), 1 - tail)
-    values = (*of_plugin, *_spread(imputation, tail), low + 0.0, high)  # + 0.0 turns -0 into 0
+
+    def upper_end(difference: Floats) -> Floats:
+        difference[np.isnan(difference) & ~empty] = np.inf
+        return _percentile(np.sort(difference), sizes, 1 - tail)
+
+    low, high = 0.0 - upper_end(plugin - imputation), upper_end(imputation - plugin)
+    values = (*of_plugin, *_spread(imputation, sizes, tail), low, high)
     return dict(zip(COLUMNS, values, strict=True))
 
 
-def _spread(replicates: Floats, tail: float) -> tuple[Floats, Floats, Floats]:
-    ordered = _ordered(replicates)
+def _spread(replicates: Floats, sizes: Integers, tail: float) -> tuple[Floats, Floats, Floats]:
+    ordered = np.sort(replicates)  # NaN goes last
     # Measured from one of them, equal replicates have an error of exactly 0.
-    error = (ordered - ordered[:, :1]).std(axis=1, ddof=1)
-    error[np.isinf(ordered[:, -1])] = np.inf
-    return error, _percentile(ordered, tail), _percentile(ordered, 1 - tail)
+    offsets = ordered - _percentile(ordered, sizes, 0.5)[:, None]
+    offsets[np.isnan(offsets)] = 0
+    squares = np.square(offsets).sum(axis=1) - offsets.sum(axis=1) ** 2 / sizes
+    error = np.sqrt(squares / (sizes - 1))
+    error[np.isinf(_percentile(ordered, sizes, 1))] = np.inf
+    return error, _percentile(ordered, sizes, tail), _percentile(ordered, sizes, 1 - tail)
 
 
-def _ordered(replicates: Floats) -> Floats:
-    ordered = np.fmin(replicates, np.inf)  # NaN becomes inf
-    ordered.sort(axis=1)
-    return ordered
-
-
-def _percentile(ordered: Floats, share: float) -> Floats:
-    """As `numpy.quantile`, which would give NaN next to an infinite value."""
-    position = round(share * (ordered.shape[1] - 1), 9)
-    below, above = ordered[:, math.floor(position)], ordered[:, math.ceil(position)]
-    return np.where(below == above, below, below + (position % 1) * (above - below))
+def _percentile(ordered: Floats, sizes: Integers, share: float) -> Floats:
+    """As `numpy.nanquantile`, which is slow, and would give NaN next to an infinite value."""
+    position = np.round(share * np.maximum(sizes - 1, 0), 9)
+    rows = np.arange(len(ordered))
+    below, above = (ordered[rows, side(position).astype(int)] for side in (np.floor, np.ceil))
+    value: Floats = np.where(below == above, below, below + (position % 1) * (above - below))
+    return value

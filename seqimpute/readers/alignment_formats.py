@@ -1,6 +1,5 @@
 """Choosing the reader for an alignment."""
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +11,7 @@ from seqimpute.readers.nexus import NEXUS
 from seqimpute.readers.objects import records_of
 from seqimpute.readers.phylip import PHYLIP
 from seqimpute.readers.plugins import AlignmentFormat, installed
-from seqimpute.readers.source import open_source
+from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.stockholm import STOCKHOLM
 
 # FASTA comes last, since the headers of NEXUS and Stockholm would pass for its comments.
@@ -24,18 +23,15 @@ def read_alignment(
 ) -> Alignment:
     """Read a path, an open file, or sequences in memory, which messages call `name`."""
     chosen = _format_named(input_format) if input_format else None
-    if not (isinstance(data, str | os.PathLike) or hasattr(data, "read")):
+    if not is_file(data):
         try:
             return build_alignment(records_of(data), name, titles=False)
         except InputError as error:
             blame(error, name)
             raise
     with open_source(data) as source:
-        head, text = source.text()
-        if not head.strip():
-            raise InputError("the file is empty", "Check the step that made it")
-        chosen = chosen or _format_of(head)
-        return build_alignment(chosen.read(text), source.name, chosen.titles)
+        chosen = chosen or _format_of(source.text_head())
+        return build_alignment(chosen.read(source.text()), source.name, chosen.titles)
 
 
 def _formats() -> Iterator[AlignmentFormat]:

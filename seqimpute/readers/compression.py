@@ -8,9 +8,10 @@ from typing import NamedTuple, Protocol, cast
 from seqimpute.errors import InputError
 
 _MOST_AT_ONCE = 1 << 20
-_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_BGZF_HEADER = 18
 _UNREADABLE = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
-_GET_AGAIN = "Copy or download it again"
+GET_AGAIN = "Copy or download it again"
 
 
 class _Decompressor(Protocol):
@@ -40,19 +41,17 @@ def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
 def decompressed(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """The content of a stream, whose first bytes tell if and how it is compressed."""
     for _ in range(2):  # browsers and servers sometimes compress a compressed file
-        head, chunks = peek(chunks, 14)
+        head, chunks = peek(chunks, 16)
         if kind := _UNREADABLE.get(head[:4]):
             raise InputError(f"the file is {kind}", "Unpack it first")
         if not (codec := _codec_of(head)):
             break
-        if head[3] & 4 and head[12:] == b"BC":
-            chunks = _with_bgzf_end(chunks)
-        chunks = _inflate(chunks, codec)
+        chunks = _inflate_bgzf(chunks, codec) if _is_bgzf(head) else _inflate(chunks, codec)
     return chunks
 
 
 def _codec_of(head: bytes) -> _Codec | None:
-    if head.startswith(b"\x1f\x8b") and len(head) > 3:
+    if head.startswith(b"\x1f\x8b"):
         from isal import igzip_lib
 
         start = partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP)
@@ -68,10 +67,9 @@ def _codec_of(head: bytes) -> _Codec | None:
     return None
 
 
-def _inflate(chunks: Iterator[bytes], codec: _Codec) -> Iterator[bytes]:
+def _inflate(chunks: Iterator[bytes], codec: _Codec, position: int = 0) -> Iterator[bytes]:
     """Every member of the stream. The standard library would skip a damaged later one."""
     member = None
-    position = 0
     for data in chunks:
         position += len(data)
         while data or (member and not member.needs_input):
@@ -82,26 +80,51 @@ def _inflate(chunks: Iterator[bytes], codec: _Codec) -> Iterator[bytes]:
             try:
                 content = member.decompress(data, _MOST_AT_ONCE)
             except codec.error as error:
-                raise InputError(
-                    f"the {codec.name} data is damaged", _GET_AGAIN, f"before byte {position:,}"
-                ) from error
+                raise _damaged(codec.name, position) from error
             data = b""
             if member.eof:
                 data, member = member.unused_data, None
             yield content
     if member:
-        raise InputError(f"the {codec.name} file is cut off", _GET_AGAIN, f"byte {position:,}")
+        raise _cut_off(codec.name, position)
 
 
-def _with_bgzf_end(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Cut between two blocks, a bgzip file is still valid gzip. Only its end marker tells."""
-    tail = b""
-    position = 0
+def _is_bgzf(head: bytes | memoryview) -> bool:
+    return head[:4] == BGZF_END[:4] and head[10:16] == BGZF_END[10:16]
+
+
+def _inflate_bgzf(chunks: Iterator[bytes], gzip: _Codec) -> Iterator[bytes]:
+    """Each block states its size, which makes this twice as fast as `_inflate`.
+
+    Cut between two blocks, the file is still valid gzip. Only its last, empty block tells.
+    """
+    from isal import isal_zlib
+
+    rest = memoryview(b"")
+    position = 0  # of `rest`
+    ended = False
     for chunk in chunks:
-        tail = (tail + chunk[-len(_BGZF_END) :])[-len(_BGZF_END) :]
-        position += len(chunk)
-        yield chunk
-    if tail != _BGZF_END:
-        raise InputError(
-            "the bgzip file is cut off (it has no end marker)", _GET_AGAIN, f"byte {position:,}"
-        )
+        rest = memoryview(bytes(rest) + chunk)
+        while len(rest) >= _BGZF_HEADER:
+            if not _is_bgzf(rest):  # plain gzip, joined on with `cat`
+                yield from _inflate(itertools.chain([bytes(rest)], chunks), gzip, position)
+                return
+            if len(rest) < (size := rest[16] + 256 * rest[17] + 1):
+                break
+            position += size
+            try:
+                content = isal_zlib.decompress(rest[:size], 31, 1 << 16)
+            except gzip.error as error:
+                raise _damaged("bgzip", position) from error
+            rest, ended = rest[size:], not content
+            yield content
+    if any(rest) or not ended:
+        raise _cut_off("bgzip", position + len(rest))
+
+
+def _damaged(kind: str, position: int) -> InputError:
+    return InputError(f"the {kind} data is damaged", GET_AGAIN, f"before byte {position:,}")
+
+
+def _cut_off(kind: str, position: int) -> InputError:
+    return InputError(f"the {kind} file is cut off", GET_AGAIN, f"byte {position:,}")

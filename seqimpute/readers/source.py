@@ -20,15 +20,62 @@ _HEAD_SIZE = 1 << 16
 class Source:
     """The decompressed content of a file, to be read once."""
 
-    def __init__(self, name: str, chunks: Iterator[bytes]) -> None:
+    def __init__(self, name: str, handle: IO[Any], path: str | None) -> None:
         self.name = name
-        self._chunks = decompressed(chunks)
+        self.path = path  # only of a regular file, which can have others beside it
+        self.size = os.path.getsize(path) if path else None
+        self.position = 0  # in the file as stored
+        self._chunks = decompressed(self._read(handle))
+        self._is_text = False
 
-    def text(self) -> tuple[str, TextIO]:
-        """The first lines, for telling the format, and the whole text from its start."""
-        head, chunks = peek(clean_text(self._chunks, self.name), _HEAD_SIZE)
-        stream = io.BufferedReader(_ChunkReader(chunks), CHUNK_SIZE)
-        return head.decode(errors="ignore"), io.TextIOWrapper(stream, "utf-8", newline="\n")
+    def head(self) -> bytes:
+        """The first bytes, for telling a binary format."""
+        head, self._chunks = peek(self._chunks, _HEAD_SIZE)
+        return head
+
+    def text_head(self) -> str:
+        """The first lines, for telling a text format. From now on the content is clean UTF-8."""
+        if not self._is_text:
+            self._chunks, self._is_text = clean_text(self._chunks, self.name), True
+        head = self.head().decode(errors="ignore")
+        if not head.strip():
+            raise InputError("the file is empty", "Check the step that made it")
+        return head
+
+    def binary(self) -> io.BufferedReader:
+        return io.BufferedReader(_ChunkReader(self._chunks), CHUNK_SIZE)
+
+    def lines(self) -> Iterator[bytes]:
+        """Without their ends, and still encoded. Long lines are copied once only."""
+        self.text_head()
+        pieces: list[memoryview] = []
+        for chunk in self._chunks:
+            view, start = memoryview(chunk), 0
+            while (end := chunk.find(b"\n", start)) >= 0:
+                yield b"".join([*pieces, view[start:end]]) if pieces else chunk[start:end]
+                pieces, start = [], end + 1
+            pieces.append(view[start:])
+        if last := b"".join(pieces):
+            yield last
+
+    def text(self) -> TextIO:
+        self.text_head()
+        return io.TextIOWrapper(self.binary(), "utf-8", newline="\n")
+
+    def _read(self, handle: IO[Any]) -> Iterator[bytes]:
+        try:
+            while chunk := handle.read(CHUNK_SIZE):
+                self.position += len(chunk)
+                yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
+        except UnicodeDecodeError as error:
+            raise InputError(
+                f"the content is not {error.encoding} text",
+                "Pass the path, or open it with mode 'rb'",
+            ) from error
+
+
+def is_file(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike) or hasattr(data, "read")
 
 
 def name_of(file: FileLike) -> str:
@@ -45,32 +92,24 @@ def open_source(file: FileLike) -> Iterator[Source]:
     name = name_of(file)
     with ExitStack() as stack:
         handle: IO[Any]
+        path = None
         if file == "-":
             handle = sys.stdin.buffer
         elif isinstance(file, str | os.PathLike):
             handle = stack.enter_context(open(file, "rb", buffering=0))
+            path = name if os.path.isfile(name) else None
         else:
             handle = file
         try:
-            yield Source(name, _chunks_of(handle))
+            yield Source(name, handle, path)
         except InputError as error:
             blame(error, name)
             raise
 
 
-def _chunks_of(handle: IO[Any]) -> Iterator[bytes]:
-    try:
-        while chunk := handle.read(CHUNK_SIZE):
-            yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
-    except UnicodeDecodeError as error:
-        raise InputError(
-            f"the content is not {error.encoding} text", "Pass the path, or open it with mode 'rb'"
-        ) from error
-
-
 class _ChunkReader(io.RawIOBase):
     def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks = chunks
+        self._chunks = filter(None, chunks)  # an empty one would read as the end
         self._rest = memoryview(b"")
 
     def readable(self) -> bool:

@@ -103,10 +103,9 @@ def _compressing(raw: IO[bytes], path: str) -> AbstractContextManager[IO[bytes]]
     extension = os.path.splitext(path)[1].lower()
     file: io.BufferedIOBase
     if extension == ".gz":
-        from isal import igzip
+        from seqimpute.reporters.bgzf import BgzfWriter
 
-        # No name and no time in the header, so that equal results are equal files.
-        file = igzip.IGzipFile(filename="", mode="wb", fileobj=raw, mtime=0)
+        file = BgzfWriter(raw)
     elif extension == ".bz2":
         import bz2
 

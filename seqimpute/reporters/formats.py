@@ -28,12 +28,13 @@ MATRIX_FORMATS = tuple(_MATRIX_WRITERS)
 _EXTENSIONS = {
     ".csv": "csv", ".json": "json", ".phy": "phylip", ".phylip": "phylip", ".nex": "nexus",
     ".nexus": "nexus", ".nxs": "nexus", ".matrix": "matrix", ".npy": "npy",
+    ".vcf": "vcf",
 }  # fmt: skip
 # Under these names, TSV would be a file that the program it is meant for can't open.
 _MISLEADING = {
     ".aln", ".bcf", ".bgz", ".fa", ".fasta", ".feather", ".h5", ".htm", ".html", ".meg",
     ".newick", ".npz", ".nwk", ".ods", ".parquet", ".pdf", ".png", ".rds", ".svg", ".tre",
-    ".tree", ".vcf", ".xls", ".xlsx", ".zip", ".zst",
+    ".tree", ".xls", ".xlsx", ".zip", ".zst",
 }  # fmt: skip
 
 

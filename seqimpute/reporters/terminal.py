@@ -89,7 +89,8 @@ def _decimals(rows: Sequence[Sequence[Cell]]) -> int:
 def _spell(cell: Cell, decimals: int) -> str:
     if isinstance(cell, Interval):
         low, high = (_spell(end, decimals) for end in cell)
-        return "NA" if math.isnan(cell.low) else f"{low}\N{EN DASH}{high}"
+        between = " to " if cell.low < 0 else "\N{EN DASH}"  # a dash would read as a minus
+        return "NA" if math.isnan(cell.low) else f"{low}{between}{high}"
     if isinstance(cell, float):
         return "NA" if math.isnan(cell) else f"{cell:.{decimals}f}"
     return f"{cell:,}" if isinstance(cell, int) else cell

@@ -1,0 +1,201 @@
+"""Allele and genotype frequencies for each site and population, as a table."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seqimpute._native import kernels
+from seqimpute.analyses import genotype_columns as columns
+from seqimpute.analyses import genotype_info
+from seqimpute.analyses.genotype_columns import FittedSites
+from seqimpute.analyses.genotype_digest import GenotypeDigest
+from seqimpute.analyses.genotype_options import GenotypeOptions, renamed, select_samples
+from seqimpute.analyses.genotype_summary import SUMMARY_COLUMNS, SiteTally
+from seqimpute.errors import OptionError
+from seqimpute.execution import Run
+from seqimpute.inference import bootstrap
+from seqimpute.models import hardy_weinberg
+from seqimpute.readers.genotype_formats import open_genotypes
+from seqimpute.readers.regions import Regions
+from seqimpute.readers.sites import Site, SiteFile
+from seqimpute.tables import Block, Caveat, Column, InfoTag, Table, Text, Vocabulary
+
+# A batch ends at whichever comes first: this much input, or this many estimates.
+BATCH_BYTES = 1 << 22
+_BATCH_ESTIMATES = 1 << 15
+
+_WRONG_LENGTH = Caveat("sample value", "with the wrong number of likelihoods: GT was used instead")
+_NOT_CONVERGED = Caveat("fit", "stopped short of the maximum: status not_converged")
+_EMPTY_REPLICATES = Caveat("estimate", "with replicates that drew nobody with data: those left out")
+
+
+class _Batch(NamedTuple):
+    sites: list[Site]
+    work: int  # bytes of the file
+
+
+@contextmanager
+def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["GenotypeAnalysis"]:
+    """The input is open within the block, and can be run through once."""
+    if [name for name in (data, *options.files()) if isinstance(name, str)].count("-") > 1:
+        raise OptionError("only one input can come from standard input")
+    request = options.request()
+    with open_genotypes(data, options.input_format, request) as file:
+        if options.field != "auto" and not file.vcf:
+            raise OptionError(f"only VCF and BCF have fields to choose from, and not {file.name}")
+        if options.field in {"GP", "PP"}:
+            warnings.warn(
+                f"{options.field} holds posteriors, not likelihoods: the caller's prior counts "
+                "twice, and estimates lean towards it",
+                stacklevel=1,
+            )
+        if options.sample_names is not None:
+            if file.vcf:
+                raise OptionError("VCF and BCF name their own samples; give no sample names")
+            file = replace(file, samples=renamed(file.samples, options.sample_names))
+        yield GenotypeAnalysis(file, request.regions, options)
+
+
+class GenotypeAnalysis:
+    def __init__(self, file: SiteFile, regions: Regions | None, options: GenotypeOptions) -> None:
+        self._file, self._regions, self._options = file, regions, options
+        self._selection = select_samples(file.samples, options)
+        self._populations = Vocabulary(self._selection.populations)
+        self._members = {
+            name: np.flatnonzero(self._selection.population_of == number)
+            for number, name in enumerate(self._selection.populations)
+        }
+        self._weights = bootstrap.resample_individuals(
+            self._members, options.bootstrap, options.seed
+        )
+
+    def table(self, start: Callable[[Table], Run], for_view: bool = False) -> Table:
+        """The table asked for. `start` runs the pass over all sites that a summary needs first."""
+        kind, extra = self._options.table, bootstrap.COLUMNS if self._options.bootstrap else ()
+        if kind == "genotypes":
+            return self._table(columns.GENOTYPE_COLUMNS + extra, columns.by_genotype, for_view)
+        if kind == "sites":
+            return self._table(columns.SITE_COLUMNS + extra, columns.by_site, test=True)
+
+        sites = self._table(["pos"], lambda fitted: {"pos": fitted.heads["pos"]}, test=True)
+        run, tally = start(sites), SiteTally(self._sizes(), self._options)
+        caveats: Counter[Caveat] = Counter()
+        for block in run.blocks():
+            tally.add(block.details)
+            caveats += block.caveats
+        return replace(
+            sites,
+            columns=SUMMARY_COLUMNS + extra,
+            tasks=[Block(tally.summary(), caveats=caveats)],
+            compute=lambda block: block,
+            work=0,
+            digest=partial(GenotypeDigest, self._file.name, self._sizes(), self._options, tally),
+        )
+
+    def annotation(self) -> tuple[Table, list[str], list[InfoTag]]:
+        """A table of the input's records and their new INFO, the input's header, and the tags."""
+        if not (text := self._file.vcf):
+            raise OptionError("the vcf format adds to the input's records, so it needs VCF or BCF")
+        tags = genotype_info.tags(self._selection.populations, self._options)
+
+        def block(batch: _Batch) -> Block:
+            sites, fitted, caveats = self._fit(batch.sites, test=True)
+            records = Text(np.arange(len(sites), dtype=np.int32), Vocabulary(text.records(sites)))
+            values = zip((tag.name for tag in tags), genotype_info.values(fitted), strict=True)
+            return Block({"record": records, **dict(values)}, batch.work, caveats)
+
+        table = self._table(["record", *(tag.name for tag in tags)], columns.by_site, test=True)
+        return replace(table, compute=block), text.header(), tags
+
+    def _sizes(self) -> dict[str, int]:
+        return {name: len(members) for name, members in self._members.items()}
+
+    def _table(
+        self, names: Sequence[str], layout: Callable[[FittedSites], dict[str, Column]], test: bool
+    ) -> Table:
+        def block(batch: _Batch) -> Block:
+            _, fitted, caveats = self._fit(batch.sites, test)
+            return Block(layout(fitted), batch.work, caveats, details=fitted)
+
+        source = self._file.source
+        return Table(
+            command="genotypes",
+            options=self._options.for_the_record(),
+            seed=self._options.seed,
+            columns=names,
+            tasks=self._batches(),
+            compute=block,
+            work=source.size if source else None,
+            unit="byte" if source else "site",
+            digest=partial(GenotypeDigest, self._file.name, self._sizes(), self._options),
+        )
+
+    def _batches(self) -> Iterator[_Batch]:
+        """There is always one at least, so that a result without rows has its columns."""
+        source, regions = self._file.source, self._regions
+        fits = len(self._members) * self._weights.shape[1]
+        sites: list[Site] = []
+        size = estimates = done = 0
+        any_in_regions = False
+        for count, site in enumerate(self._file.sites, 1):
+            *_, length, alleles = site.record
+            size += length
+            if not regions or regions.overlap(site.chrom, site.pos, site.last):
+                any_in_regions = True
+                if site.passed or not self._options.pass_only:
+                    sites.append(site)
+                    estimates += fits * alleles * (alleles + 1) // 2
+            if size >= BATCH_BYTES or estimates >= _BATCH_ESTIMATES:
+                position = source.position if source else count
+                yield _Batch(sites, position - done)
+                sites, size, estimates, done = [], 0, 0, position
+        if regions and not any_in_regions:
+            message = "no site is in the regions; check the contig names, such as chr1 against 1"
+            warnings.warn(message, stacklevel=1)
+        yield _Batch(sites, source.position - done if source else len(sites))
+
+    def _fit(
+        self, sites: list[Site], test: bool
+    ) -> tuple[list[Site], FittedSites, Counter[Caveat]]:
+        options = self._options
+        likelihoods = self._file.scan(sites, self._selection.places)
+        kept = self._common(likelihoods, sites) if options.min_maf else range(len(sites))
+        estimates = hardy_weinberg.estimate(
+            likelihoods,
+            kept,
+            self._selection.population_of,
+            self._weights,
+            options.model,
+            test=test,
+            impute_missing=options.missing == "impute",
+        )
+        caveats = Counter({_WRONG_LENGTH: likelihoods.wrong_lengths})
+        caveats[_NOT_CONVERGED] = int((estimates.converged == 0).sum())
+        undefined = np.isnan(estimates.plugin)
+        caveats[_EMPTY_REPLICATES] = int((undefined.any(axis=1) & ~undefined[:, 0]).sum())
+        if options.field != "auto":
+            instead = "no data there" if options.field == "GT" else "GT was used instead"
+            caveat = Caveat("record", f"without {options.field}: {instead}")
+            caveats[caveat] = likelihoods.sites_without_field
+        sites = [sites[index] for index in kept]
+        return sites, FittedSites.of(sites, self._populations, estimates, options), caveats
+
+    def _common(self, likelihoods: kernels.Likelihoods, sites: list[Site]) -> list[int]:
+        """Judged on all populations together, so that each has the same sites."""
+        if not sites:
+            return []
+        samples = len(self._weights)
+        together, once = np.zeros(samples, np.int32), np.ones((samples, 1), np.uint8)
+        fit = hardy_weinberg.estimate(
+            likelihoods, range(len(sites)), together, once, self._options.model
+        )
+        starts = np.cumsum([0, *(site.record[3] for site in sites[:-1])])
+        minor = 1 - np.maximum.reduceat(fit.frequencies, starts)
+        # Rounding must not drop a site that is exactly at the limit.
+        return np.flatnonzero(minor >= self._options.min_maf * (1 - 1e-7)).tolist()

@@ -1,0 +1,91 @@
+"""Regions of a genome, spelled as for bcftools."""
+
+import bisect
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from seqimpute.errors import InputError, OptionError, quoted
+from seqimpute.readers.source import FileLike, open_source
+
+END = 1 << 62
+
+_NUMBER = r"[0-9]{1,18}(?:\.[0-9]+)?(?:[kmg]|e[0-9]{1,2})?"
+_REGION = re.compile(rf"(?:\{{(.+)\}}|(.+)):({_NUMBER})?(-)?({_NUMBER})?", re.IGNORECASE)
+_EXPONENTS = str.maketrans({"k": "e3", "m": "e6", "g": "e9"})
+
+Interval = tuple[str, int, int]  # the contig, and its first and last position, counting from 1
+
+
+class Regions:
+    """For each contig, intervals that are sorted and don't touch."""
+
+    def __init__(self, intervals: Iterable[Interval]) -> None:
+        self._firsts: dict[str, list[int]] = defaultdict(list)
+        self._lasts: dict[str, list[int]] = defaultdict(list)
+        for contig, first, last in sorted(intervals):
+            lasts = self._lasts[contig]
+            if lasts and first <= lasts[-1] + 1:
+                lasts[-1] = max(lasts[-1], last)
+            else:
+                self._firsts[contig].append(first)
+                lasts.append(last)
+
+    def on(self, contig: str) -> list[tuple[int, int]]:
+        return list(zip(self._firsts.get(contig, []), self._lasts.get(contig, []), strict=True))
+
+    def overlap(self, contig: str, first: int, last: int) -> bool:
+        lasts = self._lasts.get(contig, [])
+        index = bisect.bisect_left(lasts, first)
+        return index < len(lasts) and self._firsts[contig][index] <= last
+
+
+def parse_regions(texts: Iterable[str]) -> Iterator[Interval]:
+    """`chr`, `chr:5`, `chr:5-9` or `chr:5-`."""
+    previous = ""
+    for text in map(str.strip, texts):
+        if not text or (":" in previous and re.fullmatch(r"[0-9]{3}(-[0-9]*)?", text)):
+            raise OptionError(
+                "commas part the regions; write positions without them: chr1:1000-2000"
+            )
+        previous = text
+        # A contig's own name can look like a region, so the whole text counts as a name too.
+        yield text.removeprefix("{").removesuffix("}"), 0, END
+        if match := _REGION.fullmatch(text):
+            braced, plain, start, dash, end = match.groups()
+            first = _position(start) if start else 0
+            last = _position(end) if end else END if dash or not start else first
+            if last < first:
+                raise OptionError(f"the region {text!r} ends before it begins")
+            yield braced or plain, first, last
+
+
+def read_regions(file: FileLike) -> list[Interval]:
+    """Lines of CHROM, POS and perhaps END. In a `.bed` file, starts count from 0."""
+    intervals: list[Interval] = []
+    with open_source(file) as source:
+        is_bed = bool(re.search(r"\.bed(\.b?gz)?$", source.name, re.IGNORECASE))
+        for number, line in enumerate(source.text(), 1):
+            contig, *rest = line.split() or ["#"]
+            if contig.startswith("#") or (is_bed and contig in {"track", "browser"}):
+                continue
+            ends = [_position(text) for text in rest[:2] if re.fullmatch(_NUMBER, text, re.I)]
+            if not rest and not is_bed:
+                intervals += parse_regions([contig])
+            elif (
+                len(ends) > is_bed and re.fullmatch(_NUMBER, rest[0], re.I) and ends[0] <= ends[-1]
+            ):
+                intervals.append((contig, ends[0] + is_bed, ends[-1]))
+            elif intervals or ends:  # else it is a header
+                raise InputError(
+                    f"{quoted(line.strip())} is not a region",
+                    "Give a contig, a first position and a last one",
+                    f"line {number}",
+                )
+        if not intervals:
+            raise InputError("there is no region", "Give a contig and a position on each line")
+    return intervals
+
+
+def _position(text: str) -> int:
+    return min(END, round(float(text.lower().translate(_EXPONENTS))))

@@ -1,0 +1,50 @@
+"""VCF: the input's records as they were, with a table's other columns added to INFO."""
+
+from collections.abc import Sequence
+
+from seqimpute.execution import Run
+from seqimpute.reporters.rows import Chunks, comma_lists
+from seqimpute.tables import Block, InfoTag, Lists, as_array
+from seqimpute.version import __version__
+
+_INFO = 7
+
+
+def annotated(run: Run, header: Sequence[str], tags: Sequence[InfoTag], prefix: str) -> Chunks:
+    """The table has a `record` column, and one of Lists for each tag.
+
+    Tags that begin with `prefix` are from an earlier run, and are replaced.
+    """
+    *meta, columns = header
+    lines = [line for line in meta if not line.startswith((f"##INFO=<ID={prefix}", "##seqimpute="))]
+    if not any(line.startswith("##fileformat=") for line in lines):
+        lines.insert(0, "##fileformat=VCFv4.2")
+    for tag in tags:
+        description = tag.description.replace("\\", "\\\\").replace('"', '\\"')
+        lines.append(
+            f'##INFO=<ID={tag.name},Number={tag.number},Type={tag.type},Description="{description}">'
+        )
+    settings = (f"{name}={run.table.options[name]}" for name in ("field", "model", "missing"))
+    lines += [f"##seqimpute={__version__} {' '.join(settings)}", columns, ""]
+    yield "\n".join(lines).encode()
+
+    def write(block: Block) -> bytes:
+        added = [_entries(tag, block.columns[tag.name]) for tag in tags]
+        records = []
+        for record, *entries in zip(as_array(block.columns["record"]), *added, strict=True):
+            fields = record.split("\t", _INFO + 1)
+            kept = [e for e in fields[_INFO].split(";") if e != "." and not e.startswith(prefix)]
+            fields[_INFO] = ";".join(filter(None, kept + entries)) or "."
+            records.append("\t".join(fields) + "\n")
+        return "".join(records).encode()
+
+    yield from run.map(write)
+
+
+def _entries(tag: InfoTag, column: object) -> list[str]:
+    """'TAG=1,2' for each record, or nothing where no value is defined."""
+    assert isinstance(column, Lists)
+    return [
+        f"{tag.name}={values}" if values.strip(".,") else ""
+        for values in comma_lists(column, ["."] * 3)
+    ]
