@@ -159,7 +159,8 @@ def site_from_pysam(record, field="auto"):
         call = (sample["GT"] or (None,)) if "GT" in record.format else None
         values = sample[key] if key else None
         values = (values,) if isinstance(values, float | int) else values
-        if values and key == "GL":
+        given = [value for value in values or () if value is not None]
+        if given and key == "GL" and not (min(given) == 0 and max(given) >= 1):
             values = [None if value is None else -10 * value for value in values]
         local = [a for a in sample["LAA"] if a is not None] if key == "LPL" else None
         depth = sample.get("DP") if field != "GT" else None

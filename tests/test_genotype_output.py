@@ -200,6 +200,16 @@ def test_iter_genotypes_gives_the_rows_in_parts(table, monkeypatch):
     assert pd.concat(parts, ignore_index=True).equals(frame(CALLS, **options))
 
 
+def test_blocks_of_polyploids_hold_fewer_sites():
+    text = vcf(*["C,G GT " + "/".join("012" * 30)] * 40)
+    assert max(map(len, seqimpute.iter_genotypes(io.StringIO(text)))) < 40_000
+
+
+def test_htslib_stays_quiet(save, tmp_path):
+    path = as_bcf(save(CALLS.read_bytes().replace(b"Read depth", b"Read d\xe9pth")))
+    assert on_terminal(f"seqimpute genotypes {path.name} -q -o out.vcf.bgz", tmp_path) == ("", 0)
+
+
 def test_iter_genotypes_reads_no_further_than_it_must(monkeypatch):
     monkeypatch.setattr(analysis, "BATCH_BYTES", 1)
     file = io.StringIO(vcf(*["C GT 0/1"] * 50_000))

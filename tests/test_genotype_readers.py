@@ -15,6 +15,8 @@ from hypothesis import strategies as st
 import seqimpute
 from seqimpute.readers import source
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*its last line has no end")
+
 
 def assert_as_pysam(ours, path, field="auto", step=1):
     with pysam.VariantFile(path) as file:
@@ -103,6 +105,7 @@ NONE = [1, 1, 1]
         ("C PL 10,0,10,20", "auto", 3, [0.1, 1, 0.1, 0.01]),
         ("C GL:PL -1,-2,-3:20,10,0", "auto", 2, [0.01, 0.1, 1]),
         ("C GT:GL 0/1:-1869,-1868,-1.87e3", "auto", 2, [0.1, 1, 0.01]),
+        ("C GT:GL 0/0:0,10,20", "auto", 2, [1, 0.1, 0.01]),
         ("C GT:GL 0/1:-inf,0,nan", "auto", 2, [0, 1, 0]),
         ("C GT:PL 0/1:10.0,0.0,2E1", "auto", 2, [0.1, 1, 0.01]),
         ("C GT:PL 1/1:0,10", "auto", 2, [0, 0, 1]),
@@ -196,16 +199,18 @@ def test_a_pysam_file_is_read_with_its_own_selection():
 
 
 def test_arrays():
-    rows = frame([[1, 0, 0], [0, 2, 0], [0, 0, 0], [np.nan] * 3])
+    rows = frame([[1, 0, 0], [0, 2.5, 0], [0, 0, 0], [np.nan] * 3])
     assert (list(rows.genotype), list(rows.imputation), rows.n[0]) == (
         ["0/0", "0/1", "1/1"],
         [0.5, 0.5, 0],
         2,
     )
+    assert frame(np.ma.array(np.eye(3), mask=[[0] * 3, [1] * 3, [0] * 3])).n[0] == 2
     assert list(frame(np.eye(3), ploidy=1).genotype) == ["0", "1", "2"]
     assert list(frame(np.eye(6)[None]).genotype)[2:4] == ["1/1", "0/2"]
     for array, message in [
         (np.ones((2, 4)), "4 genotypes at ploidy 2"),
+        ([[0, 30, 255]], "as PL and dosages do"),
         (np.ones(3), r"shape is \(3,\)"),
         ([[0, -1, -2]], "site 1, sample 'Ind0': a likelihood is negative"),
     ]:
@@ -244,6 +249,8 @@ BROKEN = {
     "sample 's0': '0/' is not a genotype": vcf("C GT 0/"),
     "sample 's0': 'x1' is not a number": vcf("C PL 0,x1,2"),
     "sample 's0': a likelihood is infinite": vcf("C GL 0,inf,2"),
+    "sample 's0': a likelihood is negative": vcf("C PL 0,-3,-30"),
+    "line 15: an allele is empty": vcf("C, GT 0/0"),
     "LAA has allele number 2": vcf("C LAA:LPL 2:0,1,2"),
     "line 16, site 1:20: the header has 2 sample columns, but the line has 1": vcf(
         GOOD, "C GT 0/0"
@@ -281,6 +288,7 @@ def test_a_broken_file_gets_one_line_and_no_output(message, cli, save):
     assert list(path.parent.iterdir()) == [path]
 
 
+@pytest.mark.filterwarnings("ignore:.*no site left")
 def test_a_bcf_cut_anywhere_but_between_records_is_an_error(save):
     path = save(vcf(GOOD, "C,G GT:PL 0/0:0,1,2,3,4,5 1/2"))
     for raw, whole_records in [(False, []), (True, [0, 3])]:
@@ -314,6 +322,31 @@ def test_damaged_files_are_read_or_refused_but_never_crash(save, binary, data):
 def test_a_wrong_sample_count_for_glf3(same_data, count, which):
     with pytest.raises(seqimpute.InputError, match=f"{which} sites than .*--sample-count"):
         frame(same_data["glf3"][0], input_format="glf3", sample_count=count)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (vcf("C GT 0/1 1/1")[:-3], "its last line has no end"),
+        (vcf("C GT:GL 0/0:0,18,156"), "1 sample value with a GL that rises from 0"),
+        (vcf("C GT:PL" + " 1/1:90,0,90" * 3), "1 record whose likelihoods rule out"),
+        (vcf("C GP 0,1,0"), "1 record with neither GT nor the likelihoods in use"),
+        (vcf(GOOD).partition("\n1\t")[0] + "\n", "has no site left to read"),
+    ],
+    ids=lambda text: text[-12:],
+)
+def test_doubtful_files_get_a_warning(text, warning, cli, save):
+    outcome = cli("genotypes", save(text))
+    assert (outcome.status, outcome.err.count("\n")) == (0, 1)
+    assert warning in outcome.err
+
+
+def test_likelihoods_and_calls_tell_the_same_story_in_1000_genomes():
+    """68 of its records have PL under the name GL."""
+    path = real_genotypes("1kg_lowcov_629.vcf.gz")
+    ours, calls = (frame(path, table="sites", field=field) for field in ("auto", "GT"))
+    gaps = abs(np.concatenate(ours.alt_freq) - np.concatenate(calls.alt_freq))
+    assert not (gaps[ours.n > 100] > 0.3).any()
 
 
 def test_warnings_about_fields(cli, save):

@@ -33,7 +33,9 @@ def test_a_population_is_its_samples_alone():
         'sep=;\n"s3";"B b";;\n"s0";"A";;\n"s1";"A";;\n"s2";"B b";;\n',
         '"name" "sex" "pop"\n"1" "s3" "f" "B b"\n"2" "s0" "m" "A"\n'
         '"3" "s1" "f" "A"\n"4" "s2" "f" "B b"\n',
-        '"","who","where"\n"1","s3","B b"\n"2","s0","A"\n"3","s1","A"\n"4","s2","B b"\n',
+        "sample,pop,sex\ns3,B b,F,\ns0,A,M,\ns1,A,F,\ns2,B b,M,\n",
+        "Sample\tSex\tPopulation name\ns3\tF\tB b\t\ns0\tM\tA\t\ns1\tF\tA\ns2\tM\tB b\n",
+        'pop,notes\ns3,B b,"two\nlines"\ns0,A,x\ns1,A,y\ns2,B b,z\n',
         "s3\ts3\tB b\ns0\ts0\tA\ns1\ts1\tA\ns2\ts2\tB b\n",
         "# made for this test\n#sample\tpop\tsuper_pop\n"
         "s3\tB b\tX\ns0\tA\tX\ns1\tA\tX\ns2\tB b\tX\n",
@@ -47,12 +49,31 @@ def test_population_maps_as_people_save_them(text, encoding, save):
     assert list(zip(rows.population, rows.alt_freq, strict=True)) == [("B b", (1,)), ("A", (0.25,))]
 
 
+@pytest.mark.parametrize(
+    ("text", "warning", "names"),
+    [
+        ('"","who","where"\n"1","s0","A"\n"2","s1","B"\n', "column 3 was taken", ["A", "B"]),
+        ("sample\tpop\ns0\tA\tF\ns1\tB\tF\n", "column 2 was taken", ["A", "B"]),
+        ("s0 Lake Erie\ns1 Lake Huron\n", "quotes around names with spaces", ["Lake"]),
+        ("A s0 0 0 1 -9\nB s1 0 0 1 -9\n", "column 1 was taken", ["A", "B"]),
+        ("s0,isle\ns1,Isle.\n", "look alike", ["isle", "Isle."]),
+        ("s0,NA\ns1,EU\n", "'NA' counts as a population", ["NA", "EU"]),
+    ],
+)
+def test_a_doubtful_map_gets_a_warning(text, warning, names, save):
+    with pytest.warns(UserWarning, match=warning):
+        rows = frame(vcf("C GT 0/0 0/1"), populations=save(text), table="summary")
+    assert list(rows.population) == names
+
+
 def test_samples_without_a_population_are_counted():
     with pytest.warns(
         UserWarning, match=r"2 samples without a population: left out \('s1', 's3'\)"
     ):
         rows = frame(
-            FOUR, populations=pd.Series({"s0": "NA", "s2": "01", "s3": None}), table="summary"
+            FOUR,
+            populations=pd.Series({"s0": "NA", "s2": "01", "s3": None}, dtype="string"),
+            table="summary",
         )
     assert list(rows.population) == ["NA", "01"]
 
@@ -77,6 +98,7 @@ def test_the_real_population_map():
         ),
         ("--populations", "s0\ns1\n", "gives a population to none"),
         ("--populations", "s0 A\ns0 B\n", "line 2: 's0' is in both 'A' and 'B'"),
+        ("--populations", 's0,A\ns1,"B\ns2,A\n', "line 2: a quotation is never closed"),
         ("--samples-file", "s0\ns9\n", "there is no sample 's9'"),
         ("--regions-file", "1\t5\t9\n1\t9\t5\n", "line 2: '1\\t9\\t5' is not a region"),
         ("--regions-file", "# nothing\n", "there is no region"),
@@ -88,7 +110,8 @@ def test_bad_lists_exit_1(flag, text, message, cli, save):
     assert message in outcome.err
 
 
-def test_samples(save):
+def test_samples(save, cli):
+    assert cli("genotypes", save(FOUR), "-s", "s0", "-s", "s1").rows[0]["n"] == "2"
     path = save("s3\ns0\t2\n")
     for options in [{"samples": "s3, s0"}, {"samples": "^s1,s2"}, {"samples_file": path}]:
         assert frame(FOUR, table="sites", **options).alt_freq[0] == (0.5,)
@@ -138,12 +161,12 @@ def spread(request, save, monkeypatch):
     [
         ("2", "abcd"),
         ("10,2:10", "ae"),
-        ("2:11-19,10", "e"),
+        ("2:11-19,10,2:10", "ae"),
         ("2:29", "b"),
         ("2:21,2:23,2:25-27,2:26-28", "bc"),
         ("2:30-", "d"),
-        ("2:1k-1.5k,absent", "d"),
-        ("2:2001-9e10,x:1-9", "f"),
+        ("2:1k-1.5k", "d"),
+        ("2:2000-9e10,x:1-9", "df"),
         ("{x:1-9}:3", "f"),
     ],
 )
@@ -177,6 +200,20 @@ def test_region_files(spread, save):
 def test_regions_without_a_site_are_a_warning(spread):
     with pytest.warns(UserWarning, match="chr1 against 1"):
         assert frame(spread, regions="chr2").shape == (0, 12)
+    with pytest.warns(UserWarning, match="no site is in 'chr2:5';"):
+        assert len(frame(spread, regions="10,chr2:5")) == 3
+    with pytest.raises(TypeError, match="each region is a string"):
+        frame(spread, regions=("2", 5, 9))
+
+
+def test_an_index_keeps_the_order_of_the_file_not_of_its_header(save):
+    path = as_bcf(
+        save(
+            SPREAD.replace("##contig=<ID=2>\n", "").replace("##FILTER", "##contig=<ID=2>\n##FILTER")
+        )
+    )
+    bcftools.index(str(path))
+    assert "".join(frame(path, regions="10,2:10", table="sites").id) == "ae"
 
 
 def test_the_index_is_used_unless_it_is_stale(save):

@@ -25,6 +25,8 @@ from scipy.stats import chi2
 import seqimpute
 from seqimpute.inference.bootstrap import resample_individuals
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*its last line has no end")
+
 VALUES = ["n", "called", "plugin", "imputation"]
 
 
@@ -344,9 +346,16 @@ def test_estimators_that_agree_by_theorem_never_seem_to_differ():
 
 
 def test_replicates_without_data_are_left_out_and_counted():
-    result = seqimpute.genotypes(io.StringIO(vcf("C GT 0/1 ./. ./.")), bootstrap=50)
+    result = seqimpute.genotypes(io.StringIO(vcf("C GT 0/1 0/1 ./. ./.")), bootstrap=200)
     assert list(result["imputation_lo"]) == list(result["imputation_hi"]) == [0, 1, 0]
     assert result.warnings[0].startswith("3 estimates with replicates that drew nobody")
+
+
+@pytest.mark.parametrize("table", ["genotypes", "sites", "summary"])
+def test_intervals_of_tiny_samples_are_possible_values_or_none(table):
+    assert frame(vcf("C GT 0/1"), table=table, bootstrap=50).plugin_se.isna().all()
+    rows = frame(vcf("C GT 0/0 0/1 1/1 1/1"), table=table, bootstrap=200)
+    assert ((rows.imputation_lo >= 0) & (rows.imputation_hi <= 1)).all()
 
 
 def test_the_summary_is_the_mean_over_sites_with_data():

@@ -120,6 +120,10 @@ void bind_genotypes(nb::module_& module) {
       .value("posterior", Scale::posterior);
   nb::class_<Likelihoods>(module, "Likelihoods")
       .def_ro("wrong_lengths", &Likelihoods::wrong_lengths)
+      .def_ro("phred_for_log10", &Likelihoods::phred_for_log10)
+      .def_ro("sites_without_any", &Likelihoods::sites_without_any)
+      .def_ro("contradictory_sites", &Likelihoods::contradictory_sites)
+      .def_ro("highest_ploidy", &Likelihoods::highest_ploidy)
       .def_ro("sites_without_field", &Likelihoods::sites_without_field)
       .def("of_sample", of_sample);
 

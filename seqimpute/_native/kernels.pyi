@@ -58,10 +58,13 @@ class Scale(enum.Enum):
 class Likelihoods:
     """For each site and kept sample, a likelihood for each genotype."""
 
-    @property
-    def wrong_lengths(self) -> int: ...
-    @property
-    def sites_without_field(self) -> int: ...
+    # See likelihoods.hpp.
+    wrong_lengths: int
+    phred_for_log10: int
+    sites_without_field: int
+    sites_without_any: int
+    contradictory_sites: int
+    highest_ploidy: int
     def of_sample(self, site: int, sample: int, /) -> tuple[int, NDArray[np.float64]]:
         """The ploidy, and likelihoods in VCF order with 1 for the likeliest. No data is all 1."""
 

@@ -35,7 +35,11 @@ struct Likelihoods {
   std::vector<std::uint32_t> pattern_of;  // sites by samples, counted from the site's first
 
   std::size_t wrong_lengths = 0;        // samples whose likelihoods were set aside
+  std::size_t phred_for_log10 = 0;      // samples whose GL is plainly a PL
   std::size_t sites_without_field = 0;  // that lack the field asked for
+  std::size_t sites_without_any = 0;    // that lack GT too
+  std::size_t contradictory_sites = 0;  // whose likelihoods rule out most of their variant calls
+  int highest_ploidy = 0;
 };
 
 // Thrown by the scanners. `sample` is the column in the file, or -1 for the record as a whole.

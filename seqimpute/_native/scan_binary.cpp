@@ -122,6 +122,7 @@ Likelihoods scan_bcf(const Records& records, const Wanted<std::int64_t>& wanted)
     }
     if (!fields.local) local_alleles = {};
     builder.result.sites_without_field += !(wanted.likelihoods.empty() ? call : values).data;
+    builder.result.sites_without_any += !call.data && !values.data;
 
     const std::array arrays{call, depth, local_alleles, values};
     read_samples(records, arrays, builder, memo, [&](std::size_t column) {

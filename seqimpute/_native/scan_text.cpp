@@ -155,6 +155,7 @@ Likelihoods scan_vcf(const Records& records, const Wanted<std::string>& wanted) 
     const Format format(line.substr(0, end), wanted, fields);
     builder.result.sites_without_field +=
         (wanted.likelihoods.empty() ? format.call : format.values) < 0;
+    builder.result.sites_without_any += format.call < 0 && format.values < 0;
     cells.begin_site();
     std::size_t column = 0;
     for (; column < records.columns && end < line.size(); ++column) {

@@ -25,12 +25,19 @@ double from_phred(double phred) {
   return whole == phred ? table[whole] : std::pow(10, -phred / 10);
 }
 
-// Writers ignore the version that decides GP's scale. Phred values that are all at most 1 can't be
-// probabilities that sum to 1.
-Scale scale_of_posteriors(const std::vector<double>& values) {
-  const auto any = [&](auto test) { return std::any_of(values.begin(), values.end(), test); };
-  if (any([](double value) { return value < 0; })) return Scale::log10;
-  return any([](double value) { return value > 1.001; }) ? Scale::phred : Scale::linear;
+Scale scale_of(const SampleFields& fields) {
+  double least = HUGE_VAL, most = -HUGE_VAL;
+  for (const double value : fields.values)
+    least = std::fmin(least, value), most = std::fmax(most, value);
+  // Writers ignore the version that decides GP's scale. Phred values that are all at most 1 can't
+  // be probabilities that sum to 1.
+  if (fields.scale == Scale::posterior)
+    return least < 0 ? Scale::log10 : most > 1.001 ? Scale::phred : Scale::linear;
+  if (fields.scale == Scale::log10 && least == 0 && most >= 1 && most < HUGE_VAL)
+    return Scale::phred;  // 1000 Genomes
+  if (least < 0 && (fields.scale == Scale::linear || fields.scale == Scale::phred))
+    throw ScanError{"a likelihood is negative, but they must not be logarithms here"};
+  return fields.scale;
 }
 
 int ploidy_with(std::size_t genotypes, std::size_t alleles) {
@@ -62,6 +69,7 @@ void SiteBuilder::begin_site(int alleles) {
   row_ = result.pattern_of.data() + result.sites.size() * result.samples;
   result.sites.push_back({result.patterns.size(), 0, alleles});
   known_.clear();
+  remarks_.fill(0);
 }
 
 Verdict SiteBuilder::interpret(SampleFields& fields) {
@@ -74,7 +82,7 @@ Verdict SiteBuilder::interpret(SampleFields& fields) {
   check_size(alleles_, ploidy);
 
   pending_.clear();
-  if (fields.zero_depth) return {finish_pattern(ploidy, Evidence::none), false};
+  if (fields.zero_depth) return {finish_pattern(ploidy, Evidence::none), 0};
 
   const auto present = [](double value) { return !std::isnan(value); };
   const bool has_values = std::any_of(fields.values.begin(), fields.values.end(), present);
@@ -82,12 +90,15 @@ Verdict SiteBuilder::interpret(SampleFields& fields) {
   // With one possible genotype, its likelihood can't say whether there were reads, but GT can.
   if (has_values && right_length && (given > 1 || fields.call.empty())) {
     ploidy = ploidy ? ploidy : 2;
-    const bool informative = add_likelihoods(fields, ploidy);
-    return {finish_pattern(ploidy, informative ? Evidence::likelihoods : Evidence::none), false};
+    const Scale scale = scale_of(fields);
+    if (!add_likelihoods(fields, scale, ploidy)) return {finish_pattern(ploidy, Evidence::none), 0};
+    const bool mislabeled = fields.scale == Scale::log10 && scale == Scale::phred;
+    return {finish_pattern(ploidy, Evidence::likelihoods),
+            compare_with_call(fields.call) | (mislabeled ? Verdict::phred_for_log10 : 0)};
   }
   const bool called = add_call(fields.call);
   return {finish_pattern(ploidy, called ? Evidence::call : Evidence::none),
-          has_values && !right_length};
+          has_values && !right_length ? Verdict::wrong_length : 0};
 }
 
 void SiteBuilder::check(const SampleFields& fields) const {
@@ -105,15 +116,12 @@ void SiteBuilder::check(const SampleFields& fields) const {
   }
 }
 
-bool SiteBuilder::add_likelihoods(const SampleFields& fields, int ploidy) {
+bool SiteBuilder::add_likelihoods(const SampleFields& fields, Scale scale, int ploidy) {
   const auto& values = fields.values;
   const auto like_first = [&](double value) { return value == values[0]; };
-  const Scale scale = fields.scale == Scale::posterior ? scale_of_posteriors(values) : fields.scale;
   const double sign = scale == Scale::phred ? -1 : 1;
   double best = -HUGE_VAL;
   for (const double value : values) {
-    if (scale == Scale::linear && value < 0)
-      throw ScanError{"a likelihood is negative, but they must not be logarithms here"};
     if (sign * value > best) best = sign * value;
   }
   if (best == HUGE_VAL) throw ScanError{"a likelihood is infinite"};
@@ -138,6 +146,16 @@ bool SiteBuilder::add_likelihoods(const SampleFields& fields, int ploidy) {
     if (relative > negligible) pending_.push_back({genotype, relative});
   }
   return !pending_.empty();
+}
+
+int SiteBuilder::compare_with_call(std::vector<int>& call) const {
+  std::sort(call.begin(), call.end());
+  if (call.empty() || call.front() == missing_allele || call.back() == 0) return 0;
+  const auto supports = [called = genotype_index(call)](const Entry& entry) {
+    return entry.genotype == called && entry.value > 0.01;
+  };
+  const bool supported = std::any_of(pending_.begin(), pending_.end(), supports);
+  return Verdict::variant_call | (supported ? 0 : Verdict::ruled_out);
 }
 
 bool SiteBuilder::add_call(std::vector<int>& call) {
@@ -197,7 +215,20 @@ void SiteBuilder::end_site() {
     int& ploidy = result.patterns[k].ploidy;
     if (ploidy == unknown_ploidy) ploidy = usual == unknown_ploidy ? 2 : usual;
     check_size(alleles_, ploidy);
+    result.highest_ploidy = std::max(result.highest_ploidy, ploidy);
   }
+
+  const auto samples_with = [this](Verdict::Remark remark) {
+    std::size_t count = 0;
+    for (int remarks = 0; remarks < Verdict::end; ++remarks)
+      count += remarks & remark ? remarks_[remarks] : 0;
+    return count;
+  };
+  result.wrong_lengths += samples_with(Verdict::wrong_length);
+  result.phred_for_log10 += samples_with(Verdict::phred_for_log10);
+  const std::size_t ruled_out = samples_with(Verdict::ruled_out);
+  result.contradictory_sites +=
+      ruled_out >= 3 && 2 * ruled_out > samples_with(Verdict::variant_call);
 }
 
 }  // namespace seqimpute

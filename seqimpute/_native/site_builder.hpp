@@ -1,6 +1,8 @@
 // From the fields of one sample to its pattern: the rules that all genotype formats share.
 #pragma once
 
+#include <array>
+
 #include "likelihoods.hpp"
 #include "memo.hpp"
 
@@ -28,8 +30,9 @@ struct SampleFields {
 };
 
 struct Verdict {
+  enum Remark { wrong_length = 1, phred_for_log10 = 2, variant_call = 4, ruled_out = 8, end = 16 };
   std::uint32_t pattern;
-  bool wrong_length;
+  int remarks;
 };
 
 class SiteBuilder {
@@ -40,7 +43,7 @@ class SiteBuilder {
   Verdict interpret(SampleFields& fields);  // may change them; throws ScanError
   void assign(std::size_t sample, Verdict verdict) {
     row_[sample] = verdict.pattern;
-    result.wrong_lengths += verdict.wrong_length;
+    ++remarks_[verdict.remarks];
   }
   void end_site();
 
@@ -48,11 +51,13 @@ class SiteBuilder {
 
  private:
   void check(const SampleFields& fields) const;
-  bool add_likelihoods(const SampleFields& fields, int ploidy);
+  bool add_likelihoods(const SampleFields& fields, Scale scale, int ploidy);
+  int compare_with_call(std::vector<int>& call) const;
   bool add_call(std::vector<int>& call);
   std::uint32_t finish_pattern(int ploidy, Evidence evidence);
 
   int alleles_ = 0;
+  std::array<std::size_t, Verdict::end> remarks_;
   std::uint32_t* row_ = nullptr;
   std::vector<Entry> pending_;
   Memo<std::uint32_t> known_;

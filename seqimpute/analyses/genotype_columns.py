@@ -72,11 +72,12 @@ class FittedSites:
         return columns | {"population": Text(populations.astype(np.int32), self.populations)}
 
 
-def intervals(plugin: Floats, imputation: Floats, level: float) -> dict[str, Floats]:
-    """The bootstrap's columns, if there are draws after the first."""
+def intervals(plugin: Floats, imputation: Floats, n: Integers, level: float) -> dict[str, Floats]:
+    """The bootstrap's columns, if there are draws after the first. One individual has no spread."""
     if plugin.shape[1] == 1:
         return {}
-    return bootstrap.intervals(plugin[:, 1:], imputation[:, 1:], level)
+    found = bootstrap.intervals(plugin[:, 1:], imputation[:, 1:], level)
+    return {name: np.where(n > 1, column, np.nan) for name, column in found.items()}
 
 
 def by_genotype(fitted: FittedSites) -> dict[str, Column]:
@@ -90,7 +91,7 @@ def by_genotype(fitted: FittedSites) -> dict[str, Column]:
         "plugin": fit.plugin[:, 0].copy(),
         "imputation": fit.imputation[:, 0].copy(),
         "status": statuses(len(n), not_converged=fit.converged[groups] == 0, no_data=n == 0),
-        **intervals(fit.plugin, fit.imputation, fitted.level),
+        **intervals(fit.plugin, fit.imputation, n, fitted.level),
     }
 
 
@@ -119,7 +120,11 @@ def by_site(fitted: FittedSites, with_intervals: bool = True) -> dict[str, Colum
             not_converged=fit.converged == 0,
             no_data=fit.n == 0,
         ),
-        **(intervals(fit.het_plugin, fit.het_imputation, fitted.level) if with_intervals else {}),
+        **(
+            intervals(fit.het_plugin, fit.het_imputation, fit.n, fitted.level)
+            if with_intervals
+            else {}
+        ),
     }
 
 

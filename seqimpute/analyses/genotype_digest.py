@@ -58,8 +58,12 @@ class GenotypeDigest:
         if any(not math.isnan(row["f"]) for row in summary):
             columns.append("f")
             notes.append("f is the inbreeding coefficient: above 0, heterozygotes are scarce.")
-        if not self._tally.most_different:
-            notes.append("The two estimators agree at every site.")
+        if not any(row["sites"] for row in summary):
+            notes = [
+                "Nobody with two or more copies of a site has data, so there is no heterozygosity."
+            ]
+        elif not self._tally.most_different:
+            notes.append("The two estimates of heterozygosity agree at every site.")
             if self._options.model == "inbreeding":
                 notes.append("With two alleles and the inbreeding model, that is a theorem.")
         headers = ["population", "samples", "sites", *_ESTIMATES, "f"][: len(columns)]
@@ -113,6 +117,8 @@ class GenotypeDigest:
 
         def heading(row: dict[str, Any]) -> str:
             where = f" in {row['population']}" if by_genotype and len(self._sizes) > 1 else ""
+            if not by_genotype and len(self._sizes) == 1 and row["n"] and row["alt_freq"]:
+                where = " at frequency " + ",".join(f"{p:.3g}" for p in row["alt_freq"])
             return f"{_place(row)} {row['ref']}>{row['alt']}{where}"
 
         if self._options.bootstrap:

@@ -15,6 +15,7 @@ from seqimpute.readers import samples as sample_files
 from seqimpute.readers.regions import Regions, parse_regions, read_regions
 from seqimpute.readers.sites import FIELDS, Request, check_sample_names
 from seqimpute.readers.source import FileLike, is_file, name_of
+from seqimpute.readers.tabular import is_absent
 from seqimpute.tables import Codes
 
 CHOICES = {
@@ -53,7 +54,10 @@ class GenotypeOptions:
             setattr(self, name, parse_choice(name, getattr(self, name), valid))
         for name in ("samples", "regions", "sample_names"):
             if (given := getattr(self, name)) is not None and not is_file(given):
-                setattr(self, name, list(map(str, given)))
+                items = list(given)
+                if name == "regions" and not all(isinstance(item, str) for item in items):
+                    raise TypeError("each region is a string, such as 'chr1:500-600'")
+                setattr(self, name, list(map(str, items)))
         # Plain numbers, where a program gave NumPy's.
         self.bootstrap, self.seed = operator.index(self.bootstrap or 0), operator.index(self.seed)
         self.level, self.min_maf = float(self.level), float(self.min_maf or 0)
@@ -75,13 +79,20 @@ class GenotypeOptions:
         ]
 
     def request(self) -> Request:
-        intervals = [] if self.regions is None else [*parse_regions(_as_list(self.regions))]
+        typed = [] if self.regions is None else _as_list(self.regions)
+        intervals = list(parse_regions(typed))
         intervals += [] if self.regions_file is None else read_regions(self.regions_file)
-        regions = None if self.regions is None and self.regions_file is None else Regions(intervals)
+        regions = (
+            None
+            if self.regions is None and self.regions_file is None
+            else Regions(intervals, typed)
+        )
         return Request(self.field, regions, self.sample_count, self.ploidy)
 
     def for_the_record(self) -> dict[str, object]:
         def plain(value: Any) -> object:
+            if isinstance(value, np.generic):
+                return value.item()
             if hasattr(value, "items"):
                 return {str(key): str(item) for key, item in value.items()}
             return name_of(value) if is_file(value) and not isinstance(value, str) else value
@@ -166,12 +177,9 @@ def _listed(names: Sequence[str], options: GenotypeOptions) -> Sequence[str]:
 def _population_map(given: Any, samples: Mapping[str, None]) -> dict[str, str]:
     if is_file(given):
         return sample_files.read_population_map(given, samples)
-    if not hasattr(given, "items"):
+    if not hasattr(given, "items") or hasattr(given, "columns"):
         raise TypeError(f"populations is a file or a mapping, not a {type(given).__name__}")
-    # NaN, as from pandas, is the one value that is not equal to itself.
-    known = (
-        (str(name), group) for name, group in given.items() if group is not None and group == group
-    )
-    if found := {name: str(group) for name, group in known if name in samples}:
+    known = {str(name): group for name, group in given.items() if not is_absent(group)}
+    if found := {name: str(group) for name, group in known.items() if name in samples}:
         return found
     raise blame(sample_files.no_sample_matches(samples), "populations")

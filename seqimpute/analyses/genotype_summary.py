@@ -76,9 +76,10 @@ class SiteTally:
 
     def summary(self) -> dict[str, Column]:
         plugin, imputation, f = self._plugin.value(), self._imputation.value(), self._f.value()
+        n = np.array(list(self._sizes.values()), np.int64)
         return {
             "population": Text.of(list(self._sizes)),
-            "n": np.array(list(self._sizes.values()), np.int64),
+            "n": n,
             "sites": self._plugin.weight[:, 0].astype(np.int64),
             "het_called": self._called.value(),
             "het_plugin": plugin[:, 0].copy(),
@@ -91,7 +92,7 @@ class SiteTally:
                 not_converged=~self._converged,
                 no_data=~self._with_data,
             ),
-            **intervals(_unbiased(plugin), _unbiased(imputation), self._level),
+            **intervals(_unbiased(plugin), _unbiased(imputation), n, self._level),
         }
 
 
@@ -105,7 +106,7 @@ def _unbiased(draws: Floats) -> Floats:
     replicates = draws[:, 1:]
     with np.errstate(invalid="ignore"):
         mean = np.nansum(replicates, axis=1) / np.isfinite(replicates).sum(axis=1)
-    moved: Floats = draws - 2 * (mean - draws[:, 0])[:, None]
+    moved: Floats = np.clip(draws - 2 * (mean - draws[:, 0])[:, None], 0, 1)
     return moved
 
 

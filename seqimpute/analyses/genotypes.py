@@ -1,5 +1,6 @@
 """Allele and genotype frequencies for each site and population, as a table."""
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +31,6 @@ from seqimpute.tables import Block, Caveat, Column, InfoTag, Table, Text, Vocabu
 BATCH_BYTES = 1 << 22
 _BATCH_ESTIMATES = 1 << 15
 
-_WRONG_LENGTH = Caveat("sample value", "with the wrong number of likelihoods: GT was used instead")
 _NOT_CONVERGED = Caveat("fit", "stopped short of the maximum: status not_converged")
 _EMPTY_REPLICATES = Caveat("estimate", "with replicates that drew nobody with data: those left out")
 
@@ -141,23 +141,26 @@ class GenotypeAnalysis:
         source, regions = self._file.source, self._regions
         fits = len(self._members) * self._weights.shape[1]
         sites: list[Site] = []
-        size = estimates = done = 0
-        any_in_regions = False
+        size = estimates = done = count = ploidy = 0
+        contigs = set()
         for count, site in enumerate(self._file.sites, 1):
             *_, length, alleles = site.record
             size += length
             if not regions or regions.overlap(site.chrom, site.pos, site.last):
-                any_in_regions = True
+                contigs.add(site.chrom)
                 if site.passed or not self._options.pass_only:
+                    if not sites:  # one site stands for the ploidy of its batch
+                        ploidy = self._file.scan([site], self._selection.places).highest_ploidy
                     sites.append(site)
-                    estimates += fits * alleles * (alleles + 1) // 2
+                    estimates += fits * math.comb(alleles + ploidy - 1, ploidy)
             if size >= BATCH_BYTES or estimates >= _BATCH_ESTIMATES:
                 position = source.position if source else count
                 yield _Batch(sites, position - done)
                 sites, size, estimates, done = [], 0, 0, position
-        if regions and not any_in_regions:
-            message = "no site is in the regions; check the contig names, such as chr1 against 1"
-            warnings.warn(message, stacklevel=1)
+        if regions:
+            regions.warn_of_unused(contigs)
+        elif not count:
+            warnings.warn(f"{self._file.name} has no site left to read", stacklevel=1)
         yield _Batch(sites, source.position - done if source else len(sites))
 
     def _fit(
@@ -175,14 +178,10 @@ class GenotypeAnalysis:
             test=test,
             impute_missing=options.missing == "impute",
         )
-        caveats = Counter({_WRONG_LENGTH: likelihoods.wrong_lengths})
+        caveats = _reading_caveats(likelihoods, options.field)
         caveats[_NOT_CONVERGED] = int((estimates.converged == 0).sum())
         undefined = np.isnan(estimates.plugin)
         caveats[_EMPTY_REPLICATES] = int((undefined.any(axis=1) & ~undefined[:, 0]).sum())
-        if options.field != "auto":
-            instead = "no data there" if options.field == "GT" else "GT was used instead"
-            caveat = Caveat("record", f"without {options.field}: {instead}")
-            caveats[caveat] = likelihoods.sites_without_field
         sites = [sites[index] for index in kept]
         return sites, FittedSites.of(sites, self._populations, estimates, options), caveats
 
@@ -199,3 +198,28 @@ class GenotypeAnalysis:
         minor = 1 - np.maximum.reduceat(fit.frequencies, starts)
         # Rounding must not drop a site that is exactly at the limit.
         return np.flatnonzero(minor >= self._options.min_maf * (1 - 1e-7)).tolist()
+
+
+def _reading_caveats(found: kernels.Likelihoods, field: str) -> Counter[Caveat]:
+    texts = {
+        (
+            "sample value",
+            "with the wrong number of likelihoods: GT was used instead",
+        ): found.wrong_lengths,
+        (
+            "sample value",
+            "with a GL that rises from 0, as a PL does: read as PL",
+        ): found.phred_for_log10,
+        (
+            "record",
+            "whose likelihoods rule out most of its variant calls: compare --field GT",
+        ): found.contradictory_sites,
+        (
+            "record",
+            "with neither GT nor the likelihoods in use: no data; see --field",
+        ): found.sites_without_any,
+    }
+    if field not in {"auto", "GT"}:
+        without_field = found.sites_without_field - found.sites_without_any
+        texts["record", f"without {field}: GT was used instead"] = without_field
+    return Counter({Caveat(*text): count for text, count in texts.items()})

@@ -37,7 +37,7 @@ class Result:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What the command would warn of in these rows, such as saturated pairs."""
+        """Sentences that count the rows in doubt. Doubts about the input are UserWarnings."""
         return self._warnings
 
     def __len__(self) -> int:

@@ -33,6 +33,11 @@ def _options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
+def joined(lists: Sequence[str]) -> str | None:
+    """A flag that takes a comma list may also be repeated."""
+    return ",".join(lists) if lists else None
+
+
 def bootstrap_options() -> Callable[[F], F]:
     return _options(
         click.option(

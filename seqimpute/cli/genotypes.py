@@ -8,7 +8,7 @@ import click
 from seqimpute.analyses import genotype_info
 from seqimpute.analyses.genotype_options import CHOICES, GenotypeOptions
 from seqimpute.analyses.genotypes import analyse_genotypes
-from seqimpute.cli.common import INPUT, Delivery, F, bootstrap_options, delivery_options
+from seqimpute.cli.common import INPUT, Delivery, F, bootstrap_options, delivery_options, joined
 from seqimpute.errors import OptionError
 from seqimpute.reporters import formats, vcf
 
@@ -39,7 +39,13 @@ def _choice(name: str, help: str) -> Callable[[F], F]:
 @click.option(
     "--populations", type=INPUT, metavar="FILE", help="A sample and its population a line."
 )
-@click.option("-s", "--samples", metavar="LIST", help="Keep these samples; after ^, all but these.")
+@click.option(
+    "-s",
+    "--samples",
+    metavar="LIST",
+    multiple=True,
+    help="Keep these samples; after ^, all but these.",
+)
 @click.option(
     "-S", "--samples-file", type=INPUT, metavar="FILE", help="The same, one on each line."
 )
@@ -70,6 +76,7 @@ def _choice(name: str, help: str) -> Callable[[F], F]:
 @delivery_options(_FORMATS)
 def command(
     calls: str,
+    samples: tuple[str, ...],
     regions: tuple[str, ...],
     output: str | None,
     format_name: str | None,
@@ -83,7 +90,7 @@ def command(
     standard input.
     """
     delivery = Delivery.choose(_FORMATS, output, format_name, threads, quiet)
-    options = GenotypeOptions(regions=",".join(regions) if regions else None, **flags)
+    options = GenotypeOptions(samples=joined(samples), regions=joined(regions), **flags)
     if delivery.format == "vcf" and options.table == "summary":
         raise OptionError("the vcf format has a record for each site, and no place for a summary")
 

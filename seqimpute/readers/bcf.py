@@ -46,7 +46,9 @@ def sniff(source: Source) -> bool:
 def read(source: Source, request: Request) -> SiteFile:
     stream = source.binary()
     start = _read_start(stream)
-    header = vcf.read_header(enumerate(start[9:].rstrip(b"\0").splitlines(), 1))
+    text = start[9:].decode(errors="replace").encode()  # pysam takes nothing but UTF-8
+    start = start[:5] + len(text).to_bytes(4, "little") + text
+    header = vcf.read_header(enumerate(text.rstrip(b"\0").splitlines(), 1))
     samples = vcf.samples_of(header)
     contigs, keys = _dictionaries(header)
 

@@ -87,6 +87,13 @@ def _from_array(name: str, data: Any, request: Request) -> SiteFile:
             f"its shape is {array.shape}",
             "Give (sites, samples, genotypes) or (samples, genotypes)",
         )
+    if array.dtype.kind in "iu" and (array > 1).any():
+        raise InputError(
+            "it holds whole numbers above 1, as PL and dosages do",
+            "Give linear likelihoods, such as 10 ** (-pl / 10)",
+        )
+    if hasattr(data, "mask") and hasattr(data, "filled"):
+        array = data.astype(float).filled(np.nan)
     ploidy = 2 if request.ploidy is None else request.ploidy
     if ploidy < 1:
         raise OptionError(f"ploidy must be at least 1, not {ploidy}")

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
     import pysam
 
 T = TypeVar("T")
+
+_LOCK = threading.Lock()
+_VERBOSITIES: list[int] = []  # the first is the user's, and is put back last
 
 _SAMPLES_AT_ONCE = 1 << 20
 _LARGEST_POSITION = (1 << 31) - 1  # that pysam takes
@@ -47,15 +51,20 @@ def through_pysam(remedy: str) -> Iterator[None]:
 
 
 @contextmanager
-def _quiet_pysam() -> Iterator[None]:
+def _quiet_pysam(
+    remedy: str = "Check that the file is whole, and index it again",
+) -> Iterator[None]:
+    """htslib writes to standard error by itself. Its one switch is shared by all threads."""
     import pysam
 
-    verbosity = pysam.set_verbosity(0)
+    with _LOCK:
+        _VERBOSITIES.append(pysam.set_verbosity(0))
     try:
-        with through_pysam("Check that the file is whole, and index it again"):
+        with through_pysam(remedy):
             yield
     finally:
-        pysam.set_verbosity(verbosity)
+        with _LOCK:
+            pysam.set_verbosity(_VERBOSITIES.pop())
 
 
 def _fetched(
@@ -96,12 +105,21 @@ def bcf_parts(path: str, index: str, regions: Regions) -> Iterator[IO[bytes]]:
         tempfile.NamedTemporaryFile() as scratch,
     ):
         records = _fetched(
-            file.fetch, lambda record: record.pos, map(str, file.header.contigs), regions
+            file.fetch, lambda record: record.pos, _in_file_order(file, regions), regions
         )
         at_once = max(1, _SAMPLES_AT_ONCE // len(file.header.samples))
         while _copy(records, at_once, file.header, scratch.name):
             with open(scratch.name, "rb") as part:
                 yield Source(path, part, None).binary()
+
+
+def _in_file_order(file: "pysam.VariantFile", regions: Regions) -> list[str]:
+    """The header may list the contigs in another."""
+    offsets = {}
+    for contig in filter(regions.on, map(str, file.header.contigs)):
+        if next(file.fetch(contig), None) is not None:
+            offsets[contig] = file.tell()
+    return sorted(offsets, key=offsets.__getitem__)
 
 
 def _copy(
@@ -124,5 +142,5 @@ def bcf_as_text(content: bytes) -> tuple[list[str], list[str]]:
     with tempfile.NamedTemporaryFile() as scratch:
         scratch.write(content)
         scratch.flush()
-        with through_pysam("Check that the file is whole"), pysam.VariantFile(scratch.name) as file:
+        with _quiet_pysam("Check that the file is whole"), pysam.VariantFile(scratch.name) as file:
             return str(file.header).splitlines(), [str(record).rstrip("\n") for record in file]

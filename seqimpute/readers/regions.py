@@ -2,10 +2,11 @@
 
 import bisect
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from seqimpute.errors import InputError, OptionError, quoted
+from seqimpute.errors import InputError, OptionError, listed, quoted
 from seqimpute.readers.source import FileLike, open_source
 
 END = 1 << 62
@@ -20,7 +21,8 @@ Interval = tuple[str, int, int]  # the contig, and its first and last position, 
 class Regions:
     """For each contig, intervals that are sorted and don't touch."""
 
-    def __init__(self, intervals: Iterable[Interval]) -> None:
+    def __init__(self, intervals: Iterable[Interval], typed: Iterable[str] = ()) -> None:
+        self._typed = list(typed)
         self._firsts: dict[str, list[int]] = defaultdict(list)
         self._lasts: dict[str, list[int]] = defaultdict(list)
         for contig, first, last in sorted(intervals):
@@ -33,6 +35,14 @@ class Regions:
 
     def on(self, contig: str) -> list[tuple[int, int]]:
         return list(zip(self._firsts.get(contig, []), self._lasts.get(contig, []), strict=True))
+
+    def warn_of_unused(self, contigs: set[str]) -> None:
+        """Given the contigs that had a site. A file of regions may well list others."""
+        unused = [t for t in self._typed if contigs.isdisjoint(i[0] for i in parse_regions([t]))]
+        if unused or not contigs:
+            where = listed([*map(quoted, unused)]) or "the regions"
+            message = f"no site is in {where}; check the contig names, such as chr1 against 1"
+            warnings.warn(message, stacklevel=1)
 
     def overlap(self, contig: str, first: int, last: int) -> bool:
         lasts = self._lasts.get(contig, [])

@@ -1,15 +1,29 @@
 """Lists of samples, and maps from samples to populations."""
 
-import re
+import warnings
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from seqimpute.errors import InputError, listed, quoted
 from seqimpute.readers.source import FileLike, open_source
-from seqimpute.readers.tabular import Row, read_rows
+from seqimpute.readers.tabular import (
+    INDIVIDUAL_HEADINGS,
+    POPULATION_HEADINGS,
+    TITLE_LINES,
+    Row,
+    find_heading,
+    read_rows,
+    warn_of_lookalikes,
+)
 
-_SAMPLE_HEADINGS = ["sample", "sampleid", "samplename", "iid", "individual", "indiv", "ind", "id"]
-_POPULATION_HEADINGS = ["population", "pop", "populationid", "popid", "group", "cluster"]
-_HEADER_WITHIN = 10  # rows
+_FAM_WIDTH = 6
+
+
+class _Columns(NamedTuple):
+    rows: Sequence[Row]
+    sample: int
+    population: int
+    guessed: bool  # among several columns that could be the population
 
 
 def read_names(file: FileLike) -> list[str]:
@@ -22,10 +36,10 @@ def read_names(file: FileLike) -> list[str]:
 def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, str]:
     """The population of each of `samples` that the file has, in the file's order."""
     with open_source(file) as source:
-        rows, sample_column, population_column = _columns(read_rows(source), samples)
+        columns = _columns(read_rows(source), samples)
         found: dict[str, str] = {}
-        for row in rows:
-            sample, population = _cell(row, sample_column), _cell(row, population_column)
+        for row in columns.rows:
+            sample, population = row.cell(columns.sample), row.cell(columns.population)
             if sample not in samples or not population:
                 continue
             if found.setdefault(sample, population) != population:
@@ -36,7 +50,16 @@ def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, s
                 )
         if not found:
             raise no_sample_matches(samples)
-        return found
+    names = list(dict.fromkeys(found.values()))
+    if columns.guessed:
+        warnings.warn(
+            f"{source.name}: column {columns.population + 1} was taken for the population "
+            f"({listed([*map(quoted, names)])}). If that is wrong, head the right one "
+            "'population', and put quotes around names with spaces",
+            stacklevel=1,
+        )
+    warn_of_lookalikes(names, source.name)
+    return found
 
 
 def no_sample_matches(samples: Collection[str]) -> InputError:
@@ -46,40 +69,29 @@ def no_sample_matches(samples: Collection[str]) -> InputError:
     )
 
 
-def _cell(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
+def _columns(rows: Sequence[Row], samples: Collection[str]) -> _Columns:
+    data = [row for row in rows if any(cell in samples for cell in row.cells)]
+    width = max((len(row.cells) for row in data), default=0)
+    matches = [len({row.cell(k) for row in data}.intersection(samples)) for k in range(width + 2)]
+    sample = matches.index(max(matches))
 
-
-def _columns(rows: Sequence[Row], samples: Collection[str]) -> tuple[Sequence[Row], int, int]:
-    """The rows of data, and which columns have the sample and the population."""
-    sample = population = None
-    for index, row in enumerate(rows[:_HEADER_WITHIN]):
-        if any(cell in samples for cell in row.cells):
+    for header in rows[:TITLE_LINES]:
+        if data and header.line >= data[0].line:
             break
-        headings = [re.sub(r"[\W_]", "", cell).lower() for cell in row.cells]
-        body = rows[index + 1 :]
-        if body and len(body[0].cells) == len(headings) + 1:  # R gives row names no heading
-            headings.insert(0, "")
-        if (population := _find(_POPULATION_HEADINGS, headings)) is not None:
-            sample, rows = _find(_SAMPLE_HEADINGS, headings), body
-            break
+        if (population := find_heading(POPULATION_HEADINGS, header.cells)) is None:
+            continue
+        named = find_heading(INDIVIDUAL_HEADINGS, header.cells)
+        in_place = named is not None and named < width and matches[named] > 0
+        # R gives its row names no heading. They are numbers, or the samples themselves.
+        shift = int(width == len(header.cells) + 1 and not in_place)
+        if named is not None and named + shift < width and matches[named + shift]:
+            sample = named + shift
+        if sample != population + shift:
+            return _Columns(data, sample, population + shift, width > len(header.cells) + shift)
 
-    width = max((len(row.cells) for row in rows), default=0)
-    matches = [
-        0
-        if column == population
-        else len({_cell(row, column) for row in rows}.intersection(samples))
-        for column in range(max(2, width))
-    ]
-    if sample is None or sample >= len(matches) or not matches[sample]:
-        sample = matches.index(max(matches))
-        if width > 2 and sample == 0 and matches[1] == matches[0]:
-            sample = 1  # PLINK's family, individual and cluster
-    if population is None:
-        has_next = any(_cell(row, sample + 1) for row in rows if _cell(row, sample) in samples)
-        population = sample + 1 if has_next or sample == 0 else sample - 1
-    return rows, sample, population
-
-
-def _find(names: Sequence[str], headings: Sequence[str]) -> int | None:
-    return next((headings.index(name) for name in names if name in headings), None)
+    if width == _FAM_WIDTH and matches[1] == max(matches) and sample <= 1:
+        return _Columns(data, 1, 0, guessed=True)  # PLINK's family, individual, parents, ...
+    if width == 3 and matches[1] == matches[0] > 0:
+        return _Columns(data, 1, 2, guessed=False)  # PLINK's family, individual and cluster
+    population = sample + 1 if sample + 1 < width or sample == 0 else sample - 1
+    return _Columns(data, sample, population, guessed=width > 2)

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, TextIO
@@ -57,6 +58,8 @@ class Source:
             pieces.append(view[start:])
         if last := b"".join(pieces):
             yield last
+            message = "its last line has no end. If the file was cut, the last sample is misread"
+            warnings.warn(f"{self.name}: {message}", stacklevel=1)
 
     def text(self) -> TextIO:
         self.text_head()

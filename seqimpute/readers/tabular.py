@@ -2,11 +2,29 @@
 
 import csv
 import re
-from collections.abc import Sequence
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from seqimpute.errors import InputError
+from seqimpute.errors import InputError, quoted
 from seqimpute.readers.source import Source
+
+# In order of preference, and as `plain` spells them.
+INDIVIDUAL_HEADINGS = (
+    "sample",
+    "sampleid",
+    "samplename",
+    "iid",
+    "individual",
+    "indiv",
+    "ind",
+    "id",
+)
+POPULATION_HEADINGS = (
+    "population", "pop", "populationname", "popname", "populationid", "popid", "group", "cluster",
+)  # fmt: skip
+TITLE_LINES = 10  # a header is within so many rows of the top
 
 _SEPARATORS = "\t;,"
 _QUOTED = re.compile(r'"[^"]*"')
@@ -16,41 +34,87 @@ _LINES_SAMPLED = 200
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]
+    cells: list[str]  # without empty ones at the end
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 def read_rows(source: Source) -> list[Row]:
     """Every row with content. Cells are text, without quotes or the blanks around them."""
-    lines = [(number, line) for number, line in enumerate(source.text(), 1) if line.strip()]
-    if hint := re.fullmatch(r"(?i)sep=(.)\s*", lines[0][1]):  # Excel's
-        separator, lines = hint[1], lines[1:]
+    lines = list(source.text())
+    sampled = [line for line in lines[: 10 * _LINES_SAMPLED] if line.strip()][:_LINES_SAMPLED]
+    if sampled and (hint := re.fullmatch(r"(?i)sep=(.)\s*", sampled[0])):  # Excel's
+        separator, lines[lines.index(sampled[0])] = hint[1], "\n"
     else:
-        separator = _separator([line for _, line in lines[:_LINES_SAMPLED]])
+        separator = _separator(sampled)
     rows = []
-    for number, line in lines:
-        try:
-            cells = _split(line.rstrip("\n"), separator)
-        except csv.Error as error:
-            raise InputError(str(error), "Check that it is a table", f"line {number}") from error
-        if any(cells := [cell.strip() for cell in cells]):
+    for number, raw in _words(lines) if separator == " " else _fields(lines, separator):
+        cells = list(map(str.strip, raw))
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
             rows.append(Row(number, cells))
     return rows
 
 
+def is_absent(value: object) -> bool:
+    """None, NaN, or pandas' NA."""
+    return value is None or (not isinstance(value, str) and str(value) in {"nan", "<NA>"})
+
+
+def plain(text: str) -> str:
+    """Without what people vary: letter case, spaces, punctuation, and ways to encode a letter."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def find_heading(names: Iterable[str], cells: Sequence[str]) -> int | None:
+    headings = list(map(plain, cells))
+    return next((headings.index(name) for name in names if name in headings), None)
+
+
+def warn_of_lookalikes(populations: Iterable[str], file: str) -> None:
+    spellings: dict[str, str] = {}
+    for name in populations:
+        if (first := spellings.setdefault(plain(name), name)) != name:
+            message = f"{quoted(first)} and {quoted(name)} look alike, but count as two populations"
+            warnings.warn(f"{file}: {message}", stacklevel=1)
+    if "NA" in spellings.values():
+        message = "'NA' counts as a population. To leave its samples out, leave the cell empty"
+        warnings.warn(f"{file}: {message}", stacklevel=1)
+
+
 def _separator(lines: Sequence[str]) -> str:
-    """The first that nearly every line has, titles aside. Otherwise, blanks of any kind."""
+    """The first that every line has, titles aside. Otherwise, blanks of any kind."""
     body = [_QUOTED.sub("", line).strip(" \n") for line in lines if not line.startswith("#")]
     for separator in _SEPARATORS:
         has = [separator in line for line in body]
-        if True in has[:5] and all(has[has.index(True) :]):
+        if True in has[:TITLE_LINES] and all(has[has.index(True) :]) and (has[0] or sum(has) > 1):
             return separator
-    last_lines = body[len(body) // 2 :]  # a ragged table, which its reader will complain of
-    return next(
-        (s for s in ";," if sum(s in line for line in last_lines) > len(last_lines) / 2), " "
-    )
+    # A ragged table. Blanks would do for tabs too, unless they would part its cells.
+    late = body[len(body) // 2 :]
+    usual = [s for s in _SEPARATORS if sum(s in line for line in late) > len(late) / 2]
+    spaced = any(" " in line and "\t" not in line for line in late)
+    return next((s for s in usual if s != "\t" or not spaced), " ")
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return [plain or text.replace('""', '"') for text, plain in _WORD.findall(line)]
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+def _words(lines: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(lines, 1):
+        if '"' in line:
+            yield number, [word or text.replace('""', '"') for text, word in _WORD.findall(line)]
+        else:
+            yield number, line.split()
+
+
+def _fields(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """A quoted cell may span lines. One that takes in the blank line added here never ends."""
+    reader = csv.reader([*lines, "\n"], delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if cells and reader.line_num > len(lines):
+                raise csv.Error("a quotation is never closed")
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(str(error), "Check its quotes", f"line {number}") from error

@@ -113,6 +113,8 @@ def _sites(lines: Lines) -> Iterator[Site]:
         last = position + len(ref) - 1
         if "END=" in info and (end := _END.search(info)) and int(end[1]) >= position:
             last = int(end[1])
+        if "," in alt and "" in alt.split(","):
+            raise _bad_record(number, line)
         alleles = 1 if alt == "." else alt.count(",") + 2
         record = (line, match.end(), len(line), alleles)
         passed = filters in {"PASS", "."}
@@ -126,8 +128,8 @@ def _bad_record(number: int, line: bytes) -> InputError:
         cause, remedy = "a header line is among the records", "Join VCFs with bcftools concat"
     elif len(columns) < len(_FIXED):
         cause = f"a record needs over 9 columns with tabs between, but the line has {len(columns)}"
-    elif not (columns[3] and columns[4]):
-        cause = "REF or ALT is empty"
+    elif "" in (columns[3], *columns[4].split(",")):
+        cause = "an allele is empty"
     else:
         cause = f"POS is {quoted(columns[1])}, not a position"
     return InputError(cause, remedy, f"line {number}" if number else quoted(" ".join(columns[:2])))

@@ -10,7 +10,7 @@ from typing import IO, Any, cast
 
 from seqimpute.errors import OptionError
 
-COMPRESSED = (".gz", ".bz2", ".xz")
+COMPRESSED = (".gz", ".bgz", ".bz2", ".xz")
 
 FileIdentity = tuple[int, int]
 
@@ -102,7 +102,7 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
 def _compressing(raw: IO[bytes], path: str) -> AbstractContextManager[IO[bytes]]:
     extension = os.path.splitext(path)[1].lower()
     file: io.BufferedIOBase
-    if extension == ".gz":
+    if extension in {".gz", ".bgz"}:
         from seqimpute.reporters.bgzf import BgzfWriter
 
         file = BgzfWriter(raw)

@@ -32,7 +32,7 @@ _EXTENSIONS = {
 }  # fmt: skip
 # Under these names, TSV would be a file that the program it is meant for can't open.
 _MISLEADING = {
-    ".aln", ".bcf", ".bgz", ".fa", ".fasta", ".feather", ".h5", ".htm", ".html", ".meg",
+    ".aln", ".bcf", ".fa", ".fasta", ".feather", ".h5", ".htm", ".html", ".meg",
     ".newick", ".npz", ".nwk", ".ods", ".parquet", ".pdf", ".png", ".rds", ".svg", ".tre",
     ".tree", ".xls", ".xlsx", ".zip", ".zst",
 }  # fmt: skip

@@ -8,6 +8,7 @@ from seqimpute.tables import Block, InfoTag, Lists, as_array
 from seqimpute.version import __version__
 
 _INFO = 7
+_SETTINGS = {"field", "model", "missing", "bootstrap", "level", "seed"}
 
 
 def annotated(run: Run, header: Sequence[str], tags: Sequence[InfoTag], prefix: str) -> Chunks:
@@ -24,7 +25,8 @@ def annotated(run: Run, header: Sequence[str], tags: Sequence[InfoTag], prefix: 
         lines.append(
             f'##INFO=<ID={tag.name},Number={tag.number},Type={tag.type},Description="{description}">'
         )
-    settings = (f"{name}={run.table.options[name]}" for name in ("field", "model", "missing"))
+    plain = {**run.table.options, "seed": run.table.seed}.items()
+    settings = (f"{name}={value}" for name, value in plain if name in _SETTINGS)
     lines += [f"##seqimpute={__version__} {' '.join(settings)}", columns, ""]
     yield "\n".join(lines).encode()
 
