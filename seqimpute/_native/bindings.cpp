@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "pair_counts.hpp"
+#include "rate_sampler.hpp"
 #include "row_text.hpp"
 
 using namespace seqimpute;
@@ -37,6 +38,24 @@ Output<double> bind_count_classes(Planes first, Planes second, Input<std::int64_
     count_classes(rows, columns, starts.data(), path, counts.get(), pairs);
   }
   return hand_over(std::move(counts), {4, pairs});
+}
+
+Output<double> sample_rates(std::array<double, 4> sites, std::array<int, 3> parameter_of,
+                            std::pair<double, double> prior, const Chains& chains,
+                            std::uint64_t key) {
+  require(sites[0] + sites[1] + sites[2] + sites[3] > 0, "there is no site");
+  const std::size_t draws = chains.draws();
+  std::unique_ptr<double[]> out(new double[9 * draws]);
+  {
+    nb::gil_scoped_release released;
+    RateSampler sampler(sites, parameter_of, prior.first, prior.second, key);
+    chains.run(sampler, [&](std::size_t draw) {
+      std::size_t row = 0;
+      for (const auto& kind : {sampler.rates, sampler.sampled, sampler.expected})
+        for (const double value : kind) out[row++ * draws + draw] = value;
+    });
+  }
+  return hand_over(std::move(out), {3, 3, draws});
 }
 
 template <typename Lines>
@@ -89,7 +108,12 @@ NB_MODULE(kernels, module) {
       .value("avx512", CpuPath::avx512);
   module.def("supported_cpu_paths", supported_cpu_paths);
 
+  nb::class_<Chains>(module, "Chains")
+      .def(nb::init<std::size_t, std::size_t, std::size_t>())
+      .def_prop_ro("draws", &Chains::draws);
+
   module.def("count_classes", bind_count_classes);
+  module.def("sample_rates", sample_rates);
 
   nb::class_<Words>(module, "Words").def("__init__", [](Words* self, std::vector<nb::bytes> words) {
     std::vector<std::string_view> views;
@@ -100,4 +124,5 @@ NB_MODULE(kernels, module) {
   module.def("format_matrix", format_matrix);
 
   bind_genotypes(module);
+  bind_phenotypes(module);
 }

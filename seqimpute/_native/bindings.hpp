@@ -4,6 +4,7 @@
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
@@ -40,5 +41,6 @@ Output<T> hand_over(std::vector<T>&& values) {
 }
 
 void bind_genotypes(nb::module_& module);
+void bind_phenotypes(nb::module_& module);
 
 }  // namespace seqimpute

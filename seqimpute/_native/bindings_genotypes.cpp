@@ -51,22 +51,44 @@ std::pair<int, Output<double>> of_sample(const Likelihoods& all, std::size_t sit
   return {pattern.ploidy, hand_over(std::move(values))};
 }
 
+// From a scan of calls alone. A half call's last entry of value 1 is its allele's homozygote.
+Output<std::int32_t> diploid_calls(const Likelihoods& all) {
+  constexpr int not_diploid = -2;
+  std::vector<std::int32_t> calls;
+  for (std::size_t at = 0; at < all.pattern_of.size(); ++at) {
+    const Pattern& pattern = all.patterns[all.sites[at / all.samples].first + all.pattern_of[at]];
+    int low = missing_allele, high = missing_allele;
+    for (std::size_t k = pattern.first; k < pattern.end; ++k) {
+      if (all.entries[k].value < 1) continue;
+      const std::size_t index = all.entries[k].genotype;
+      for (high = 0; genotype_count(high + 1, 2) <= index;) ++high;
+      if (pattern.end - pattern.first == 1) low = index - genotype_count(high, 2);
+    }
+    if (pattern.ploidy != 2 && pattern.evidence != Evidence::none) low = high = not_diploid;
+    calls.insert(calls.end(), {low, high});
+  }
+  return hand_over(std::move(calls));
+}
+
 nb::dict bind_estimate_sites(const Likelihoods& likelihoods, const std::vector<std::size_t>& sites,
                              Input<std::int32_t> population_of,
                              Input<std::uint8_t, nb::ndim<2>> weights, bool inbreeding_model,
-                             bool test, bool impute_missing) {
+                             bool test, bool impute_missing, const Chains& chains, double prior,
+                             Input<std::uint64_t> keys) {
   require(population_of.size() == likelihoods.samples, "one population for each sample");
   require(weights.shape(0) == likelihoods.samples && weights.shape(1), "weights for each sample");
   for (const std::size_t site : sites) require(site < likelihoods.sites.size(), "no such site");
   const auto [lowest, highest] =
       std::minmax_element(population_of.data(), population_of.data() + population_of.size());
   require(*lowest >= 0, "a population is negative");
+  require(!chains.draws() || keys.size() == sites.size() * (*highest + 1), "a key for each group");
   Estimates found;
   {
     nb::gil_scoped_release released;
-    found = estimate_sites(likelihoods, sites,
-                           {population_of.data(), std::size_t(*highest) + 1, weights.data(),
-                            weights.shape(1), inbreeding_model, test, impute_missing});
+    found = estimate_sites(
+        likelihoods, sites,
+        {population_of.data(), std::size_t(*highest) + 1, weights.data(), weights.shape(1),
+         inbreeding_model, test, impute_missing, chains, prior, keys.data()});
   }
   nb::dict arrays;
   const auto give = [&](const char* name, auto& values) {
@@ -80,16 +102,21 @@ nb::dict bind_estimate_sites(const Likelihoods& likelihoods, const std::vector<s
   give("f_weight", found.f_weight);
   give("lrt", found.lrt);
   give("exact_p", found.exact_p);
-  give("het_plugin", found.het_plugin);
-  give("het_imputation", found.het_imputation);
   give("frequencies", found.frequencies);
   give("stratum_group", found.stratum_group);
   give("stratum_ploidy", found.stratum_ploidy);
   give("stratum_n", found.stratum_n);
   give("stratum_size", found.stratum_size);
   give("called", found.called);
-  give("plugin", found.plugin);
-  give("imputation", found.imputation);
+  const auto give_draws = [&](const std::string& name, Draws& draws) {
+    give(name.c_str(), draws.genotypes);
+    give(("het_" + name).c_str(), draws.het);
+  };
+  give_draws("plugin", found.plugin);
+  give_draws("imputation", found.imputation);
+  give_draws("bayes_plugin", found.bayes_plugin);
+  give_draws("bayes_sampled", found.bayes_sampled);
+  give_draws("bayes_imputation", found.bayes_imputation);
   return arrays;
 }
 
@@ -125,7 +152,8 @@ void bind_genotypes(nb::module_& module) {
       .def_ro("contradictory_sites", &Likelihoods::contradictory_sites)
       .def_ro("highest_ploidy", &Likelihoods::highest_ploidy)
       .def_ro("sites_without_field", &Likelihoods::sites_without_field)
-      .def("of_sample", of_sample);
+      .def("of_sample", of_sample)
+      .def("diploid_calls", diploid_calls);
 
   module.def("scan_vcf", field_scanner(scan_vcf));
   module.def("scan_bcf", field_scanner(scan_bcf));

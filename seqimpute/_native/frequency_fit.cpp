@@ -189,10 +189,28 @@ double log_likelihood(const GenotypeSet& set, const Observations& data, const Fi
   return value;
 }
 
-Fit fit_hardy_weinberg(const GenotypeSet& set, const Observations& data) {
+void add_posteriors(const Observations& data, const Vector& probabilities, Vector& counts) {
+  for (const Observation& observation : data) {
+    const double chance = observation.chance(probabilities);
+    for (const Entry& entry : observation) {
+      const std::size_t g = observation.offset + entry.genotype;
+      counts[g] += observation.weight * (entry.value * probabilities[g] / chance);
+    }
+  }
+}
+
+double gain_over(const GenotypeSet& set, const Observations& data, Fit& null, Fit& inbred) {
+  null.converged = inbred.converged = null.converged && inbred.converged;
+  const double null_height = log_likelihood(set, data, null);
+  const double gain = log_likelihood(set, data, inbred) - null_height;
+  if (gain > 1e-13 * (10 + std::fabs(null_height))) return gain;
+  inbred = null;
+  return 0;
+}
+
+Fit fit_hardy_weinberg(const GenotypeSet& set, const Observations& data, Vector x) {
   Surface surface(set, data);
   // A few EM steps first. One is exact for calls, and they lead to the peak that EM would climb.
-  Vector x(set.alleles, 1);
   for (int step = 0; step < 3; ++step) {
     surface.set_frequencies(x);
     if (!std::isfinite(surface.evaluate())) break;

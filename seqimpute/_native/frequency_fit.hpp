@@ -35,8 +35,15 @@ struct Fit {
 void genotype_probabilities(const GenotypeSet& set, const Fit& fit, Vector& probabilities);
 double log_likelihood(const GenotypeSet& set, const Observations& data, const Fit& fit);
 
-// For any alleles and ploidy. The inbreeding fit may be no better than Hardy-Weinberg's.
-Fit fit_hardy_weinberg(const GenotypeSet& set, const Observations& data);
+// Adds to `counts` the number of individuals expected to have each genotype, given their data.
+void add_posteriors(const Observations& data, const Vector& probabilities, Vector& counts);
+
+// For any alleles and ploidy. The start need not sum to 1.
+Fit fit_hardy_weinberg(const GenotypeSet& set, const Observations& data, Vector start);
 Fit fit_inbreeding(const GenotypeSet& set, const Observations& data, const Fit& hardy_weinberg);
+
+// The log-likelihood that inbreeding gains. If that is within rounding, `inbred` becomes `null`.
+// Either has converged only if both have.
+double gain_over(const GenotypeSet& set, const Observations& data, Fit& null, Fit& inbred);
 
 }  // namespace seqimpute

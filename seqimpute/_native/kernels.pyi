@@ -22,6 +22,26 @@ def count_classes(
 ) -> NDArray[np.float64]:
     """Class counts, shaped (4, pairs), of each `rows[i]` with each of `columns[starts[i]:]`."""
 
+class Chains:
+    """How many chains, and for each how many draws to keep after how many of warm-up."""
+
+    def __init__(self, count: int, kept: int, warm_up: int, /) -> None: ...
+    @property
+    def draws(self) -> int: ...
+
+def sample_rates(
+    counts: Sequence[float],
+    parameter_of: Sequence[int],
+    prior: Sequence[float],
+    chains: Chains,
+    key: int,
+    /,
+) -> NDArray[np.float64]:
+    """One pair's posterior, shaped (plugin, sampled or imputation; class; draw).
+
+    Classes with the same number in `parameter_of` share a rate. The prior is a shape and a rate.
+    """
+
 class Words:
     """Byte strings that rows refer to by number."""
 
@@ -68,6 +88,9 @@ class Likelihoods:
     def of_sample(self, site: int, sample: int, /) -> tuple[int, NDArray[np.float64]]:
         """The ploidy, and likelihoods in VCF order with 1 for the likeliest. No data is all 1."""
 
+    def diploid_calls(self) -> NDArray[np.int32]:
+        """Flat (sites, samples, 2): alleles in rising order; -1 if missing, -2 if not diploid."""
+
 # Each record's bytes, where its samples start and end in them, and its number of alleles.
 _Records = Sequence[tuple[bytes, int, int, int]]
 # For each sample in the file, its place among those kept (0, 1, 2, ...), or -1.
@@ -106,6 +129,58 @@ def estimate_sites(
     inbreeding_model: bool,
     test: bool,
     impute_missing: bool,
+    chains: Chains,
+    prior: float,
+    keys: NDArray[np.uint64],
     /,
 ) -> dict[str, NDArray[Any]]:
     """The fields of `models.hardy_weinberg.Estimates`, flat."""
+
+class Phenotypes:
+    """The fields of `models.ambiguous.Ambiguity`, ready to be fitted."""
+
+    def __init__(
+        self,
+        alleles: int,
+        genotypes: NDArray[np.int32],
+        ends: NDArray[np.int64],
+        members: NDArray[np.int64],
+        likelihoods: NDArray[np.float64],
+        /,
+    ) -> None: ...
+    def fit(
+        self, counts: NDArray[np.float64], start: NDArray[np.float64], inbreeding: bool, /
+    ) -> tuple[NDArray[np.float64], float, NDArray[np.float64], float, bool]:
+        """Frequencies, f, each genotype's expected count, the log-likelihood, and convergence."""
+
+    def sample(
+        self,
+        counts: NDArray[np.float64],
+        prior: float,
+        inbreeding: bool,
+        chains: Chains,
+        key: int,
+        /,
+    ) -> tuple[NDArray[np.float64], ...]:
+        """Flat, draw by draw: frequencies, f, and each genotype's sampled and expected counts."""
+
+MOST_PHASES: int
+
+class TooManyPhasesError(Exception): ...
+
+def search_haplotypes(
+    calls: NDArray[np.int32],
+    weights: NDArray[np.float64],
+    guide_haplotypes: NDArray[np.int32],
+    guide_frequencies: NDArray[np.float64],
+    most_passes: int,
+    work: float,
+    key: int,
+    /,
+) -> tuple[NDArray[np.int32], NDArray[np.float64], float]:
+    """The best found: flat haplotypes, their frequencies and the log-likelihood."""
+
+def all_phases(
+    calls: NDArray[np.int32], haplotypes: NDArray[np.int32], /
+) -> tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.int64]]:
+    """Flat pairs of haplotypes, their likelihoods, and where each individual's pairs end."""

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "allele_sampler.hpp"
 #include "biallelic_fit.hpp"
 #include "exact_test.hpp"
 
@@ -23,6 +24,8 @@ class Estimator {
       : input_(likelihoods), options_(options), members_(options.populations) {
     for (std::size_t sample = 0; sample < likelihoods.samples; ++sample)
       members_[options.population_of[sample]].push_back(sample);
+    for (Draws* draws : out.all_draws()) draws->count = options.chains.draws();
+    out.plugin.count = out.imputation.count = options.draws;
   }
 
   Estimates out;
@@ -39,6 +42,7 @@ class Estimator {
         report(fit, draw);
         out.converged.back() &= fit.converged;
       }
+      if (options_.chains.draws()) sample_posterior();
     }
   }
 
@@ -123,10 +127,10 @@ class Estimator {
     out.n.push_back(n), out.n_missing.push_back(missing), out.converged.push_back(true);
     for (auto* column : {&out.het_called, &out.f, &out.f_weight, &out.lrt, &out.exact_p})
       column->push_back(NAN);
-    for (auto* column : {&out.het_plugin, &out.het_imputation})
-      column->resize(out.n.size() * options_.draws, NAN);
-    for (auto* column : {&out.plugin, &out.imputation})
-      column->resize(out.called.size() * options_.draws, NAN);
+    for (Draws* draws : out.all_draws()) {
+      draws->het.resize(out.n.size() * draws->count, NAN);
+      draws->genotypes.resize(out.called.size() * draws->count, NAN);
+    }
     out.frequencies.resize(out.frequencies.size() + set_.alleles, NAN);
 
     sums_.assign(set_.genotypes.size(), 0);
@@ -158,7 +162,8 @@ class Estimator {
   Fit fit_model(bool is_data) {
     const bool biallelic = set_.alleles == 2 && set_.highest_ploidy <= 2;
     if (biallelic) biallelic_.load(data_);
-    Fit null = biallelic ? biallelic_.hardy_weinberg() : fit_hardy_weinberg(set_, data_);
+    Fit null = biallelic ? biallelic_.hardy_weinberg()
+                         : fit_hardy_weinberg(set_, data_, Vector(set_.alleles, 1));
     const auto diploid = [](const Observation& observation) { return observation.ploidy == 2; };
     if (!(options_.inbreeding_model || (options_.test && is_data)) ||
         std::none_of(data_.begin(), data_.end(), diploid))
@@ -166,11 +171,7 @@ class Estimator {
 
     Fit inbred = biallelic ? biallelic_.inbreeding(null) : Fit{{}, 0, false};
     if (!inbred.converged) inbred = fit_inbreeding(set_, data_, null);
-    null.converged = inbred.converged = null.converged && inbred.converged;
-    // A gain within rounding means that the data say nothing against f = 0.
-    const double null_height = log_likelihood(set_, data_, null);
-    double gain = log_likelihood(set_, data_, inbred) - null_height;
-    if (!(gain > 1e-13 * (10 + std::fabs(null_height)))) inbred = null, gain = 0;
+    const double gain = gain_over(set_, data_, null, inbred);
     if (is_data) {
       double heterozygosity = 0;
       for (const double frequency : inbred.frequencies)
@@ -186,26 +187,54 @@ class Estimator {
     if (draw == 0)
       std::copy_backward(fit.frequencies.begin(), fit.frequencies.end(), out.frequencies.end());
     genotype_probabilities(set_, fit, probabilities_);
-    const auto size = [this](const Stratum& stratum) { return counted(stratum); };
-    const std::size_t draws = options_.draws, group = (out.n.size() - 1) * draws + draw;
+    sum_plugin(probabilities_);
+    write(out.plugin, draw);
+    sum_imputation(probabilities_);
+    write(out.imputation, draw);
+  }
 
-    for (const Stratum& stratum : strata_)
-      for (std::size_t g = stratum.first; g < stratum.end; ++g)
-        sums_[g] = counted(stratum) * probabilities_[g];
-    out.het_plugin[group] = write_means(out.plugin.data() + draw, draws, size);
-
-    // With no data, an individual's posterior is the fitted distribution.
-    for (const Stratum& stratum : strata_)
-      for (std::size_t g = stratum.first; g < stratum.end; ++g)
-        sums_[g] = (counted(stratum) - stratum.with_data) * probabilities_[g];
-    for (const Observation& observation : data_) {
-      const double scale = observation.weight / observation.chance(probabilities_);
-      for (const Entry& entry : observation) {
-        const std::size_t g = observation.offset + entry.genotype;
-        sums_[g] += scale * entry.value * probabilities_[g];
+  void sample_posterior() {
+    gather(0);
+    if (data_.empty()) return;
+    const std::uint64_t key = options_.keys[out.n.size() - 1];
+    AlleleSampler sampler(set_, data_, options_.prior, options_.inbreeding_model, key);
+    std::vector<Entry> anything;  // what an individual without data may be
+    for (std::size_t g = 0; options_.impute_missing && g < set_.genotypes.size(); ++g)
+      anything.push_back({g, 1});
+    options_.chains.run(sampler, [&](std::size_t draw) {
+      sum_plugin(sampler.probabilities);
+      write(out.bayes_plugin, draw);
+      sum_imputation(sampler.probabilities);
+      write(out.bayes_imputation, draw);
+      sums_ = sampler.counts;
+      for (const Stratum& stratum : strata_) {
+        if (const double missing = counted(stratum) - stratum.with_data)
+          sampler.deal({anything.data() + stratum.first, anything.data() + stratum.end, 0,
+                        stratum.ploidy, missing},
+                       sums_);
       }
-    }
-    out.het_imputation[group] = write_means(out.imputation.data() + draw, draws, size);
+      write(out.bayes_sampled, draw);
+    });
+  }
+
+  void sum_plugin(const Vector& probabilities) {
+    for (const Stratum& stratum : strata_)
+      for (std::size_t g = stratum.first; g < stratum.end; ++g)
+        sums_[g] = counted(stratum) * probabilities[g];
+  }
+
+  // With no data, an individual's posterior is the fitted distribution.
+  void sum_imputation(const Vector& probabilities) {
+    for (const Stratum& stratum : strata_)
+      for (std::size_t g = stratum.first; g < stratum.end; ++g)
+        sums_[g] = (counted(stratum) - stratum.with_data) * probabilities[g];
+    add_posteriors(data_, probabilities, sums_);
+  }
+
+  void write(Draws& to, std::size_t draw) {
+    const auto size = [this](const Stratum& stratum) { return counted(stratum); };
+    to.het[(out.n.size() - 1) * to.count + draw] =
+        write_means(to.genotypes.data() + draw, to.count, size);
   }
 
   // Writes `sums_` over each stratum's size. Returns the share of heterozygotes, haploids aside.
