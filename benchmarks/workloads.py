@@ -25,6 +25,7 @@ def alignment(path: Path, sequences: int, columns: int) -> Path:
     return path
 
 
+VCF_COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
 MAX_DEPTH = 15
 ALT_READ_CHANCE = np.array([0.01, 0.5, 0.99])
 
@@ -62,13 +63,28 @@ def calls(path: Path, samples: int, sites: int) -> Path:
     for tag, number in {"GT": 1, "AD": "R", "DP": 1, "GQ": 1, "PL": "G"}.items():
         kind = "String" if tag == "GT" else "Integer"
         header.append(f'##FORMAT=<ID={tag},Number={number},Type={kind},Description="{tag}">')
-    columns = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
-    header.append("\t".join([columns, *(f"i{i}" for i in range(samples))]))
+    header.append("\t".join([VCF_COLUMNS, *(f"i{i}" for i in range(samples))]))
     with pysam.BGZFile(str(path), "wb") as out:
         out.write(("\n".join(header) + "\n").encode())
         for site, row in enumerate(read_counts(samples, sites), 1):
             fixed = f"1\t{site * 100}\t.\tA\tG\t99\tPASS\t.\tGT:AD:DP:GQ:PL\t"
             out.write((fixed + "\t".join(lookup[row]) + "\n").encode())
+    return path
+
+
+def linked_snps(path: Path, samples: int, sites: int = 30) -> Path:
+    """A VCF of 20 founder haplotypes, with 0.5% of alleles mutated and 1% of calls missing."""
+    rng = np.random.default_rng(3)
+    founders = rng.random((20, sites)) < 0.35
+    copies = founders[rng.integers(20, size=(samples, 2))] ^ (
+        rng.random((samples, 2, sites)) < 0.005
+    )
+    cells = np.array(["0/0", "0/1", "1/1"])[copies.sum(axis=1)]
+    cells[rng.random(cells.shape) < 0.01] = "./."
+    lines = ["##fileformat=VCFv4.2", "\t".join([VCF_COLUMNS, *(f"i{i}" for i in range(samples))])]
+    for site, row in enumerate(cells.T, 1):
+        lines.append("\t".join([f"1\t{site}\t.\tA\tG\t.\t.\t.\tGT", *row]))
+    path.write_text("\n".join(lines) + "\n")
     return path
 
 

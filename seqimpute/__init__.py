@@ -12,17 +12,23 @@ from seqimpute.version import __version__
 if TYPE_CHECKING:
     from seqimpute.api.distance import DistanceResult, distance
     from seqimpute.api.genotypes import GenotypeResult, genotypes, iter_genotypes
+    from seqimpute.api.haplotypes import HaplotypeResult, haplotypes
+    from seqimpute.api.phenotypes import PhenotypeResult, phenotypes
     from seqimpute.readers.plugins import AlignmentFormat
 
 __all__ = [
     "AlignmentFormat",
     "DistanceResult",
     "GenotypeResult",
+    "HaplotypeResult",
     "InputError",
+    "PhenotypeResult",
     "__version__",
     "distance",
     "genotypes",
+    "haplotypes",
     "iter_genotypes",
+    "phenotypes",
 ]
 
 # Imported on first use, so that a run loads only what it needs.
@@ -33,6 +39,10 @@ _HOMES = {
     "distance": "seqimpute.api.distance",
     "genotypes": "seqimpute.api.genotypes",
     "iter_genotypes": "seqimpute.api.genotypes",
+    "HaplotypeResult": "seqimpute.api.haplotypes",
+    "PhenotypeResult": "seqimpute.api.phenotypes",
+    "haplotypes": "seqimpute.api.haplotypes",
+    "phenotypes": "seqimpute.api.phenotypes",
 }
 
 

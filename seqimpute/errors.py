@@ -47,7 +47,7 @@ def quoted(name: str, longest: int = 60) -> str:
     return repr(name if len(name) <= longest else name[: longest - 3] + "...")
 
 
-def listed(items: Sequence[str], most: int = 4) -> str:
+def listed(items: Sequence[str], most: int = 4, between: str = ", ") -> str:
     """The first few items, and how many more there are."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
+    return between.join(items[:most]) + more

@@ -1,7 +1,7 @@
 """Running a table's tasks over threads: in order, with a bounded number in flight."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -69,3 +69,18 @@ class Run:
             f"{counted(count, caveat.noun)} {caveat.text}"
             for caveat, count in sorted(self._caveats.items())
         ]
+
+
+Start = Callable[[Table], Run]  # a front end's way to run a table, with its threads and progress
+
+
+def compute_all(
+    start: Start, function: Callable[[Any], T], tasks: Sequence[Any], unit: str
+) -> list[T]:
+    """Work that must be done before a table's rows can be laid out, run as a table would be."""
+
+    def compute(task: Any) -> Block:
+        return Block({}, work=1, details=function(task))
+
+    table = Table("", {}, 0, [], tasks, compute, len(tasks), unit)
+    return [block.details for block in start(table).blocks()]

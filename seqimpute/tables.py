@@ -91,10 +91,10 @@ class Block:
     columns: Mapping[str, Column]
     work: int = 0
     caveats: Counter[Caveat] = field(default_factory=Counter)
-    details: Any = None  # what the table's digest needs besides the rows
+    details: Any = None  # what the analysis or its digest needs besides the rows
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return len(next(iter(self.columns.values()), ()))
 
     def numbers(self, name: str) -> NDArray[Any]:
         column = self.columns[name]
@@ -129,7 +129,7 @@ class Table:
     compute: Callable[[Any], Block]
     work: int | None  # in all, for showing progress; None if unknown
     unit: str  # of work: "pair", "site"
-    digest: Callable[[], Digest]
+    digest: Callable[[], Digest] | None = None  # every table that is reported has one
 
 
 @dataclass(frozen=True)

@@ -55,14 +55,14 @@ def public_file(folder, name):
 
 
 @functools.cache
-def has_ape():
-    command = ["Rscript", "-e", "library(ape)"]
+def has_r(package):
+    command = ["Rscript", "-e", f"library({package})"]
     return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
 
 
-def require_ape():
-    if not has_ape():
-        pytest.skip("R with ape is not installed")
+def require_r(package):
+    if not has_r(package):
+        pytest.skip(f"R with {package} is not installed")
 
 
 def fasta(sequences):

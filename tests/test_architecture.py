@@ -56,7 +56,8 @@ def test_heavy_libraries_load_only_when_needed():
 
 def test_the_public_names():
     assert seqimpute.__all__ == [
-        "AlignmentFormat", "DistanceResult", "GenotypeResult", "InputError", "__version__",
-        "distance", "genotypes", "iter_genotypes",
+        "AlignmentFormat", "DistanceResult", "GenotypeResult", "HaplotypeResult", "InputError",
+        "PhenotypeResult", "__version__", "distance", "genotypes", "haplotypes", "iter_genotypes",
+        "phenotypes",
     ]  # fmt: skip
     assert all(hasattr(seqimpute, name) for name in seqimpute.__all__)

@@ -9,7 +9,7 @@ import pytest
 import slow_distance as slow
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import REAL_ALIGNMENTS, fasta, pair_with, read, real_alignment, related, require_ape
+from support import REAL_ALIGNMENTS, fasta, pair_with, read, real_alignment, related, require_r
 
 import seqimpute
 from seqimpute.models import kimura
@@ -82,7 +82,7 @@ def test_saturated_means_that_no_finite_rates_do_better(classes, model):
 
 @pytest.mark.parametrize("name", [*REAL_ALIGNMENTS, "generated"])
 def test_ape_agrees_wherever_no_rate_is_negative(name, save):
-    require_ape()
+    require_r("ape")
     sequences = related(30, 400) if name == "generated" else read(real_alignment(name))
     script = """
     x <- ape::read.FASTA(commandArgs(TRUE))

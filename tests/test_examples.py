@@ -9,7 +9,7 @@ import sys
 import pandas as pd
 import pytest
 from genotype_support import CALLS, POPULATIONS, require
-from support import EXAMPLE, QUERIES, ROOT, on_terminal, require_ape
+from support import EXAMPLE, QUERIES, ROOT, on_terminal, require_r
 
 import seqimpute
 
@@ -61,6 +61,7 @@ def test_the_scripts_write_the_example_data(tmp_path):
     for script in (ROOT / "data").glob("simulate_*.py"):
         subprocess.run([sys.executable, script, tmp_path], check=True)
     kept = [p for p in (ROOT / "data").iterdir() if p.is_file() and p.suffix not in {".md", ".py"}]
+    kept = [p for p in kept if not p.name.startswith(("abo", "map_"))]  # those are published
     assert {p.name: p.read_bytes() for p in tmp_path.iterdir()} == {
         p.name: p.read_bytes() for p in kept
     }
@@ -112,7 +113,16 @@ def test_the_genotypes_benchmark_runs():
     assert "Ten times the sites" in output
 
 
+def test_the_haplotypes_benchmark_runs():
+    require_r("haplo.stats")
+    table = ROOT / "data" / "unphased.tsv"
+    output = benchmark(
+        "haplotypes_speed.py", table, "--loci", "X,Y,Z", "--samples", 30, "--runs", 1
+    )
+    assert "A million" in output
+
+
 def test_the_distance_benchmark_runs():
-    require_ape()
+    require_r("ape")
     output = benchmark("distance_speed.py", "--sequences", 5, "--columns", 5000, "--runs", 1)
     assert "10 of 10 distances are within 1e-7" in output

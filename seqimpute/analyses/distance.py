@@ -3,7 +3,6 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -13,8 +12,9 @@ from numpy.typing import NDArray
 from seqimpute._native import cpu_path
 from seqimpute.analyses.distance_digest import DistanceDigest
 from seqimpute.analyses.distance_options import DistanceOptions
-from seqimpute.errors import InputError, OptionError, blame, counted, quoted
-from seqimpute.inference import bootstrap
+from seqimpute.analyses.settings import check_one_pipe
+from seqimpute.errors import InputError, blame, counted, quoted
+from seqimpute.inference import bayes, bootstrap
 from seqimpute.models import kimura
 from seqimpute.models.kimura import Status
 from seqimpute.models.pairs import Pairs, Tile, keep_complete_columns
@@ -62,14 +62,13 @@ class DistanceAnalysis:
         return None if self._pairs.triangular else self.second.names
 
     def table(self) -> Table:
-        options = asdict(self.options)
-        seed = options.pop("seed")
+        options = self.options.for_the_record()
         options["against"] = None if self._pairs.triangular else self.second.source
         return Table(
             command="distance",
             options=options,
-            seed=seed,
-            columns=COLUMNS + (bootstrap.COLUMNS if self.options.bootstrap else ()),
+            seed=self.options.seed,
+            columns=COLUMNS + self.options.interval_columns,
             tasks=self._tiles(),
             compute=self._block,
             work=len(self._pairs),
@@ -80,7 +79,7 @@ class DistanceAnalysis:
     def _tiles(self) -> Iterator[Tile]:
         size = min(
             BLOCK_ROWS // max(2, len(self._rows_of_a_pair)),
-            _BLOCK_REPLICATES // max(1, self.options.bootstrap),
+            _BLOCK_REPLICATES // max(1, self.options.bootstrap, 8 * self.options.bayes),
             _BLOCK_SITES // self.first.length,
         )
         return self._pairs.tiles(max(1, size))
@@ -122,6 +121,9 @@ class DistanceAnalysis:
         }
         if options.bootstrap:
             values |= self._intervals(counts, fits, np.isnan(values["plugin"]), caveats)
+        if options.bayes:
+            values |= self._posteriors(counts)
+            caveats += bayes.mixing_caveats(values)
         columns: dict[str, Column] = {
             name: Text(column, self._words[name]) if name in self._words else column
             for name, column in values.items()
@@ -154,6 +156,19 @@ class DistanceAnalysis:
             for name in bootstrap.COLUMNS
         }
 
+    def _posteriors(self, counts: Floats) -> dict[str, Floats]:
+        options, sampling = self.options, self.options.sampling
+        shape = (counts.shape[1], len(options.model), len(options.label))
+        draws = np.full((len(bayes.KINDS), *shape, sampling.draws), np.nan)
+        for pair, model in np.ndindex(shape[:2]):
+            name, sites = options.model[model], counts[:, pair].tolist()
+            if any(sites):
+                key = bayes.stream_key(options.seed, name, *sites)
+                found = kimura.posterior(name, sites, sampling.prior, sampling.schedule(), key)
+                draws[:, pair, model] = np.stack([found[label] for label in options.label], axis=1)
+        plugin, sampled, imputation = draws.reshape(len(draws), -1, sampling.draws)
+        return bayes.summarise(plugin, sampled, imputation, options.chains, options.level)
+
     def _describe_input(self) -> tuple[str, str]:
         first, second = self.first, self.second
         source, sequences = first.source, counted(len(first.names), "sequence")
@@ -167,8 +182,7 @@ class DistanceAnalysis:
 
 
 def _read(data: Any, against: Any, input_format: str | None) -> tuple[Alignment, Alignment]:
-    if isinstance(data, str) and isinstance(against, str) and data == against == "-":
-        raise OptionError("only one of the two alignments can come from standard input")
+    check_one_pipe([data, against])
     first = read_alignment(data, input_format)
     if against is None:
         if len(first.names) < 2:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from seqimpute.analyses.digests import Row, grouped, interval, posterior_sections
 from seqimpute.analyses.distance_options import DistanceOptions
 from seqimpute.errors import counted
 from seqimpute.models.kimura import Status, estimators_agree
-from seqimpute.overview import Cell, Group, Interval, Overview, Section
+from seqimpute.overview import Cell, Group, Overview, Section
 from seqimpute.tables import Block
 
 _MEANS = ("observed", "plugin", "imputation")
@@ -53,6 +54,7 @@ class DistanceDigest:
                 f"({options.model[0]} {options.label[0]}, {options.estimator})"
             )
         sections = [self._means(), self._first_pairs()] if self._pairs else []
+        sections += posterior_sections(self._first_rows, ["model", "label"], _heading, options)
         return Overview(f"Distances in {self._source}", size, sections, len(self._first_rows))
 
     def _means(self) -> Section:
@@ -105,35 +107,34 @@ class DistanceDigest:
             yield "That points to a wrong model, though related pairs also share their noise."
 
     def _first_pairs(self) -> Section:
-        groups = []
-        for (first, second, sites), rows in itertools.groupby(
-            self._first_rows, lambda row: (row["seq1"], row["seq2"], row["sites"])
-        ):
-            heading = f"{first} and {second}, {counted(sites, 'site')}"
-            groups.append(Group(heading, [self._cells(row) for row in rows]))
+        groups = grouped(self._first_rows, _heading, self._cells)
         title = "Each pair" if len(groups) == self._pairs else "The first pairs"
         if not self._options.bootstrap:
             headers = ["observed", "plug-in", "imputation"]
         else:
             title += f", with intervals from {counted(self._options.bootstrap, 'replicate')}"
-            interval = f"{_percent(self._options.level)} interval"
-            headers = ["plug-in", interval, "imputation", interval]
+            headers = [
+                "plug-in",
+                self._options.interval_name,
+                "imputation",
+                self._options.interval_name,
+            ]
         return Section(title, ["model", "label", *headers, ""], groups)
 
-    def _cells(self, row: dict[str, Any]) -> list[Cell]:
+    def _cells(self, row: Row) -> list[Cell]:
         values = [row[name] for name in _MEANS]
         remark = "" if row["status"] == Status.ok.name else row["status"]
         if self._options.bootstrap:
             values = [
                 row["plugin"],
-                Interval(row["plugin_lo"], row["plugin_hi"]),
+                interval(row, "plugin"),
                 row["imputation"],
-                Interval(row["imputation_lo"], row["imputation_hi"]),
+                interval(row, "imputation"),
             ]
             if row["difference_lo"] > 0 or row["difference_hi"] < 0:
                 remark = remark or "differ"
         return [row["model"], row["label"], *values, remark]
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
+def _heading(row: Row) -> str:
+    return f"{row['seq1']} and {row['seq2']}, {counted(row['sites'], 'site')}"

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from seqimpute.analyses.settings import Uncertainty
 from seqimpute.errors import OptionError, parse_choice
-from seqimpute.inference.bootstrap import check_settings
+from seqimpute.inference.bayes import RATE_PRIOR
 from seqimpute.models import kimura
 
 MODELS = tuple(kimura.MODELS)
@@ -22,21 +23,21 @@ _ALIASES = {"jc69": "jc", "k80": "k2p", "k81": "k3p"}
 Names = str | Iterable[str]
 
 
-@dataclass(frozen=True)
-class DistanceOptions:
-    """Fields are named as the flags are."""
+@dataclass
+class DistanceOptions(Uncertainty):
+    usual_prior = RATE_PRIOR
 
-    model: tuple[str, ...]
-    label: tuple[str, ...]
-    estimator: str
-    gaps: str
-    max_distance: float | None
-    bootstrap: int
-    level: float
-    seed: int
+    model: Sequence[str] = DEFAULT_MODELS
+    label: Sequence[str] = DEFAULT_LABELS
+    estimator: str = "imputation"
+    gaps: str = "pairwise"
+    max_distance: float | None = None
 
     def __post_init__(self) -> None:
-        check_settings(self.bootstrap, self.level, self.seed)
+        super().__post_init__()
+        self.model, self.label = parse_models(self.model), parse_labels(self.label)
+        self.estimator = parse_estimator(self.estimator)
+        self.gaps = parse_choice("way to treat gaps", self.gaps, GAPS)
         if self.max_distance is not None and not self.max_distance >= 0:
             raise OptionError(f"the maximum distance must be 0 or more, not {self.max_distance}")
 
@@ -51,10 +52,6 @@ def parse_labels(given: Names) -> tuple[str, ...]:
 
 def parse_estimator(given: str) -> str:
     return parse_choice("estimator", given, ESTIMATORS)
-
-
-def parse_gaps(given: str) -> str:
-    return parse_choice("way to treat gaps", given, GAPS)
 
 
 def _parse_list(

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqimpute.analyses.genotype_options import GenotypeOptions
-from seqimpute.inference import bootstrap
+from seqimpute.analyses.settings import Uncertainty
+from seqimpute.inference import bayes, bootstrap
 from seqimpute.models.hardy_weinberg import Estimates, genotypes, lrt_p_values
 from seqimpute.readers.sites import Site
 from seqimpute.tables import Column, Floats, Integers, Lists, Text, Vocabulary
@@ -49,7 +49,7 @@ class FittedSites:
     alleles: Integers  # of each site
     populations: Vocabulary
     estimates: Estimates
-    level: float
+    options: Uncertainty
 
     @classmethod
     def of(
@@ -57,14 +57,14 @@ class FittedSites:
         sites: Sequence[Site],
         populations: Vocabulary,
         estimates: Estimates,
-        options: GenotypeOptions,
+        options: Uncertainty,
     ) -> Self:
         chrom, pos, identifier, ref, alt, *_ = zip(*sites, strict=True) if sites else [()] * 5
         texts = {"chrom": chrom, "id": identifier, "ref": ref, "alt": alt}
         heads = {name: Text.of(words) for name, words in texts.items()}
         alleles = np.array([site.record[3] for site in sites], np.int64)
         positions = np.array(pos, np.int64)
-        return cls({**heads, "pos": positions}, alleles, populations, estimates, options.level)
+        return cls({**heads, "pos": positions}, alleles, populations, estimates, options)
 
     def head_columns(self, groups: Integers) -> dict[str, Column]:
         sites, populations = np.divmod(groups, len(self.populations.words))
@@ -72,12 +72,17 @@ class FittedSites:
         return columns | {"population": Text(populations.astype(np.int32), self.populations)}
 
 
-def intervals(plugin: Floats, imputation: Floats, n: Integers, level: float) -> dict[str, Floats]:
-    """The bootstrap's columns, if there are draws after the first. One individual has no spread."""
-    if plugin.shape[1] == 1:
-        return {}
-    found = bootstrap.intervals(plugin[:, 1:], imputation[:, 1:], level)
-    return {name: np.where(n > 1, column, np.nan) for name, column in found.items()}
+def intervals(
+    plugin: Floats, imputation: Floats, posterior: Floats, n: Integers, options: Uncertainty
+) -> dict[str, Floats]:
+    """The columns that the options add. One individual gives the bootstrap nothing to vary."""
+    found = bootstrap.intervals_after_first(plugin, imputation, options.level)
+    found = {name: np.where(n > 1, column, np.nan) for name, column in found.items()}
+    if options.bayes:
+        found |= bayes.summarise(
+            posterior[0], posterior[1], posterior[2], options.chains, options.level
+        )
+    return found
 
 
 def by_genotype(fitted: FittedSites) -> dict[str, Column]:
@@ -91,7 +96,7 @@ def by_genotype(fitted: FittedSites) -> dict[str, Column]:
         "plugin": fit.plugin[:, 0].copy(),
         "imputation": fit.imputation[:, 0].copy(),
         "status": statuses(len(n), not_converged=fit.converged[groups] == 0, no_data=n == 0),
-        **intervals(fit.plugin, fit.imputation, n, fitted.level),
+        **intervals(fit.plugin, fit.imputation, fit.posterior, n, fitted.options),
     }
 
 
@@ -121,7 +126,7 @@ def by_site(fitted: FittedSites, with_intervals: bool = True) -> dict[str, Colum
             no_data=fit.n == 0,
         ),
         **(
-            intervals(fit.het_plugin, fit.het_imputation, fit.n, fitted.level)
+            intervals(fit.het_plugin, fit.het_imputation, fit.het_posterior, fit.n, fitted.options)
             if with_intervals
             else {}
         ),

@@ -1,14 +1,14 @@
 """What a person should see first of a genotype table."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
 
+from seqimpute.analyses.digests import Row, grouped, interval, posterior_sections
 from seqimpute.analyses.genotype_options import GenotypeOptions
 from seqimpute.analyses.genotype_summary import SiteTally
 from seqimpute.errors import counted
-from seqimpute.overview import Cell, Group, Interval, Overview, Section
+from seqimpute.overview import Cell, Group, Overview, Section
 from seqimpute.tables import Block
 
 _FIRST_ROWS = 6
@@ -47,8 +47,11 @@ class GenotypeDigest:
             summary = Block(self._tally.summary()).rows(range(len(self._sizes)))
             sections.append(self._summary(summary))
             sections += [self._summary_intervals(summary)] if self._options.bootstrap else []
+            sections += posterior_sections(summary, ["population"], lambda row: "", self._options)
             sections += [self._most_different()] if self._tally.most_different else []
             sections += [self._first()] if self._first_rows else []
+            key = "genotype" if self._options.table == "genotypes" else "population"
+            sections += posterior_sections(self._first_rows, [key], self._heading, self._options)
         shown = len(self._sizes) if self._options.table == "summary" else len(self._first_rows)
         return Overview(f"Genotypes in {self._source}", f"{size}, {model} model", sections, shown)
 
@@ -59,9 +62,7 @@ class GenotypeDigest:
             columns.append("f")
             notes.append("f is the inbreeding coefficient: above 0, heterozygotes are scarce.")
         if not any(row["sites"] for row in summary):
-            notes = [
-                "Nobody with two or more copies of a site has data, so there is no heterozygosity."
-            ]
+            notes = ["There is no heterozygosity, as nobody but haploids has data."]
         elif not self._tally.most_different:
             notes.append("The two estimates of heterozygosity agree at every site.")
             if self._options.model == "inbreeding":
@@ -73,12 +74,12 @@ class GenotypeDigest:
     def _summary_intervals(self, summary: list[dict[str, Any]]) -> Section:
         kinds = ("plugin", "imputation", "difference")
         return Section(
-            f"Its {self._interval_name()}s, from {counted(self._options.bootstrap, 'replicate')}",
+            f"Its {self._options.interval_name}s, from {counted(self._options.bootstrap, 'replicate')}",
             ["population", "plug-in", "imputation", "difference"],
             [
                 Group(
                     "",
-                    [[row["population"], *(_interval(row, k) for k in kinds)] for row in summary],
+                    [[row["population"], *(interval(row, k) for k in kinds)] for row in summary],
                 )
             ],
             ["These correct for the bias of a small sample, so they lean to one side."],
@@ -96,16 +97,16 @@ class GenotypeDigest:
         by_genotype = self._options.table == "genotypes"
         prefix = "" if by_genotype else "het_"
 
-        def cells(row: dict[str, Any]) -> list[Cell]:
+        def cells(row: Row) -> list[Cell]:
             called, plugin, imputation = (
                 row[prefix + k] for k in ("called", "plugin", "imputation")
             )
             if self._options.bootstrap:
                 values = [
                     plugin,
-                    _interval(row, "plugin"),
+                    interval(row, "plugin"),
                     imputation,
-                    _interval(row, "imputation"),
+                    interval(row, "imputation"),
                 ]
             else:
                 values = [row["n"], called, plugin, imputation]
@@ -115,14 +116,13 @@ class GenotypeDigest:
             remark = "" if row["status"] == "ok" else row["status"]
             return [row["genotype" if by_genotype else "population"], *values, remark]
 
-        def heading(row: dict[str, Any]) -> str:
-            where = f" in {row['population']}" if by_genotype and len(self._sizes) > 1 else ""
-            if not by_genotype and len(self._sizes) == 1 and row["n"] and row["alt_freq"]:
-                where = " at frequency " + ",".join(f"{p:.3g}" for p in row["alt_freq"])
-            return f"{_place(row)} {row['ref']}>{row['alt']}{where}"
-
         if self._options.bootstrap:
-            headers = ["plug-in", self._interval_name(), "imputation", self._interval_name()]
+            headers = [
+                "plug-in",
+                self._options.interval_name,
+                "imputation",
+                self._options.interval_name,
+            ]
         else:
             headers = ["n", *_ESTIMATES, *([] if by_genotype else ["f", "hwe_p"])]
         return Section(
@@ -130,21 +130,18 @@ class GenotypeDigest:
             if by_genotype
             else "Heterozygosity at the first sites",
             ["genotype" if by_genotype else "population", *headers, ""],
-            [
-                Group(title, list(map(cells, rows)))
-                for title, rows in itertools.groupby(self._first_rows, heading)
-            ],
+            grouped(self._first_rows, self._heading, cells),
         )
 
-    def _interval_name(self) -> str:
-        return f"{100 * self._options.level:.6g}% interval"
+    def _heading(self, row: Row) -> str:
+        by_genotype = self._options.table == "genotypes"
+        where = f" in {row['population']}" if by_genotype and len(self._sizes) > 1 else ""
+        if not by_genotype and len(self._sizes) == 1 and row["n"] and row["alt_freq"]:
+            where = " at frequency " + ",".join(f"{p:.3g}" for p in row["alt_freq"])
+        return f"{_place(row)} {row['ref']}>{row['alt']}{where}"
 
 
 def _place(row: Mapping[str, Any]) -> str:
     if row["chrom"] == ".":
         return str(row["pos"] if row["id"] == "." else row["id"])
     return f"{row['chrom']}:{row['pos']}"
-
-
-def _interval(row: Mapping[str, Any], name: str) -> Interval:
-    return Interval(row[f"{name}_lo"], row[f"{name}_hi"])

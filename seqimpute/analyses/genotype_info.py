@@ -1,15 +1,14 @@
 """The estimates as INFO tags of a VCF."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from seqimpute.analyses.genotype_columns import FittedSites, by_genotype, by_site
+from seqimpute.analyses.genotype_columns import FittedSites, by_site
 from seqimpute.analyses.genotype_options import GenotypeOptions
 from seqimpute.errors import InputError, listed
-from seqimpute.inference import bootstrap
-from seqimpute.tables import Floats, InfoTag, Integers, Lists
+from seqimpute.tables import Column, Floats, InfoTag, Integers, Lists
 
 PREFIX = "SEQIMPUTE_"
 
@@ -34,8 +33,7 @@ _OF_A_GENOTYPE = {
 def tags(populations: Sequence[str], options: GenotypeOptions) -> list[InfoTag]:
     """For each population in turn, as `values` gives them."""
     lists = dict(_OF_A_GENOTYPE)
-    if options.bootstrap:
-        lists |= {name: f"Bootstrap {name} of each genotype" for name in bootstrap.COLUMNS}
+    lists |= {name: f"The column {name} for each genotype" for name in options.interval_columns}
     kinds = [
         *_OF_A_SITE.values(),
         _PLOIDY,
@@ -60,9 +58,9 @@ def _suffix(population: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.]", "_", population)
 
 
-def values(fitted: FittedSites) -> Iterator[Lists]:
+def values(fitted: FittedSites, per_genotype: Mapping[str, Column]) -> Iterator[Lists]:
     fit, sites, count = fitted.estimates, len(fitted.alleles), len(fitted.populations.words)
-    per_site, per_genotype = by_site(fitted, with_intervals=False), by_genotype(fitted)
+    per_site = by_site(fitted, with_intervals=False)
     groups = np.arange(sites * count)
 
     # Each tag's values for all populations, and the group of each value.
@@ -74,11 +72,8 @@ def values(fitted: FittedSites) -> Iterator[Lists]:
         else:
             flat.append((np.asarray(column, float), groups))
     flat.append((fit.stratum_ploidy.astype(float), fit.stratum_group))
-    for name in (*_OF_A_GENOTYPE, *bootstrap.COLUMNS):
-        if name in per_genotype:
-            flat.append(
-                (np.asarray(per_genotype[name]), fit.stratum_group.repeat(fit.stratum_size))
-            )
+    for name in (*_OF_A_GENOTYPE, *fitted.options.interval_columns):
+        flat.append((np.asarray(per_genotype[name]), fit.stratum_group.repeat(fit.stratum_size)))
 
     for population in range(count):
         for numbers, group_of in flat:

@@ -45,7 +45,8 @@ class SiteTally:
     """Running means, and the few sites at which the two estimators differ most."""
 
     def __init__(self, sizes: Mapping[str, int], options: GenotypeOptions) -> None:
-        self._sizes, self._level = sizes, options.level
+        self._sizes, self._options = sizes, options
+        self._posterior = _Mean()
         self._called, self._plugin, self._imputation, self._f = _Mean(), _Mean(), _Mean(), _Mean()
         self._with_data = np.zeros(len(sizes), bool)
         self._with_f = np.zeros(len(sizes), bool)
@@ -60,6 +61,9 @@ class SiteTally:
         self._called.add(fit.het_called.reshape(shape))
         self._plugin.add(fit.het_plugin.reshape(*shape, draws))
         self._imputation.add(fit.het_imputation.reshape(*shape, draws))
+        self._posterior.add(
+            fit.het_posterior.swapaxes(0, 1).reshape(*shape, 3, self._options.bayes)
+        )
         self._f.add(fit.f.reshape(shape), fit.f_weight.reshape(shape))
         self._with_data |= fit.n.reshape(shape).any(axis=0)
         self._with_f |= ~np.isnan(fit.lrt.reshape(shape)).all(axis=0)
@@ -76,6 +80,7 @@ class SiteTally:
 
     def summary(self) -> dict[str, Column]:
         plugin, imputation, f = self._plugin.value(), self._imputation.value(), self._f.value()
+        posterior = self._posterior.value().swapaxes(0, 1)
         n = np.array(list(self._sizes.values()), np.int64)
         return {
             "population": Text.of(list(self._sizes)),
@@ -92,7 +97,7 @@ class SiteTally:
                 not_converged=~self._converged,
                 no_data=~self._with_data,
             ),
-            **intervals(_unbiased(plugin), _unbiased(imputation), n, self._level),
+            **intervals(_unbiased(plugin), _unbiased(imputation), posterior, n, self._options),
         }
 
 

@@ -16,11 +16,13 @@ from seqimpute.analyses import genotype_columns as columns
 from seqimpute.analyses import genotype_info
 from seqimpute.analyses.genotype_columns import FittedSites
 from seqimpute.analyses.genotype_digest import GenotypeDigest
-from seqimpute.analyses.genotype_options import GenotypeOptions, renamed, select_samples
+from seqimpute.analyses.genotype_options import GenotypeOptions
 from seqimpute.analyses.genotype_summary import SUMMARY_COLUMNS, SiteTally
+from seqimpute.analyses.selection import renamed, select_samples
+from seqimpute.analyses.settings import check_one_pipe
 from seqimpute.errors import OptionError
-from seqimpute.execution import Run
-from seqimpute.inference import bootstrap
+from seqimpute.execution import Start
+from seqimpute.inference import bayes, bootstrap
 from seqimpute.models import hardy_weinberg
 from seqimpute.readers.genotype_formats import open_genotypes
 from seqimpute.readers.regions import Regions
@@ -43,8 +45,7 @@ class _Batch(NamedTuple):
 @contextmanager
 def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["GenotypeAnalysis"]:
     """The input is open within the block, and can be run through once."""
-    if [name for name in (data, *options.files()) if isinstance(name, str)].count("-") > 1:
-        raise OptionError("only one input can come from standard input")
+    check_one_pipe([data, *options.files()])
     request = options.request()
     with open_genotypes(data, options.input_format, request) as file:
         if options.field != "auto" and not file.vcf:
@@ -75,9 +76,9 @@ class GenotypeAnalysis:
             self._members, options.bootstrap, options.seed
         )
 
-    def table(self, start: Callable[[Table], Run], for_view: bool = False) -> Table:
+    def table(self, start: Start, for_view: bool = False) -> Table:
         """The table asked for. `start` runs the pass over all sites that a summary needs first."""
-        kind, extra = self._options.table, bootstrap.COLUMNS if self._options.bootstrap else ()
+        kind, extra = self._options.table, self._options.interval_columns
         if kind == "genotypes":
             return self._table(columns.GENOTYPE_COLUMNS + extra, columns.by_genotype, for_view)
         if kind == "sites":
@@ -89,10 +90,11 @@ class GenotypeAnalysis:
         for block in run.blocks():
             tally.add(block.details)
             caveats += block.caveats
+        summary = tally.summary()
         return replace(
             sites,
             columns=SUMMARY_COLUMNS + extra,
-            tasks=[Block(tally.summary(), caveats=caveats)],
+            tasks=[Block(summary, caveats=caveats + bayes.mixing_caveats(summary))],
             compute=lambda block: block,
             work=0,
             digest=partial(GenotypeDigest, self._file.name, self._sizes(), self._options, tally),
@@ -107,7 +109,11 @@ class GenotypeAnalysis:
         def block(batch: _Batch) -> Block:
             sites, fitted, caveats = self._fit(batch.sites, test=True)
             records = Text(np.arange(len(sites), dtype=np.int32), Vocabulary(text.records(sites)))
-            values = zip((tag.name for tag in tags), genotype_info.values(fitted), strict=True)
+            rows = columns.by_genotype(fitted)
+            values = zip(
+                (tag.name for tag in tags), genotype_info.values(fitted, rows), strict=True
+            )
+            caveats += bayes.mixing_caveats(rows)
             return Block({"record": records, **dict(values)}, batch.work, caveats)
 
         table = self._table(["record", *(tag.name for tag in tags)], columns.by_site, test=True)
@@ -121,7 +127,8 @@ class GenotypeAnalysis:
     ) -> Table:
         def block(batch: _Batch) -> Block:
             _, fitted, caveats = self._fit(batch.sites, test)
-            return Block(layout(fitted), batch.work, caveats, details=fitted)
+            laid_out = layout(fitted)
+            return Block(laid_out, batch.work, caveats + bayes.mixing_caveats(laid_out), fitted)
 
         source = self._file.source
         return Table(
@@ -139,7 +146,7 @@ class GenotypeAnalysis:
     def _batches(self) -> Iterator[_Batch]:
         """There is always one at least, so that a result without rows has its columns."""
         source, regions = self._file.source, self._regions
-        fits = len(self._members) * self._weights.shape[1]
+        fits = len(self._members) * (self._weights.shape[1] + 4 * self._options.bayes)
         sites: list[Site] = []
         size = estimates = done = count = ploidy = 0
         contigs = set()
@@ -177,6 +184,7 @@ class GenotypeAnalysis:
             options.model,
             test=test,
             impute_missing=options.missing == "impute",
+            posterior=self._posterior([sites[index] for index in kept]) if options.bayes else None,
         )
         caveats = _reading_caveats(likelihoods, options.field)
         caveats[_NOT_CONVERGED] = int((estimates.converged == 0).sum())
@@ -184,6 +192,11 @@ class GenotypeAnalysis:
         caveats[_EMPTY_REPLICATES] = int((undefined.any(axis=1) & ~undefined[:, 0]).sum())
         sites = [sites[index] for index in kept]
         return sites, FittedSites.of(sites, self._populations, estimates, options), caveats
+
+    def _posterior(self, sites: list[Site]) -> tuple[kernels.Chains, float, list[int]]:
+        seed, sampling = self._options.seed, self._options.sampling
+        keys = [bayes.stream_key(seed, *site[:5], name) for site in sites for name in self._members]
+        return sampling.schedule(), sampling.prior[0], keys
 
     def _common(self, likelihoods: kernels.Likelihoods, sites: list[Site]) -> list[int]:
         """Judged on all populations together, so that each has the same sites."""

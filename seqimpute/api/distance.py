@@ -1,6 +1,5 @@
 """`seqimpute.distance` and its result."""
 
-import operator
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import IO, Any
@@ -11,9 +10,10 @@ from numpy.typing import NDArray
 from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
 from seqimpute.analyses.distance_matrix import gather_matrix
-from seqimpute.api.result import Result
+from seqimpute.api.result import Result, split_arguments
 from seqimpute.errors import OptionError
-from seqimpute.execution import Run
+from seqimpute.execution import Start
+from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.reporters import formats
 from seqimpute.reporters.destination import FileIdentity, identities, open_output, write_chunks
@@ -26,9 +26,9 @@ class DistanceResult(Result):
     """A row for each pair, model and label. Made by `seqimpute.distance`."""
 
     def __init__(
-        self, analysis: DistanceAnalysis, threads: int | None, inputs: frozenset[FileIdentity]
+        self, analysis: DistanceAnalysis, start: Start, inputs: frozenset[FileIdentity]
     ) -> None:
-        super().__init__(Run(analysis.table(), threads), inputs)
+        super().__init__(start(analysis.table()), inputs)
         self._options = analysis.options
         self._names = analysis.first.names
         self._against_names = analysis.against_names
@@ -119,6 +119,9 @@ def distance(
     max_distance: float | None = None,
     estimator: str = "imputation",
     bootstrap: int | None = None,
+    bayes: int | None = None,
+    chains: int = DEFAULT_CHAINS,
+    prior: tuple[float, float] | None = None,
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
@@ -136,6 +139,9 @@ def distance(
         max_distance: Keep only pairs this near, by the first model, first label and `estimator`.
         estimator: `plugin` or `imputation`, where just one number is wanted.
         bootstrap: The number of replicates for standard errors and intervals.
+        bayes: The number of posterior draws to keep.
+        chains: The number of Markov chains that share those draws.
+        prior: The shape and rate of each rate's Gamma prior; by default 1 and 1.
         level: The coverage of the intervals.
         seed: The same seed gives the same intervals.
         threads: By default, the CPUs this process may use. It never changes the result.
@@ -146,15 +152,8 @@ def distance(
         ValueError: An option is not valid.
         OSError: A file can't be read.
     """
-    options = choices.DistanceOptions(
-        model=choices.parse_models(model),
-        label=choices.parse_labels(label),
-        estimator=choices.parse_estimator(estimator),
-        gaps=choices.parse_gaps(gaps),
-        max_distance=None if max_distance is None else float(max_distance),
-        bootstrap=operator.index(bootstrap or 0),
-        level=float(level),
-        seed=operator.index(seed),
+    options, start = split_arguments(locals(), "alignment", "against", "input_format")
+    analysis = DistanceAnalysis(
+        alignment, against, input_format, choices.DistanceOptions(**options)
     )
-    analysis = DistanceAnalysis(alignment, against, input_format, options)
-    return DistanceResult(analysis, threads, identities([alignment, against]))
+    return DistanceResult(analysis, start, identities([alignment, against]))

@@ -1,19 +1,16 @@
 """`seqimpute.genotypes`, `seqimpute.iter_genotypes` and their result."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
-from typing import IO, Any
+from typing import Any
 
 from seqimpute.analyses.genotype_options import GenotypeOptions
 from seqimpute.analyses.genotypes import analyse_genotypes
-from seqimpute.api.result import Result
+from seqimpute.api.result import FileLike, Result, split_arguments
 from seqimpute.execution import Run
+from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.reporters.destination import identities
-
-FileLike = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 
 class GenotypeResult(Result):
@@ -35,6 +32,9 @@ def genotypes(
     pass_only: bool = False,
     min_maf: float = 0,
     bootstrap: int | None = None,
+    bayes: int | None = None,
+    chains: int = DEFAULT_CHAINS,
+    prior: float | None = None,
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
@@ -60,6 +60,9 @@ def genotypes(
         pass_only: Keep only records whose FILTER is PASS or '.'.
         min_maf: Keep only sites with at least this minor allele frequency.
         bootstrap: The number of replicates for standard errors and intervals.
+        bayes: The number of posterior draws to keep.
+        chains: The number of Markov chains that share those draws.
+        prior: The Dirichlet prior's parameter for each allele; by default 1.
         level: The coverage of the intervals.
         seed: The same seed gives the same intervals.
         threads: By default, the CPUs this process may use. It never changes the result.
@@ -73,14 +76,16 @@ def genotypes(
         ValueError: An option is not valid.
         OSError: A file can't be read.
     """
-    checked, start = _prepare(locals())
+    options, start = split_arguments(locals(), "calls")
+    checked = GenotypeOptions(**options)
     with analyse_genotypes(calls, checked) as analysis:
         return GenotypeResult(start(analysis.table(start)), identities([calls, *checked.files()]))
 
 
 def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
     """As `genotypes`, but a run of whole sites at a time, so that memory stays flat."""
-    checked, start = _prepare(options)
+    given, start = split_arguments(options)
+    checked = GenotypeOptions(**given)
 
     def results() -> Iterator[GenotypeResult]:
         inputs = identities([calls, *checked.files()])
@@ -91,8 +96,3 @@ def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
                 yield GenotypeResult(Run(part, threads=1), inputs)
 
     return results()  # so that a bad option fails now, not at the first block
-
-
-def _prepare(arguments: Mapping[str, Any]) -> tuple[GenotypeOptions, "partial[Run]"]:
-    options = {name: value for name, value in arguments.items() if name not in {"calls", "threads"}}
-    return GenotypeOptions(**options), partial(Run, threads=arguments.get("threads"))

@@ -1,19 +1,30 @@
 """What the results of all commands have in common."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute.execution import Run
+from seqimpute.execution import Run, Start
 from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
 from seqimpute.reporters.formats import TABLE_FORMATS, choose_format, table_chunks
 from seqimpute.tables import Block, as_array
 
 if TYPE_CHECKING:
     import pandas
+
+
+FileLike = str | os.PathLike[str] | IO[str] | IO[bytes]
+
+
+def split_arguments(arguments: Mapping[str, Any], *inputs: str) -> tuple[dict[str, Any], Start]:
+    """A function's arguments as the options of its analysis, and the way to run its tables."""
+    options = {name: value for name, value in arguments.items() if name not in {"threads", *inputs}}
+    return options, partial(Run, threads=arguments.get("threads"))
 
 
 class Result:

@@ -1,96 +1,22 @@
-"""The flags that every command has, and the way from a table to its destination."""
+"""The way from a table to its destination."""
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
 import click
 
 from seqimpute.cli.progress import Progress
 from seqimpute.errors import OptionError
 from seqimpute.execution import Run
-from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.reporters.destination import identities, open_output, write_chunks
 from seqimpute.reporters.escaping import without_controls
-from seqimpute.reporters.formats import choose_format
+from seqimpute.reporters.formats import choose_format, table_chunks
 from seqimpute.reporters.rows import Chunks
 from seqimpute.tables import Table
-
-INPUT = click.Path(readable=False, allow_dash=True)
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
-    def decorate(function: F) -> F:
-        for decorator in reversed(decorators):
-            function = decorator(function)
-        return function
-
-    return decorate
-
-
-def joined(lists: Sequence[str]) -> str | None:
-    """A flag that takes a comma list may also be repeated."""
-    return ",".join(lists) if lists else None
-
-
-def bootstrap_options() -> Callable[[F], F]:
-    return _options(
-        click.option(
-            "--bootstrap",
-            type=int,
-            default=0,
-            metavar="N",
-            help="Add standard errors and intervals, from N replicates.",
-        ),
-        click.option(
-            "--level",
-            default=DEFAULT_LEVEL,
-            show_default=True,
-            metavar="P",
-            help="Coverage of the intervals.",
-        ),
-        click.option(
-            "--seed",
-            default=DEFAULT_SEED,
-            show_default=True,
-            metavar="N",
-            help="The same seed gives the same output.",
-        ),
-    )
-
-
-def delivery_options(formats: Sequence[str]) -> Callable[[F], F]:
-    """Passes `output`, `format_name`, `threads` and `quiet`, which make a Delivery."""
-    return _options(
-        click.option(
-            "-o",
-            "--output",
-            type=click.Path(readable=False, allow_dash=True),
-            metavar="FILE",
-            help="Write here, in the format of the extension; .gz compresses.",
-        ),
-        click.option(
-            "--format",
-            "format_name",
-            metavar="NAME",
-            help=f"One of {', '.join(formats)}.  [default: table on a terminal, else tsv]",
-        ),
-        click.option(
-            "--threads",
-            type=click.IntRange(min=1),
-            metavar="N",
-            help="Work in N threads.  [default: all usable CPUs]",
-        ),
-        click.option("-q", "--quiet", is_flag=True, help="Show no progress and no warnings."),
-        click.option(
-            "--debug", is_flag=True, expose_value=False, help="Show a traceback on errors."
-        ),
-    )
 
 
 @dataclass(frozen=True)
@@ -103,14 +29,11 @@ class Delivery:
     quiet: bool
 
     @classmethod
-    def choose(
-        cls,
-        formats: Sequence[str],
-        output: str | None,
-        format_name: str | None,
-        threads: int | None,
-        quiet: bool,
-    ) -> "Delivery":
+    def take(cls, formats: Sequence[str], flags: dict[str, Any]) -> "Delivery":
+        """Removes its own flags from those of a command."""
+        output, format_name, threads, quiet = map(
+            flags.pop, ["output", "format_name", "threads", "quiet"]
+        )
         if output == "":
             raise OptionError("the name of the output is empty")
         path = None if output == "-" else output
@@ -160,6 +83,9 @@ class Outlet:
         self._progress.expect(table.work, table.unit)
         self._runs.append(Run(table, self._delivery.threads, self._progress.advance))
         return self._runs[-1]
+
+    def write_table(self, table: Table) -> None:
+        self.write(table_chunks(self.run(table), self._delivery.format, self._delivery.on_terminal))
 
     def write(self, chunks: Chunks) -> None:
         name = self._delivery.path or "standard output"

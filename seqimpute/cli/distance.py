@@ -7,7 +7,8 @@ import click
 from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
 from seqimpute.analyses.distance_matrix import gather_matrix
-from seqimpute.cli.common import INPUT, Delivery, bootstrap_options, delivery_options
+from seqimpute.cli import flags
+from seqimpute.cli.delivery import Delivery
 from seqimpute.errors import InputError, OptionError, blame
 from seqimpute.reporters import formats
 
@@ -23,7 +24,7 @@ Examples:
 
 
 @click.command("distance", epilog=_EXAMPLES)
-@click.argument("alignment", type=INPUT)
+@click.argument("alignment", type=flags.INPUT)
 @click.option(
     "--model",
     metavar="LIST",
@@ -47,7 +48,7 @@ Examples:
 )
 @click.option(
     "--against",
-    type=INPUT,
+    type=flags.INPUT,
     metavar="FILE",
     help="Pair each sequence with each of FILE's, not with one another.",
 )
@@ -65,60 +66,44 @@ Examples:
     help="The one that a matrix and --max-distance use.",
 )
 @click.option("--fill", type=float, metavar="X", help="In a matrix, write X for inf and NA.")
-@bootstrap_options()
+@flags.bootstrap()
+@flags.bayes("SHAPE,RATE", "The Gamma prior of each rate.  [default: 1,1]")
 @click.option(
     "--input-format",
     metavar="NAME",
     help="One of fasta, phylip, nexus, clustal, stockholm.  [default: told from the content]",
 )
-@delivery_options(_FORMATS)
+@flags.delivery(_FORMATS)
 def command(
-    alignment: str,
-    model: tuple[str, ...],
-    label: tuple[str, ...],
-    gaps: str,
-    against: str | None,
-    max_distance: float | None,
-    estimator: str,
-    fill: float | None,
-    bootstrap: int,
-    level: float,
-    seed: int,
-    input_format: str | None,
-    **delivery_flags: Any,
+    alignment: str, against: str | None, fill: float | None, input_format: str | None, **given: Any
 ) -> None:
     """Evolutionary distances between DNA sequences.
 
     Estimates the changes per site for each pair in ALIGNMENT: a FASTA, PHYLIP, NEXUS, Clustal or
     Stockholm file, which may be compressed, or - for standard input.
     """
-    delivery = Delivery.choose(_FORMATS, **delivery_flags)
+    delivery = Delivery.take(_FORMATS, given)
     as_matrix = delivery.format in formats.MATRIX_FORMATS
-    default_model = choices.MATRIX_MODEL if as_matrix else choices.DEFAULT_MODELS
-    default_label = choices.MATRIX_LABEL if as_matrix else choices.DEFAULT_LABELS
-    options = choices.DistanceOptions(
-        model=choices.parse_models(model or default_model),
-        label=choices.parse_labels(label or default_label),
-        estimator=estimator,
-        gaps=gaps,
-        max_distance=max_distance,
-        bootstrap=bootstrap,
-        level=level,
-        seed=seed,
+    given["model"] = given["model"] or (
+        choices.MATRIX_MODEL if as_matrix else choices.DEFAULT_MODELS
     )
+    given["label"] = given["label"] or (
+        choices.MATRIX_LABEL if as_matrix else choices.DEFAULT_LABELS
+    )
+    options = choices.DistanceOptions(**given)
     formats.check_matrix_options(delivery.format, against is None, fill)
     if as_matrix:
         _check_one_number_a_pair(options, delivery.format)
 
     with delivery.open([alignment, against]) as outlet:
         analysis = DistanceAnalysis(alignment, against, input_format, options)
-        run = outlet.run(analysis.table())
         if not as_matrix:
-            outlet.write(formats.table_chunks(run, delivery.format, delivery.on_terminal))
+            outlet.write_table(analysis.table())
             return
+        run = outlet.run(analysis.table())
         try:
             names = analysis.first.names
-            matrix = gather_matrix(run.blocks(), names, analysis.against_names, estimator)
+            matrix = gather_matrix(run.blocks(), names, analysis.against_names, options.estimator)
             outlet.write(formats.matrix_chunks(matrix, delivery.format, fill, run.threads))
         except InputError as error:
             blame(error, analysis.first.source)
@@ -129,5 +114,5 @@ def _check_one_number_a_pair(options: choices.DistanceOptions, format_name: str)
     holds = f"the {format_name} format holds one number for every pair"
     if len(options.model) > 1 or len(options.label) > 1:
         raise OptionError(f"{holds}; give one --model and one --label")
-    if options.bootstrap or options.max_distance is not None:
-        raise OptionError(f"{holds}; for --bootstrap and --max-distance, use tsv, csv or json")
+    if options.interval_columns or options.max_distance is not None:
+        raise OptionError(f"{holds}; for intervals and --max-distance, use tsv, csv or json")

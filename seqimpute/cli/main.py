@@ -12,7 +12,7 @@ from seqimpute.errors import InputError, OptionError
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.version import __version__
 
-_COMMANDS = ("distance", "genotypes")
+_COMMANDS = ("distance", "genotypes", "phenotypes", "haplotypes")
 
 DONE, BAD_DATA, BAD_USAGE, INTERRUPTED = 0, 1, 2, 130
 

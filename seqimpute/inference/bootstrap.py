@@ -92,6 +92,11 @@ def intervals(plugin: Floats, imputation: Floats, level: float) -> dict[str, Flo
     return dict(zip(COLUMNS, values, strict=True))
 
 
+def intervals_after_first(plugin: Floats, imputation: Floats, level: float) -> dict[str, Floats]:
+    """As `intervals`, where column 0 is the estimate itself. Without replicates, nothing."""
+    return intervals(plugin[:, 1:], imputation[:, 1:], level) if plugin.shape[1] > 1 else {}
+
+
 def _spread(replicates: Floats, sizes: Integers, tail: float) -> tuple[Floats, Floats, Floats]:
     ordered = np.sort(replicates)  # NaN goes last
     # Measured from one of them, equal replicates have an error of exactly 0.

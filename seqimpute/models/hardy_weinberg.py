@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,7 @@ class Estimates:
     het_called: Floats
     het_plugin: Floats
     het_imputation: Floats
+    het_posterior: Floats  # (plugin, sampled or imputation; group; posterior draw)
     f: Floats
     f_weight: Floats  # 1 - sum(p^2) in the inbreeding fit
     lrt: Floats
@@ -45,6 +47,7 @@ class Estimates:
     called: Floats
     plugin: Floats
     imputation: Floats
+    posterior: Floats
 
 
 def estimate(
@@ -56,19 +59,43 @@ def estimate(
     *,
     test: bool = False,
     impute_missing: bool = False,
+    posterior: tuple[kernels.Chains, float, Sequence[int]] | None = None,
 ) -> Estimates:
-    """Fit these sites, with `weights` shaped (samples, draws). `test` asks for f and the tests."""
+    """Fit these sites, with `weights` shaped (samples, draws). `test` asks for f and the tests.
+
+    `posterior` is the chains, the prior and each group's key, if one is to be sampled.
+    """
+    chains, prior, keys = posterior or (kernels.Chains(0, 0, 0), 1.0, [])
     arrays = kernels.estimate_sites(
-        likelihoods, sites, population_of, weights, model == "inbreeding", test, impute_missing
+        likelihoods,
+        sites,
+        population_of,
+        weights,
+        model == "inbreeding",
+        test,
+        impute_missing,
+        chains,
+        prior,
+        np.array(keys, np.uint64),
     )
-    for prefix in ("", "het_"):
+    found: dict[str, Any] = {}
+    for prefix, rows in {"": len(arrays["called"]), "het_": len(arrays["n"])}.items():
         plugin, imputation = (
-            arrays[prefix + name].reshape(-1, weights.shape[1]) for name in ("plugin", "imputation")
+            arrays.pop(prefix + name).reshape(rows, weights.shape[1])
+            for name in ("plugin", "imputation")
         )
-        # Where the two are equal by theorem, rounding must not pass for a difference.
-        np.copyto(imputation, plugin, where=abs(imputation - plugin) < 1e-9 * plugin)
-        arrays |= {prefix + "plugin": plugin, prefix + "imputation": imputation}
-    return Estimates(**arrays)
+        draws = [
+            arrays.pop(f"{prefix}bayes_{kind}") for kind in ("plugin", "sampled", "imputation")
+        ]
+        found[prefix + "plugin"] = plugin
+        found[prefix + "imputation"] = settle_rounding(plugin, imputation)
+        found[prefix + "posterior"] = np.reshape(draws, (3, rows, chains.draws))
+    return Estimates(**arrays, **found)
+
+
+def settle_rounding(plugin: Floats, imputation: Floats) -> Floats:
+    """Where the two are equal by theorem, rounding must not pass for a difference."""
+    return np.where(abs(imputation - plugin) < 1e-9 * plugin, plugin, imputation)
 
 
 def lrt_p_values(statistics: Floats) -> Floats:

@@ -6,12 +6,13 @@ an array; the other axes (pairs, replicates) carry over to every result.
 """
 
 import enum
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seqimpute._native import kernels
 from seqimpute.tables import Codes, Floats
 
 LABELS = ("ts", "tv", "total")
@@ -124,6 +125,19 @@ def _status(
 
 
 MODELS: Mapping[str, Callable[[Floats], Distances]] = {"jc": jc, "k2p": k2p, "k3p": k3p}
+
+
+_RATE_OF_CLASS = {"jc": (0, 0, 0), "k2p": (0, 1, 1), "k3p": (0, 1, 2)}
+
+
+def posterior(
+    model: str, counts: Sequence[float], prior: Sequence[float], chains: kernels.Chains, key: int
+) -> dict[str, Floats]:
+    """For one pair and each label, draws shaped (plugin, sampled or imputation; draw)."""
+    ts, ac, at = kernels.sample_rates(counts, _RATE_OF_CLASS[model], prior, chains, key).swapaxes(
+        0, 1
+    )
+    return {"ts": ts, "tv": ac + at, "total": ts + ac + at}
 
 
 def estimators_agree(model: str, label: str) -> bool:

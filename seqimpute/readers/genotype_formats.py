@@ -33,7 +33,7 @@ def open_genotypes(data: Any, input_format: str | None, request: Request) -> Ite
     chosen = (
         BUILT_IN[parse_choice("input format", input_format, [*BUILT_IN])] if input_format else None
     )
-    is_pysam = hasattr(data, "header") and hasattr(data, "fetch")
+    is_pysam = is_variant_file(data)
     if request.sample_count is not None and chosen is not GLF3:
         raise OptionError("a sample count is only for the input format glf3")
     if request.ploidy is not None and (is_pysam or is_file(data)):
@@ -48,6 +48,10 @@ def open_genotypes(data: Any, input_format: str | None, request: Request) -> Ite
     except InputError as error:
         blame(error, name)
         raise
+
+
+def is_variant_file(data: Any) -> bool:
+    return hasattr(data, "header") and hasattr(data, "fetch")
 
 
 def _format_of(source: Source) -> GenotypeFormat:

@@ -21,6 +21,8 @@ FIELDS = {
     "PP": (Scale.phred, False),
 }
 
+CALLS_WITH_DEPTH = "GT+DP"  # a field of our own: GT, but not where DP is 0
+
 Record = tuple[bytes, int, int, int]  # its bytes, the samples' start and end, the number of alleles
 
 
@@ -47,7 +49,9 @@ class Request:
 
     def vcf_fields(self) -> tuple[tuple[str, str, str], list[tuple[str, Scale, bool]]]:
         """The keys and fields that `kernels.scan_vcf` takes. No key is empty, so '' is none."""
-        names = {"auto": ["PL", "GL", "LPL"], "GT": []}.get(self.field, [self.field])
+        names = {"auto": ["PL", "GL", "LPL"], "GT": [], CALLS_WITH_DEPTH: []}.get(
+            self.field, [self.field]
+        )
         keys = ("GT", "" if self.field == "GT" else "DP", "LAA")
         return keys, [(name, *FIELDS[name]) for name in names]
 

@@ -35,6 +35,7 @@ _LINES_SAMPLED = 200
 class Row(NamedTuple):
     line: int
     cells: list[str]  # without empty ones at the end
+    width: int  # with them
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -54,7 +55,7 @@ def read_rows(source: Source) -> list[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(number, cells))
+            rows.append(Row(number, cells, len(raw)))
     return rows
 
 

@@ -17,6 +17,7 @@ _STYLES = {"plug-in": "blue", "imputation": "green"}
 
 
 def view(run: Run, on_terminal: bool) -> Iterator[bytes]:
+    assert run.table.digest
     digest = run.table.digest()
     for block in run.blocks():
         digest.add(block)

@@ -8,7 +8,7 @@ from seqimpute.tables import Block, InfoTag, Lists, as_array
 from seqimpute.version import __version__
 
 _INFO = 7
-_SETTINGS = {"field", "model", "missing", "bootstrap", "level", "seed"}
+_SETTINGS = {"field", "model", "missing", "bootstrap", "bayes", "prior", "level", "seed"}
 
 
 def annotated(run: Run, header: Sequence[str], tags: Sequence[InfoTag], prefix: str) -> Chunks:

@@ -1,0 +1,127 @@
+"""The flags that several commands share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from seqimpute.inference.bayes import DEFAULT_CHAINS
+from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+
+INPUT = click.Path(readable=False, allow_dash=True)
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def choice(choices: Mapping[str, Sequence[str]], name: str, help: str) -> Callable[[F], F]:
+    """The first is the default. The analysis checks the value, as it does for Python."""
+    valid = choices[name]
+    return click.option(
+        f"--{name}", default=valid[0], show_default=True, metavar=f"[{'|'.join(valid)}]", help=help
+    )
+
+
+def comma_list(*names: str, help: str) -> Callable[[F], F]:
+    """It may also be repeated."""
+    return click.option(
+        *names,
+        metavar="LIST",
+        multiple=True,
+        callback=lambda context, option, lists: ",".join(lists) if lists else None,
+        help=help,
+    )
+
+
+def file(*names: str, help: str) -> Callable[[F], F]:
+    return click.option(*names, type=INPUT, metavar="FILE", help=help)
+
+
+def selectors() -> Callable[[F], F]:
+    return _options(
+        file("--populations", help="A sample and its population on each line."),
+        comma_list("-s", "--samples", help="Keep these samples; after ^, all but these."),
+        file("-S", "--samples-file", help="The same, one on each line."),
+        comma_list("-r", "--regions", help="Keep sites in chr, chr:5 or chr:5-9."),
+        file("-R", "--regions-file", help="The same, as columns or BED."),
+        click.option("--pass-only", is_flag=True, help="Keep records whose FILTER is PASS or '.'."),
+    )
+
+
+def bayes(prior_form: str, prior_help: str) -> Callable[[F], F]:
+    return _options(
+        click.option(
+            "--bayes", default=0, metavar="N", help="Add posterior summaries, from N draws."
+        ),
+        click.option(
+            "--chains",
+            default=DEFAULT_CHAINS,
+            show_default=True,
+            metavar="N",
+            help="Markov chains that share those draws.",
+        ),
+        click.option("--prior", metavar=prior_form, help=prior_help),
+    )
+
+
+def bootstrap() -> Callable[[F], F]:
+    return _options(
+        click.option(
+            "--bootstrap",
+            type=int,
+            default=0,
+            metavar="N",
+            help="Add standard errors and intervals, from N replicates.",
+        ),
+        click.option(
+            "--level",
+            default=DEFAULT_LEVEL,
+            show_default=True,
+            metavar="P",
+            help="Coverage of the intervals.",
+        ),
+        click.option(
+            "--seed",
+            default=DEFAULT_SEED,
+            show_default=True,
+            metavar="N",
+            help="The same seed gives the same output.",
+        ),
+    )
+
+
+def delivery(formats: Sequence[str]) -> Callable[[F], F]:
+    """Passes `output`, `format_name`, `threads` and `quiet`, which make a Delivery."""
+    return _options(
+        click.option(
+            "-o",
+            "--output",
+            type=click.Path(readable=False, allow_dash=True),
+            metavar="FILE",
+            help="Write here, in the format of the extension; .gz compresses.",
+        ),
+        click.option(
+            "--format",
+            "format_name",
+            metavar="NAME",
+            help=f"One of {', '.join(formats)}.  [default: table on a terminal, else tsv]",
+        ),
+        click.option(
+            "--threads",
+            type=click.IntRange(min=1),
+            metavar="N",
+            help="Work in N threads.  [default: all usable CPUs]",
+        ),
+        click.option("-q", "--quiet", is_flag=True, help="Show no progress and no warnings."),
+        click.option(
+            "--debug", is_flag=True, expose_value=False, help="Show a traceback on errors."
+        ),
+    )

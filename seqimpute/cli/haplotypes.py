@@ -1,0 +1,38 @@
+"""`seqimpute haplotypes`."""
+
+from typing import Any
+
+import click
+
+from seqimpute.analyses.haplotype_input import CHOICES, HaplotypeOptions
+from seqimpute.analyses.haplotypes import HaplotypeAnalysis
+from seqimpute.cli import flags
+from seqimpute.cli.delivery import Delivery
+from seqimpute.reporters.formats import TABLE_FORMATS
+
+_EXAMPLES = """\b
+Examples:
+  seqimpute haplotypes calls.vcf.gz --regions chr6:32600000-32610000
+  seqimpute haplotypes hla.tsv --loci DQB,DRB,B --missing-code 0
+  seqimpute haplotypes hla.tsv --table individuals -o phases.csv
+"""
+
+
+@click.command("haplotypes", epilog=_EXAMPLES)
+@click.argument("file", type=flags.INPUT)
+@flags.choice(CHOICES, "table", "A row for each haplotype, each pair, or each individual's phases.")
+@flags.comma_list("--loci", help="A table's loci to use, in order.  [default: all]")
+@flags.comma_list("--missing-code", help="What else in a table means missing, such as 0.")
+@flags.selectors()
+@flags.bootstrap()
+@flags.delivery(TABLE_FORMATS)
+def command(file: str, **given: Any) -> None:
+    """Haplotype frequencies and phases from unphased genotypes.
+
+    FILE is a VCF or BCF, with --regions unless it has few sites, or a table with two columns for
+    each locus, such as DQB.a1 and DQB.a2.
+    """
+    delivery = Delivery.take(TABLE_FORMATS, given)
+    options = HaplotypeOptions(**given)
+    with delivery.open([file, *options.files()]) as outlet:
+        outlet.write_table(HaplotypeAnalysis(file, options).table(outlet.run))

@@ -1,0 +1,42 @@
+"""`seqimpute phenotypes`."""
+
+from typing import Any
+
+import click
+
+from seqimpute.analyses.phenotypes import CHOICES, PhenotypeAnalysis, PhenotypeOptions
+from seqimpute.cli import flags
+from seqimpute.cli.delivery import Delivery
+from seqimpute.reporters.formats import TABLE_FORMATS
+
+_EXAMPLES = """\b
+Examples:
+  seqimpute phenotypes blood.tsv --map abo
+  seqimpute phenotypes counts.csv --map map.csv --model inbreeding --bootstrap 1000
+  seqimpute phenotypes hla_typings.tsv --table alleles
+"""
+
+
+@click.command("phenotypes", epilog=_EXAMPLES)
+@click.argument("data", metavar="TABLE", type=flags.INPUT)
+@click.option(
+    "--map",
+    type=flags.INPUT,
+    metavar="abo|FILE",
+    help="The phenotype of each genotype. A glstring column needs no map.",
+)
+@flags.choice(CHOICES, "table", "A row for each genotype, or for each allele.")
+@flags.choice(CHOICES, "model", "Hardy-Weinberg, or with an inbreeding coefficient.")
+@flags.bootstrap()
+@flags.bayes("A", "The Dirichlet prior's parameter for each allele.  [default: 1]")
+@flags.delivery(TABLE_FORMATS)
+def command(data: str, **given: Any) -> None:
+    """Genotype frequencies from ambiguous phenotypes.
+
+    TABLE has a column phenotype or glstring, and perhaps count and population. Without counts,
+    each row is an individual.
+    """
+    delivery = Delivery.take(TABLE_FORMATS, given)
+    options = PhenotypeOptions(**given)
+    with delivery.open([data, options.map]) as outlet:
+        outlet.write_table(PhenotypeAnalysis(data, options).table(outlet.run))
