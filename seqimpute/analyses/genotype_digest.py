@@ -74,7 +74,7 @@ class GenotypeDigest:
     def _summary_intervals(self, summary: list[dict[str, Any]]) -> Section:
         kinds = ("plugin", "imputation", "difference")
         return Section(
-            f"Its {self._options.interval_name}s, from {counted(self._options.bootstrap, 'replicate')}",
+            f"Its {self._options.interval_name}s, from {self._options.bootstrap:,} replicates",
             ["population", "plug-in", "imputation", "difference"],
             [
                 Group(
