@@ -9,7 +9,16 @@ from support import EXAMPLE, ROOT
 
 import seqimpute
 
-FOUNDATION = {"_native", "errors", "execution", "machine", "overview", "tables", "version"}
+FOUNDATION = {
+    "_native",
+    "errors",
+    "execution",
+    "machine",
+    "nucleotides",
+    "overview",
+    "tables",
+    "version",
+}
 MAY_IMPORT = {
     "readers": set(),
     "models": set(),

@@ -1,8 +1,8 @@
 // Gibbs sampling of allele frequencies, by drawing the hidden genotypes.
 #pragma once
 
-#include "chains.hpp"
 #include "frequency_fit.hpp"
+#include "gibbs.hpp"
 
 namespace seqimpute {
 

@@ -40,6 +40,13 @@ Output<T> hand_over(std::vector<T>&& values) {
   return Output<T>(kept->data(), {kept->size()}, owner);
 }
 
+template <typename Work>
+auto released(Work work) {
+  nb::gil_scoped_release released;
+  return work();
+}
+
+void bind_pairs(nb::module_& module);
 void bind_genotypes(nb::module_& module);
 void bind_phenotypes(nb::module_& module);
 

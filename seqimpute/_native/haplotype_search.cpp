@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "chains.hpp"
+#include "gibbs.hpp"
 
 namespace seqimpute {
 namespace {

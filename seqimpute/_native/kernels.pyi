@@ -22,6 +22,52 @@ def count_classes(
 ) -> NDArray[np.float64]:
     """Class counts, shaped (4, pairs), of each `rows[i]` with each of `columns[starts[i]:]`."""
 
+class Model(enum.Enum):
+    jc = 0
+    k2p = 1
+    k3p = 2
+    f81 = 3
+    f84 = 4
+    hky = 5
+    tn93 = 6
+    gtr = 7
+
+# Cells, their counts, and where each pair's cells end. See labeled_changes.hpp.
+_Cells = tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.int64]]
+
+def count_bases(
+    rows: NDArray[np.uint64],
+    columns: NDArray[np.uint64],
+    starts: NDArray[np.int64],
+    path: CpuPath,
+    ambiguous: Sequence[NDArray[np.uint64]],
+    /,
+) -> _Cells:
+    """As `count_classes`, by both bases. `ambiguous` has the planes of both sides, or is empty."""
+
+def count_codons(
+    rows: NDArray[np.uint8], columns: NDArray[np.uint8], starts: NDArray[np.int64], /
+) -> _Cells: ...
+def label_bases(
+    cells: _Cells,
+    model: Model,
+    frequencies: Sequence[float],
+    gamma: float,
+    labels: Sequence[int],
+    /,
+) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+    """Flat (observed, plugin or imputation; label; pair), and the statuses. Gamma 0 is none."""
+
+def label_codons(
+    cells: _Cells,
+    model: Model,
+    frequencies: Sequence[Sequence[float]],
+    gamma: float,
+    amino_acids: str,
+    /,
+) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+    """The same for syn, nonsyn, ds and dn."""
+
 class Chains:
     """How many chains, and for each how many draws to keep after how many of warm-up."""
 

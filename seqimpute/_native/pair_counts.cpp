@@ -2,9 +2,7 @@
 
 #include <algorithm>
 
-#ifdef SEQIMPUTE_X86
-#include <immintrin.h>
-#endif
+#include "popcount.hpp"
 
 namespace seqimpute {
 namespace {
@@ -32,30 +30,11 @@ BitCounts count_portable(const Chunk* a, const Chunk* b, std::size_t chunks) {
 
 #ifdef SEQIMPUTE_X86
 
-TARGET_AVX2 inline __m256i load256(const std::uint64_t* words) {
-  return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(words));
-}
-
-// AVX2 has no popcount: look up each half byte. Adds the count of each byte to `sums`.
-TARGET_AVX2 inline __m256i add_bits(__m256i sums, __m256i bits) {
-  const __m256i table =
-      _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
-  const __m256i half = _mm256_set1_epi8(0x0f);
-  sums = _mm256_add_epi8(sums, _mm256_shuffle_epi8(table, bits & half));
-  return _mm256_add_epi8(sums, _mm256_shuffle_epi8(table, _mm256_srli_epi16(bits, 4) & half));
-}
-
-TARGET_AVX2 inline std::uint64_t sum_bytes(__m256i bytes) {
-  const __m256i lanes = _mm256_sad_epu8(bytes, _mm256_setzero_si256());
-  return lanes[0] + lanes[1] + lanes[2] + lanes[3];
-}
-
 TARGET_AVX2 BitCounts count_avx2(const Chunk* a, const Chunk* b, std::size_t chunks) {
-  constexpr std::size_t before_overflow = 15;  // a chunk adds at most 16 to each byte
   BitCounts sum{};
-  for (std::size_t first = 0; first < chunks; first += before_overflow) {
+  for (std::size_t first = 0; first < chunks; first += chunks_before_overflow) {
     __m256i n_shared{}, n_high{}, n_low{}, n_both{};
-    for (std::size_t c = first; c < std::min(chunks, first + before_overflow); ++c) {
+    for (std::size_t c = first; c < std::min(chunks, first + chunks_before_overflow); ++c) {
       for (std::size_t w = 0; w < Chunk::words; w += 4) {
         const __m256i shared = load256(a[c].valid + w) & load256(b[c].valid + w);
         const __m256i high = (load256(a[c].high + w) ^ load256(b[c].high + w)) & shared;
@@ -72,13 +51,6 @@ TARGET_AVX2 BitCounts count_avx2(const Chunk* a, const Chunk* b, std::size_t chu
     sum.both += sum_bytes(n_both);
   }
   return sum;
-}
-
-TARGET_AVX512 inline std::uint64_t sum_lanes(__m512i lanes) {
-  const __m256i half = _mm512_maskz_extracti64x4_epi64(0xff, lanes, 0) +
-                       _mm512_maskz_extracti64x4_epi64(0xff, lanes, 1);
-  const __m128i quarter = _mm256_castsi256_si128(half) + _mm256_extracti128_si256(half, 1);
-  return quarter[0] + quarter[1];
 }
 
 TARGET_AVX512 BitCounts count_avx512(const Chunk* a, const Chunk* b, std::size_t chunks) {
@@ -113,25 +85,14 @@ auto counter_for([[maybe_unused]] CpuPath path) {
 void count_classes(Sequences rows, Sequences columns, const std::int64_t* starts, CpuPath path,
                    double* counts, std::size_t pairs) {
   const auto count = counter_for(path);
-  // A strip of columns stays in the first-level cache while every row passes over it.
-  constexpr std::size_t strip_bytes = 24 * 1024;
-  const std::size_t strip = std::max<std::size_t>(1, strip_bytes / sizeof(Chunk) / rows.chunks);
-  for (std::size_t left = 0; left < columns.count; left += strip) {
-    const std::size_t right = std::min(columns.count, left + strip);
-    std::size_t earlier_pairs = 0;
-    for (std::size_t i = 0; i < rows.count; ++i) {
-      const std::size_t start = starts[i];
-      for (std::size_t j = std::max(left, start); j < right; ++j) {
-        const BitCounts n = count(rows[i], columns[j], rows.chunks);
-        double* out = counts + earlier_pairs + (j - start);
-        out[0] = static_cast<std::int64_t>(n.shared + n.both - n.high - n.low);
-        out[pairs] = static_cast<std::int64_t>(n.low - n.both);
-        out[2 * pairs] = static_cast<std::int64_t>(n.high - n.both);
-        out[3 * pairs] = static_cast<std::int64_t>(n.both);
-      }
-      earlier_pairs += columns.count - start;
-    }
-  }
+  each_pair_by_strips(rows, columns, starts, [&](std::size_t pair, const Chunk* a, const Chunk* b) {
+    const BitCounts n = count(a, b, rows.chunks);
+    double* out = counts + pair;
+    out[0] = static_cast<std::int64_t>(n.shared + n.both - n.high - n.low);
+    out[pairs] = static_cast<std::int64_t>(n.low - n.both);
+    out[2 * pairs] = static_cast<std::int64_t>(n.high - n.both);
+    out[3 * pairs] = static_cast<std::int64_t>(n.both);
+  });
 }
 
 }  // namespace seqimpute

@@ -7,7 +7,7 @@
 #include <array>
 #include <cmath>
 
-#include "chains.hpp"
+#include "gibbs.hpp"
 
 namespace seqimpute {
 

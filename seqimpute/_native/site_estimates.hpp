@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "chains.hpp"
+#include "gibbs.hpp"
 #include "likelihoods.hpp"
 
 namespace seqimpute {

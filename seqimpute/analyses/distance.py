@@ -9,30 +9,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute._native import cpu_path
 from seqimpute.analyses.distance_digest import DistanceDigest
+from seqimpute.analyses.distance_input import DistanceInput
 from seqimpute.analyses.distance_options import DistanceOptions
-from seqimpute.analyses.settings import check_one_pipe
-from seqimpute.errors import InputError, blame, counted, quoted
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models import kimura
 from seqimpute.models.kimura import Status
-from seqimpute.models.pairs import Pairs, Tile, keep_complete_columns
-from seqimpute.readers.alignment import Alignment
-from seqimpute.readers.alignment_formats import read_alignment
-from seqimpute.tables import Block, Caveat, Column, Floats, Table, Text, Vocabulary
+from seqimpute.models.pairs import Tile
+from seqimpute.models.substitution import NUMERICAL_MODELS, ClassCounts, Counts, Distances
+from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Table, Text, Vocabulary
 
 COLUMNS = ("seq1", "seq2", "model", "label", "sites", "observed", "plugin", "imputation", "status")
 
 # A block is large enough to make NumPy's overhead small, and small enough to stay in the cache
 # and to let an interrupt through soon.
 BLOCK_ROWS = 1 << 16
-_BLOCK_REPLICATES = 1 << 16
+_BLOCK_FITS = 1 << 16
 _BLOCK_SITES = 1 << 31
 
 _STATUSES = Vocabulary([status.name for status in Status])
 _NO_OVERLAP = Caveat("pair", "with no site in common: status no_overlap")
 _LEFT_OUT = Caveat("pair", "without a defined distance to hold against the maximum: left out")
+_OF_A_FIT = {
+    Status.saturated: "too far apart for {} to give a finite distance: status saturated",
+    Status.not_converged: "whose {} fit stopped short of the maximum: status not_converged",
+}
+
+# For each model, its fit to each group of labels: those on bases, then those on codons.
+Fits = dict[str, list[Distances]]
 
 
 class DistanceAnalysis:
@@ -41,88 +45,85 @@ class DistanceAnalysis:
     def __init__(
         self, data: Any, against: Any, input_format: str | None, options: DistanceOptions
     ) -> None:
-        path = cpu_path()
         self.options = options
-        self.first, self.second = _read(data, against, input_format)
-        self.columns_used = self.first.length
-        if options.gaps == "complete":
-            self.columns_used = _drop_incomplete_columns(self.first, self.second)
-        self._pairs = Pairs(self.first.planes, self.second.planes, path)
+        self.input = DistanceInput(data, against, input_format, options)
         self._words = {
-            "seq1": Vocabulary(self.first.names),
-            "seq2": Vocabulary(self.second.names),
+            "seq1": Vocabulary(self.input.first.names),
+            "seq2": Vocabulary(self.input.second.names),
             "model": Vocabulary(options.model),
-            "label": Vocabulary(options.label),
+            "label": Vocabulary([label.name for label in options.labels]),
             "status": _STATUSES,
         }
-        self._rows_of_a_pair = list(itertools.product(options.model, options.label))
-
-    @property
-    def against_names(self) -> Sequence[str] | None:
-        return None if self._pairs.triangular else self.second.names
+        places = {
+            label: (group, index)
+            for group, (labels, _) in enumerate(self.input.counters)
+            for index, label in enumerate(labels)
+        }
+        # For each of a pair's rows: its model, its label's group, and the label's place in that.
+        self._rows = [
+            (model, *places[label]) for model in options.model for label in options.labels
+        ]
 
     def table(self) -> Table:
-        options = self.options.for_the_record()
-        options["against"] = None if self._pairs.triangular else self.second.source
+        against = None if self.input.against_names is None else self.input.second.source
         return Table(
             command="distance",
-            options=options,
+            options=self.options.for_the_record() | {"against": against},
             seed=self.options.seed,
             columns=COLUMNS + self.options.interval_columns,
             tasks=self._tiles(),
             compute=self._block,
-            work=len(self._pairs),
+            work=len(self.input.pairs),
             unit="pair",
-            digest=partial(DistanceDigest, self._describe_input(), self.options),
+            digest=partial(DistanceDigest, self.input.describe(), self.options),
         )
 
     def _tiles(self) -> Iterator[Tile]:
+        options = self.options
+        cost = 1 if options.by_classes else 4
+        if set(options.model) & set(NUMERICAL_MODELS) or any(x.on_codons for x in options.labels):
+            cost = 64
         size = min(
-            BLOCK_ROWS // max(2, len(self._rows_of_a_pair)),
-            _BLOCK_REPLICATES // max(1, self.options.bootstrap, 8 * self.options.bayes),
-            _BLOCK_SITES // self.first.length,
+            BLOCK_ROWS // max(2, len(self._rows)),
+            _BLOCK_FITS // (cost * max(1, options.bootstrap, 8 * options.bayes)),
+            _BLOCK_SITES // (cost * self.input.first.length),
         )
-        return self._pairs.tiles(max(1, size))
+        return self.input.pairs.tiles(max(1, size))
 
     def _block(self, tile: Tile) -> Block:
-        options = self.options
-        first, second, counts = self._pairs.count(tile)
+        options, rows = self.options, self._rows
+        first, second = self.input.pairs.numbers(tile)
+        groups = [count(tile) for _, count in self.input.counters]
         work = len(first)
         caveats: Counter[Caveat] = Counter()
         if options.max_distance is not None:
-            fit = kimura.MODELS[options.model[0]](counts)
-            distance = getattr(fit, options.estimator)[options.label[0]]
+            model, group, index = rows[0]
+            distance = getattr(groups[group].fit(model), options.estimator)[index]
             caveats[_LEFT_OUT] = int(np.isnan(distance).sum())
             near = distance <= options.max_distance
-            first, second, counts = first[near], second[near], counts[:, near]
+            first, second, groups = first[near], second[near], [g.take(near) for g in groups]
 
-        sites = counts.sum(axis=0).astype(np.int64)
-        observed = {label: kimura.observed(counts, label) for label in options.label}
-        fits = {model: kimura.MODELS[model](counts) for model in options.model}
-        caveats[_NO_OVERLAP] = len(sites) - int(np.count_nonzero(sites))
-        for model, fit in fits.items():
-            caveat = Caveat(
-                "pair", f"too far apart for {model} to give a finite distance: status saturated"
-            )
-            caveats[caveat] = int(np.count_nonzero(fit.status == Status.saturated.value))
+        fits = {model: [counts.fit(model) for counts in groups] for model in options.model}
+        caveats[_NO_OVERLAP] = int(_any_has(Status.no_overlap, fits[options.model[0]]).sum())
+        for (model, own), (status, text) in itertools.product(fits.items(), _OF_A_FIT.items()):
+            caveats[Caveat("pair", text.format(model))] = int(_any_has(status, own).sum())
 
-        rows = self._rows_of_a_pair
-        models, labels = np.indices((len(options.model), len(options.label)), np.int32)
+        sites = [counts.sites.astype(np.int64) for counts in groups]
+        models, labels = np.indices((len(options.model), len(options.labels)), np.int32)
         values: dict[str, NDArray[Any]] = {
             "seq1": _repeat(first, len(rows)),
             "seq2": _repeat(second, len(rows)),
-            "model": _cycle(models.ravel(), len(sites)),
-            "label": _cycle(labels.ravel(), len(sites)),
-            "sites": _repeat(sites, len(rows)),
-            "observed": _interleave([observed[label] for _, label in rows]),
-            "plugin": _interleave([fits[model].plugin[label] for model, label in rows]),
-            "imputation": _interleave([fits[model].imputation[label] for model, label in rows]),
-            "status": _interleave([fits[model].status for model, _ in rows]),
+            "model": _cycle(models.ravel(), len(first)),
+            "label": _cycle(labels.ravel(), len(first)),
+            "sites": _interleave([sites[group] for _, group, _ in rows]),
+            "status": _interleave([fits[model][group].status for model, group, _ in rows]),
         }
+        for name in ("observed", "plugin", "imputation"):
+            values[name] = _interleave([getattr(fits[m][g], name)[index] for m, g, index in rows])
         if options.bootstrap:
-            values |= self._intervals(counts, fits, np.isnan(values["plugin"]), caveats)
+            values |= self._intervals(groups, fits, np.isnan(values["plugin"]), caveats)
         if options.bayes:
-            values |= self._posteriors(counts)
+            values |= self._posteriors(groups[0])
             caveats += bayes.mixing_caveats(values)
         columns: dict[str, Column] = {
             name: Text(column, self._words[name]) if name in self._words else column
@@ -132,77 +133,51 @@ class DistanceAnalysis:
 
     def _intervals(
         self,
-        counts: Floats,
-        fits: dict[str, kimura.Distances],
+        groups: list[Counts],
+        fits: Fits,
         undefined: NDArray[np.bool],
         caveats: Counter[Caveat],
     ) -> dict[str, Floats]:
-        options = self.options
-        resampled = bootstrap.resample_counts(counts, options.bootstrap, options.seed)
-        rows = []
-        for model, fit in fits.items():
-            refit = kimura.MODELS[model](resampled)
-            for label in options.label:
-                # A label that saturation leaves undefined counts as inf too.
-                plugin = imputation = np.fmin(refit.plugin[label], np.inf)
-                if not kimura.estimators_agree(model, label):
-                    imputation = np.fmin(refit.imputation[label], np.inf)
-                rows.append(bootstrap.intervals(plugin, imputation, options.level))
-            affected = (refit.status == Status.saturated.value).any(axis=1)
+        options, shape = self.options, (-1, self.options.bootstrap)
+        resample = partial(bootstrap.resample_counts, options.bootstrap, options.seed)
+        resampled = [counts.resampled(resample) for counts in groups]
+        refits = {model: [counts.fit(model) for counts in resampled] for model in fits}
+        for model, own in refits.items():
+            affected = _any_has(Status.saturated, own).reshape(shape).any(axis=1)
             caveat = Caveat("pair", f"with saturated replicates under {model}: those count as inf")
-            caveats[caveat] = int((affected & (fit.status != Status.saturated.value)).sum())
+            caveats[caveat] = int((affected & ~_any_has(Status.saturated, fits[model])).sum())
+
+        rows = []
+        for model, group, index in self._rows:
+            refit = refits[model][group]
+            # A label that saturation leaves undefined counts as inf too.
+            plugin = imputation = np.fmin(refit.plugin[index], np.inf).reshape(shape)
+            if not options.estimators_agree(model, self.input.counters[group][0][index]):
+                imputation = np.fmin(refit.imputation[index], np.inf).reshape(shape)
+            rows.append(bootstrap.intervals(plugin, imputation, options.level))
         return {
             name: np.where(undefined, np.nan, _interleave([row[name] for row in rows]))
             for name in bootstrap.COLUMNS
         }
 
-    def _posteriors(self, counts: Floats) -> dict[str, Floats]:
+    def _posteriors(self, classes: Counts) -> dict[str, Floats]:
+        assert isinstance(classes, ClassCounts)
         options, sampling = self.options, self.options.sampling
-        shape = (counts.shape[1], len(options.model), len(options.label))
+        shape = (classes.counts.shape[1], len(options.model), len(options.labels))
         draws = np.full((len(bayes.KINDS), *shape, sampling.draws), np.nan)
         for pair, model in np.ndindex(shape[:2]):
-            name, sites = options.model[model], counts[:, pair].tolist()
+            name, sites = options.model[model], classes.counts[:, pair].tolist()
             if any(sites):
                 key = bayes.stream_key(options.seed, name, *sites)
                 found = kimura.posterior(name, sites, sampling.prior, sampling.schedule(), key)
-                draws[:, pair, model] = np.stack([found[label] for label in options.label], axis=1)
+                draws[:, pair, model] = np.stack([found[x.whole or ""] for x in options.labels], 1)
         plugin, sampled, imputation = draws.reshape(len(draws), -1, sampling.draws)
         return bayes.summarise(plugin, sampled, imputation, options.chains, options.level)
 
-    def _describe_input(self) -> tuple[str, str]:
-        first, second = self.first, self.second
-        source, sequences = first.source, counted(len(first.names), "sequence")
-        if second is not first:
-            source += f" against {second.source}"
-            sequences += f" against {len(second.names):,}"
-        columns = counted(first.length, "column")
-        if self.options.gaps == "complete":
-            columns += f" ({self.columns_used:,} complete)"
-        return source, f"{sequences}, {columns}, {counted(len(self._pairs), 'pair')}"
 
-
-def _read(data: Any, against: Any, input_format: str | None) -> tuple[Alignment, Alignment]:
-    check_one_pipe([data, against])
-    first = read_alignment(data, input_format)
-    if against is None:
-        if len(first.names) < 2:
-            cause = f"there is only one sequence, {quoted(first.names[0])}"
-            raise blame(InputError(cause, "A distance needs two"), first.source)
-        return first, first
-    second = read_alignment(against, input_format, "against")
-    if second.length != first.length:
-        cause = (
-            f"it has {counted(second.length, 'column')}, but {first.source} has {first.length:,}"
-        )
-        raise blame(InputError(cause, "Align the two sets together first"), second.source)
-    return first, second
-
-
-def _drop_incomplete_columns(first: Alignment, second: Alignment) -> int:
-    if kept := keep_complete_columns(first.planes, second.planes):
-        return kept
-    cause = "no column has a base in every sequence"
-    raise blame(InputError(cause, "Use --gaps pairwise"), first.source)
+def _any_has(status: Status, fits: Sequence[Distances]) -> NDArray[np.bool]:
+    found: NDArray[np.bool] = np.logical_or.reduce([fit.status == status.value for fit in fits])
+    return found
 
 
 def _interleave(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
@@ -210,9 +185,9 @@ def _interleave(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
     return arrays[0] if len(arrays) == 1 else np.stack(arrays, axis=1).ravel()
 
 
-def _repeat(values: NDArray[Any], times: int) -> NDArray[Any]:
+def _repeat(values: Codes, times: int) -> Codes:
     return values if times == 1 else values.repeat(times)
 
 
-def _cycle(values: NDArray[Any], times: int) -> NDArray[Any]:
+def _cycle(values: Codes, times: int) -> Codes:
     return np.full(times, values[0]) if len(values) == 1 else np.tile(values, times)

@@ -9,7 +9,8 @@ import numpy as np
 from seqimpute.analyses.digests import Row, grouped, interval, posterior_sections
 from seqimpute.analyses.distance_options import DistanceOptions
 from seqimpute.errors import counted
-from seqimpute.models.kimura import Status, estimators_agree
+from seqimpute.models.kimura import Status
+from seqimpute.models.labels import CODON_LABELS
 from seqimpute.overview import Cell, Group, Overview, Section
 from seqimpute.tables import Block
 
@@ -23,7 +24,7 @@ class DistanceDigest:
     def __init__(self, input_description: tuple[str, str], options: DistanceOptions) -> None:
         self._source, self._size = input_description
         self._options = options
-        self._kinds = list(itertools.product(options.model, options.label))
+        self._kinds = list(itertools.product(options.model, options.labels))
         kinds = len(self._kinds)
         self._pairs = 0
         self._finite = np.zeros(kinds, int)
@@ -43,7 +44,7 @@ class DistanceDigest:
             apart = (block.numbers("difference_lo") > 0) | (block.numbers("difference_hi") < 0)
             self._disagreeing += apart.reshape(shape).sum(axis=0)
         kinds = len(self._kinds)
-        wanted = _FIRST_LINES // (kinds + 1) * kinds - len(self._first_rows)
+        wanted = max(1, _FIRST_LINES // (kinds + 1)) * kinds - len(self._first_rows)
         self._first_rows += block.rows(range(min(wanted, len(block))))
 
     def overview(self) -> Overview:
@@ -51,7 +52,7 @@ class DistanceDigest:
         if options.max_distance is not None:
             size += (
                 f"; {self._pairs:,} within {options.max_distance:g} "
-                f"({options.model[0]} {options.label[0]}, {options.estimator})"
+                f"({options.model[0]} {options.labels[0].name}, {options.estimator})"
             )
         sections = [self._means(), self._first_pairs()] if self._pairs else []
         sections += posterior_sections(self._first_rows, ["model", "label"], _heading, options)
@@ -65,11 +66,13 @@ class DistanceDigest:
         for kind, pairs, (observed, plugin, imputation) in zip(
             self._kinds, self._finite.tolist(), means, strict=True
         ):
-            if estimators_agree(*kind):
+            if self._options.estimators_agree(*kind):
                 change = "equal*"
             else:
                 change = f"{imputation / plugin - 1:+.1%}" if plugin > 0 else ""
-            rows.append([*kind, *[pairs] * partial, observed, plugin, imputation, change])
+            rows.append(
+                [kind[0], kind[1].name, *[pairs] * partial, observed, plugin, imputation, change]
+            )
         which = "the pairs with a finite estimate" if partial else counted(self._pairs, "pair")
         return Section(
             f"Changes per site, mean of {which}",
@@ -87,9 +90,11 @@ class DistanceDigest:
         )
 
     def _notes(self) -> Iterator[str]:
-        if any(estimators_agree(*kind) for kind in self._kinds):
+        if any(self._options.estimators_agree(*kind) for kind in self._kinds):
             yield "* A theorem, not a bug: the two are equal when the model fits that label's rate."
-        one_row_a_model = self._boundary[:: len(self._options.label)]
+        if {label.name for _, label in self._kinds} & {"syn", "nonsyn"}:
+            yield "syn and nonsyn are per codon."
+        one_row_a_model = self._boundary.reshape(len(self._options.model), -1).max(axis=1)
         boundary = [
             f"{counted(count, 'pair')} under {model}"
             for model, count in zip(self._options.model, one_row_a_model, strict=True)
@@ -100,15 +105,19 @@ class DistanceDigest:
         for (model, label), count in zip(self._kinds, self._disagreeing, strict=True):
             if count:
                 yield (
-                    f"{model} {label}: the estimators differ beyond sampling noise in {count:,} "
-                    f"of {counted(self._pairs, 'pair')}."
+                    f"{model} {label.name}: the estimators differ beyond sampling noise in "
+                    f"{count:,} of {counted(self._pairs, 'pair')}."
                 )
         if self._disagreeing.any():
             yield "That points to a wrong model, though related pairs also share their noise."
 
     def _first_pairs(self) -> Section:
         groups = grouped(self._first_rows, _heading, self._cells)
-        title = "Each pair" if len(groups) == self._pairs else "The first pairs"
+        title = (
+            "Each pair"
+            if len(self._first_rows) == self._pairs * len(self._kinds)
+            else "The first pairs"
+        )
         if not self._options.bootstrap:
             headers = ["observed", "plug-in", "imputation"]
         else:
@@ -137,4 +146,5 @@ class DistanceDigest:
 
 
 def _heading(row: Row) -> str:
-    return f"{row['seq1']} and {row['seq2']}, {counted(row['sites'], 'site')}"
+    unit = "codon" if row["label"] in CODON_LABELS else "site"
+    return f"{row['seq1']} and {row['seq2']}, {counted(row['sites'], unit)}"

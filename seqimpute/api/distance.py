@@ -11,7 +11,7 @@ from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
 from seqimpute.analyses.distance_matrix import gather_matrix
 from seqimpute.api.result import Result, split_arguments
-from seqimpute.errors import OptionError
+from seqimpute.errors import OptionError, parse_choice
 from seqimpute.execution import Start
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
@@ -30,8 +30,8 @@ class DistanceResult(Result):
     ) -> None:
         super().__init__(start(analysis.table()), inputs)
         self._options = analysis.options
-        self._names = analysis.first.names
-        self._against_names = analysis.against_names
+        self._names = analysis.input.first.names
+        self._against_names = analysis.input.against_names
 
     @property
     def names(self) -> list[str]:
@@ -85,17 +85,19 @@ class DistanceResult(Result):
             super().write(path, format=chosen)
 
     def _matrix(self, model: str | None, label: str | None, estimator: str | None) -> Matrix:
-        models, labels = self._options.model, self._options.label
-        row = len(labels) * _position(
-            "model", models, choices.parse_models(model) if model else None, choices.MATRIX_MODEL
-        ) + _position(
-            "label", labels, choices.parse_labels(label) if label else None, choices.MATRIX_LABEL
-        )
+        options = self._options
+        models, labels = options.model, [label.name for label in options.labels]
+        models_wanted = choices.parse_models(model) if model else None
+        labels_wanted = [label if label in labels else label.lower()] if label else None
+        column = _position("label", labels, labels_wanted, choices.MATRIX_LABEL)
+        row = len(labels) * _position("model", models, models_wanted, choices.MATRIX_MODEL) + column
+        if self._against_names is None:
+            choices.check_symmetric(options.labels[column])
         return gather_matrix(
             self._blocks,
             self._names,
             self._against_names,
-            choices.parse_estimator(estimator or self._options.estimator),
+            parse_choice("estimator", estimator or options.estimator, choices.CHOICES["estimator"]),
             slice(row, None, len(models) * len(labels)),
         )
 
@@ -115,6 +117,10 @@ def distance(
     model: str | Iterable[str] = choices.DEFAULT_MODELS,
     label: str | Iterable[str] = choices.DEFAULT_LABELS,
     gaps: str = "pairwise",
+    ambiguous: str = "skip",
+    gamma: float | None = None,
+    genetic_code: int = 1,
+    positions: int | str | Iterable[int] | None = None,
     against: AlignmentLike | None = None,
     max_distance: float | None = None,
     estimator: str = "imputation",
@@ -132,9 +138,15 @@ def distance(
     Args:
         alignment: A path, an open file, either of Biopython's alignment classes, SeqRecords, or a
             mapping from names to sequences.
-        model: Any of `jc`, `k2p` and `k3p`, as a list or with commas.
-        label: The changes to count: any of `ts`, `tv` and `total`.
+        model: Any of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`, as a list or with
+            commas.
+        label: The changes to count: any of `ts`, `tv`, `total`, `syn`, `nonsyn`, `ds` and `dn`, or
+            your own, such as `deam=C>T+G>A`.
         gaps: `pairwise` uses the sites where both have a base, `complete` those where all do.
+        ambiguous: `skip` leaves out IUPAC codes such as R; `impute` uses what they say.
+        gamma: The shape of a gamma distribution of site rates.
+        genetic_code: NCBI's table, for codon labels.
+        positions: The codon positions to keep, such as `[1, 2]`.
         against: Pair each sequence with each of these, not with one another.
         max_distance: Keep only pairs this near, by the first model, first label and `estimator`.
         estimator: `plugin` or `imputation`, where just one number is wanted.

@@ -19,33 +19,38 @@ Examples:
   seqimpute distance aln.fasta
   seqimpute distance aln.fasta --model jc --label ts --bootstrap 1000
   seqimpute distance aln.fasta --label tv -o transversions.phy
+  seqimpute distance aln.fasta --model tn93 --gamma 0.5 --label 'ct=C<>T'
+  seqimpute distance cds.fasta --model hky --label dn,ds
   seqimpute distance new.fasta --against old.fasta --label total --max-distance 0.015
 """
 
 
 @click.command("distance", epilog=_EXAMPLES)
 @click.argument("alignment", type=flags.INPUT)
-@click.option(
+@flags.comma_list(
     "--model",
-    metavar="LIST",
-    multiple=True,
     help=f"Any of {', '.join(choices.MODELS)}.  "
     f"[default: {choices.DEFAULT_MODELS}; for a matrix, {choices.MATRIX_MODEL}]",
 )
-@click.option(
+@flags.comma_list(
     "--label",
-    metavar="LIST",
-    multiple=True,
-    help="The changes to count: ts (transitions), tv (transversions), total.  "
+    help="The changes to count: ts (transitions), tv (transversions), total; for codons syn, "
+    "nonsyn, ds, dn; or your own, in quotes, such as 'deam=C>T+G>A', 'gc=W>S', 'ag=A<>G'.  "
     f"[default: {choices.DEFAULT_LABELS}; for a matrix, {choices.MATRIX_LABEL}]",
 )
-@click.option(
-    "--gaps",
-    type=click.Choice(choices.GAPS, case_sensitive=False),
-    default="pairwise",
-    show_default=True,
-    help="Use the sites where both sequences have a base, or where all do.",
+@flags.choice(choices.CHOICES, "gaps", "Use the sites where both have a base, or where all do.")
+@flags.choice(
+    choices.CHOICES, "ambiguous", "Leave out IUPAC codes such as R, or use what they say."
 )
+@click.option("--gamma", type=float, metavar="A", help="Let site rates vary, with this shape.")
+@click.option(
+    "--genetic-code",
+    default=1,
+    show_default=True,
+    metavar="ID",
+    help="NCBI's table, for codon labels.",
+)
+@flags.comma_list("--positions", help="Keep only these codon positions, such as 1,2.")
 @click.option(
     "--against",
     type=flags.INPUT,
@@ -58,13 +63,7 @@ Examples:
     metavar="X",
     help="Keep the pairs within X, by the first model and the first label.",
 )
-@click.option(
-    "--estimator",
-    type=click.Choice(choices.ESTIMATORS, case_sensitive=False),
-    default="imputation",
-    show_default=True,
-    help="The one that a matrix and --max-distance use.",
-)
+@flags.choice(choices.CHOICES, "estimator", "The one that a matrix and --max-distance use.")
 @click.option("--fill", type=float, metavar="X", help="In a matrix, write X for inf and NA.")
 @flags.bootstrap()
 @flags.bayes("SHAPE,RATE", "The Gamma prior of each rate.  [default: 1,1]")
@@ -94,6 +93,8 @@ def command(
     formats.check_matrix_options(delivery.format, against is None, fill)
     if as_matrix:
         _check_one_number_a_pair(options, delivery.format)
+        if against is None:
+            choices.check_symmetric(options.labels[0])
 
     with delivery.open([alignment, against]) as outlet:
         analysis = DistanceAnalysis(alignment, against, input_format, options)
@@ -102,17 +103,19 @@ def command(
             return
         run = outlet.run(analysis.table())
         try:
-            names = analysis.first.names
-            matrix = gather_matrix(run.blocks(), names, analysis.against_names, options.estimator)
+            names = analysis.input.first.names
+            matrix = gather_matrix(
+                run.blocks(), names, analysis.input.against_names, options.estimator
+            )
             outlet.write(formats.matrix_chunks(matrix, delivery.format, fill, run.threads))
         except InputError as error:
-            blame(error, analysis.first.source)
+            blame(error, analysis.input.first.source)
             raise
 
 
 def _check_one_number_a_pair(options: choices.DistanceOptions, format_name: str) -> None:
     holds = f"the {format_name} format holds one number for every pair"
-    if len(options.model) > 1 or len(options.label) > 1:
+    if len(options.model) > 1 or len(options.labels) > 1:
         raise OptionError(f"{holds}; give one --model and one --label")
     if options.interval_columns or options.max_distance is not None:
         raise OptionError(f"{holds}; for intervals and --max-distance, use tsv, csv or json")

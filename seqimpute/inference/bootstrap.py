@@ -1,6 +1,6 @@
 """Resampling, and percentile intervals for the two estimators and their difference."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,18 +35,18 @@ def random_stream(seed: int, key: Iterable[int]) -> "np.random.Generator":
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=tuple(key))))
 
 
-def resample_counts(counts: Floats, replicates: int, seed: int) -> Floats:
-    """Counts shaped (categories, samples), resampled into (categories, samples, replicates).
+def resample_counts(
+    replicates: int, seed: int, counts: Sequence[int], kinds: Sequence[int]
+) -> Floats:
+    """Replicates of one sample's counts, in rows. `kinds` say what each counts, if that varies.
 
-    A multinomial draw is the same as resampling the observations, and far cheaper. The counts are
-    the key, so a sample's replicates don't depend on what else is in the file.
+    A multinomial draw is the same as resampling the observations, and far cheaper. The sample
+    itself is the key, so its replicates don't depend on what else is in the file.
     """
-    drawn = np.zeros((*counts.shape, replicates))
-    for index, sample in enumerate(counts.T.astype(np.int64).tolist()):
-        if size := sum(sample):
-            shares = [count / size for count in sample]
-            drawn[:, index] = random_stream(seed, sample).multinomial(size, shares, replicates).T
-    return drawn
+    if not (size := sum(counts)):
+        return np.zeros((replicates, len(counts)))
+    stream = random_stream(seed, [*counts, *kinds])
+    return stream.multinomial(size, [count / size for count in counts], replicates).astype(float)
 
 
 def resample_individuals(groups: Mapping[str, Integers], replicates: int, seed: int) -> Weights:

@@ -21,11 +21,12 @@ LABELS = ("ts", "tv", "total")
 class Status(enum.IntEnum):
     ok = 0
     boundary = 1
-    saturated = 2
-    no_overlap = 3
+    not_converged = 2
+    saturated = 3
+    no_overlap = 4
 
 
-class Distances(NamedTuple):
+class Estimates(NamedTuple):
     """Changes per site, by label. Where the estimators are equal by theorem, they are one array."""
 
     plugin: Mapping[str, Floats]
@@ -46,7 +47,7 @@ def observed(counts: Floats, label: str) -> Floats:
 
 
 @_quietly
-def jc(counts: Floats) -> Distances:
+def jc(counts: Floats) -> Estimates:
     """One rate for every change."""
     same, transitions, transversions = counts[0], counts[1], counts[2] + counts[3]
     different = transitions + transversions
@@ -61,26 +62,26 @@ def jc(counts: Floats) -> Distances:
     ts = rate * (different / 3 + odds * transitions + transversions) / sites
     tv = rate * (2 * different / 3 + (odds + 1) * transversions + 2 * transitions) / sites
 
-    return Distances(
+    return Estimates(
         plugin={"ts": rate, "tv": 2 * rate, "total": total},
         imputation={"ts": ts, "tv": tv, "total": total},
         status=_status(sites, saturated),
     )
 
 
-def k2p(counts: Floats) -> Distances:
+def k2p(counts: Floats) -> Estimates:
     """One rate for transitions and one for transversions: K3P with those two classes pooled."""
     pooled = (counts[2] + counts[3]) / 2
     return _three_rates(counts[0], counts[1], pooled, pooled)
 
 
-def k3p(counts: Floats) -> Distances:
+def k3p(counts: Floats) -> Estimates:
     """A rate for each class."""
     return _three_rates(*counts)
 
 
 @_quietly
-def _three_rates(same: Floats, ts: Floats, ac: Floats, at: Floats) -> Distances:
+def _three_rates(same: Floats, ts: Floats, ac: Floats, at: Floats) -> Estimates:
     sites = same + ts + ac + at
 
     def channel(flips: Floats) -> Floats:
@@ -111,7 +112,7 @@ def _three_rates(same: Floats, ts: Floats, ac: Floats, at: Floats) -> Distances:
     ts_rate[(ts_sign <= 0) & np.isfinite(total) | (ts_at == 0) | (ts_ac == 0)] = 0
 
     estimates = {"ts": ts_rate, "tv": ac_at, "total": total}
-    return Distances(estimates, estimates, _status(sites, saturated, boundary))
+    return Estimates(estimates, estimates, _status(sites, saturated, boundary))
 
 
 def _status(
@@ -124,7 +125,7 @@ def _status(
     return status
 
 
-MODELS: Mapping[str, Callable[[Floats], Distances]] = {"jc": jc, "k2p": k2p, "k3p": k3p}
+MODELS: Mapping[str, Callable[[Floats], Estimates]] = {"jc": jc, "k2p": k2p, "k3p": k3p}
 
 
 _RATE_OF_CLASS = {"jc": (0, 0, 0), "k2p": (0, 1, 1), "k3p": (0, 1, 2)}

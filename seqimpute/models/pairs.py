@@ -1,16 +1,17 @@
 """Pairs of sequences in tiles, and each pair reduced to its counts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute._native import kernels
-from seqimpute.tables import Codes, Floats
+from seqimpute.tables import Codes, Floats, Integers
 
 Planes = NDArray[np.uint64]  # see readers.alignment.Alignment
+Cells = tuple[Codes, Floats, Integers]  # see substitution.CellCounts
 
 
 class Tile(NamedTuple):
@@ -49,27 +50,36 @@ class Pairs:
                 yield Tile(top, bottom, left, min(columns, left + size))
             top = bottom
 
-    def count(self, tile: Tile) -> tuple[Codes, Codes, Floats]:
-        """The two sequence numbers of each pair, and its class counts (see `kimura`)."""
-        top, bottom, left, right = tile
-        rows = np.arange(top, bottom, dtype=np.int32)
-        starts = np.zeros(len(rows), np.int64)
-        if self.triangular:
-            np.maximum(starts, rows + 1 - left, out=starts)
-        counts = kernels.count_classes(
-            self.first[top:bottom], self.second[left:right], starts, self.cpu_path
+    def numbers(self, tile: Tile) -> tuple[Codes, Codes]:
+        """The two sequences of each pair."""
+        widths = tile.right - tile.left - self._starts(tile)
+        shifts = (tile.right - widths.cumsum()).astype(np.int32)
+        columns = np.arange(widths.sum(), dtype=np.int32) + shifts.repeat(widths)
+        return np.arange(tile.top, tile.bottom, dtype=np.int32).repeat(widths), columns
+
+    def count_classes(self, tile: Tile) -> Floats:
+        """See `kimura`."""
+        sides = _sides(tile, self.first, self.second)
+        return kernels.count_classes(*sides, self._starts(tile), self.cpu_path)
+
+    def count_bases(self, tile: Tile, ambiguous: Sequence[Planes]) -> Cells:
+        """`ambiguous` has the planes of both sides, or is empty."""
+        sides, codes = (
+            _sides(tile, self.first, self.second),
+            _sides(tile, *ambiguous) if ambiguous else (),
         )
-        widths = right - left - starts
-        shifts = (right - widths.cumsum()).astype(np.int32)
-        columns = np.arange(counts.shape[1], dtype=np.int32) + shifts.repeat(widths)
-        return rows.repeat(widths), columns, counts
+        return kernels.count_bases(*sides, self._starts(tile), self.cpu_path, codes)
+
+    def count_codons(
+        self, tile: Tile, first: NDArray[np.uint8], second: NDArray[np.uint8]
+    ) -> Cells:
+        return kernels.count_codons(*_sides(tile, first, second), self._starts(tile))
+
+    def _starts(self, tile: Tile) -> Integers:
+        """For each row, its first column, counted from the tile's left."""
+        past_diagonal = np.arange(tile.top, tile.bottom) + 1 - tile.left
+        return np.maximum(past_diagonal, 0) * self.triangular
 
 
-def keep_complete_columns(*alignments: Planes) -> int:
-    """Blank, in place, each column in which any sequence lacks a base. Returns how many stay."""
-    complete = np.bitwise_and.reduce(
-        [np.bitwise_and.reduce(planes[:, :, 0]) for planes in alignments]
-    )
-    for planes in alignments:
-        planes[:, :, 0] = complete
-    return int(np.bitwise_count(complete).sum())
+def _sides(tile: Tile, first: NDArray[Any], second: NDArray[Any]) -> tuple[Any, Any]:
+    return first[tile.top : tile.bottom], second[tile.left : tile.right]

@@ -23,22 +23,34 @@ class Alignment:
     """Named DNA sequences of one length.
 
     `planes` is shaped (sequences, chunks of 512 columns, 3, 8). Its three bit planes say whether
-    a site has a base, and give the base's high and low bit (see `letters.BASES`).
+    a site has a base, and give the base's high and low bit (see `nucleotides.BASES`).
+    `ambiguous`, if asked for, has a plane for each base: where an ambiguity code allows it.
     """
 
     source: str
     names: Sequence[str]
     length: int
     planes: NDArray[np.uint64]
+    ambiguous: NDArray[np.uint64] | None
 
 
-def build_alignment(records: Iterable[tuple[str, str]], source: str, titles: bool) -> Alignment:
+def build_alignment(
+    records: Iterable[tuple[str, str]], source: str, titles: bool, keep_ambiguous: bool
+) -> Alignment:
     """Check and pack (name, letters) records. With `titles`, see `short_names`."""
     names: list[str] = []
     lengths: list[int] = []
     batch: list[bytes] = []
     packed: list[NDArray[np.uint8]] = []
+    packed_codes: list[NDArray[np.uint8]] = []
     dots = _DotWatch()
+
+    def pack() -> None:
+        packed.append(_pack(batch, (letters.BASE_BIT, 2, 1)))
+        if keep_ambiguous:
+            packed_codes.append(_pack(batch, letters.ALLOWS_BITS))
+        batch.clear()
+
     for name, sequence in records:
         if not name:
             raise InputError("it has no name", "Give it one", f"sequence {len(names) + 1:,}")
@@ -51,17 +63,18 @@ def build_alignment(records: Iterable[tuple[str, str]], source: str, titles: boo
         if len(codes) == lengths[0]:  # otherwise read on, to report all the lengths
             batch.append(codes)
         if len(batch) * max(lengths[0], _CHUNK) >= _BATCH:
-            packed.append(_pack(batch))
-            batch = []
+            pack()
     if batch:
-        packed.append(_pack(batch))
+        pack()
 
     if titles:
         names = short_names([name.split(None, 1)[0] for name in names], names)
     check_unique(names)
     _check_lengths(names, lengths)
     dots.warn(source)
-    return Alignment(source, names, lengths[0], _join(packed))
+    return Alignment(
+        source, names, lengths[0], _join(packed), _join(packed_codes) if keep_ambiguous else None
+    )
 
 
 def short_names(identifiers: list[str], titles: list[str]) -> list[str]:
@@ -131,13 +144,13 @@ class _DotWatch:
             )
 
 
-def _pack(batch: Sequence[bytes]) -> NDArray[np.uint8]:
+def _pack(batch: Sequence[bytes], bits: Sequence[int]) -> NDArray[np.uint8]:
     chunks = -(-len(batch[0]) // _CHUNK)
     padded = b"".join(codes.ljust(chunks * _CHUNK, bytes([letters.MISSING])) for codes in batch)
     codes = np.frombuffer(padded, np.uint8)
     planes = [
         np.packbits(codes & bit, bitorder="little").reshape(len(batch), chunks, _CHUNK // 8)
-        for bit in (letters.BASE_BIT, 2, 1)
+        for bit in bits
     ]
     return np.stack(planes, axis=2)
 

@@ -19,19 +19,24 @@ BUILT_IN = (NEXUS, STOCKHOLM, CLUSTAL, *PHYLIP, FASTA)
 
 
 def read_alignment(
-    data: Any, input_format: str | None = None, name: str = "the alignment"
+    data: Any,
+    input_format: str | None = None,
+    name: str = "the alignment",
+    keep_ambiguous: bool = False,
 ) -> Alignment:
     """Read a path, an open file, or sequences in memory, which messages call `name`."""
     chosen = _format_named(input_format) if input_format else None
     if not is_file(data):
         try:
-            return build_alignment(records_of(data), name, titles=False)
+            return build_alignment(records_of(data), name, False, keep_ambiguous)
         except InputError as error:
             blame(error, name)
             raise
     with open_source(data) as source:
         chosen = chosen or _format_of(source.text_head())
-        return build_alignment(chosen.read(source.text()), source.name, chosen.titles)
+        return build_alignment(
+            chosen.read(source.text()), source.name, chosen.titles, keep_ambiguous
+        )
 
 
 def _formats() -> Iterator[AlignmentFormat]:

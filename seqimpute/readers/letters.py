@@ -4,24 +4,24 @@ from collections.abc import Iterable
 
 import numpy as np
 
-BASES = "AGCT"  # in the order of their two-bit codes
-AMBIGUITY_CODES = {
-    "R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC",
-    "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT",
-}  # fmt: skip
-_UNKNOWN = "X-?~."
+from seqimpute.nucleotides import AMBIGUITY_CODES, BASES
+
+_UNKNOWN = "NX-?~."
 _FILLER = " \t\n\r\v\f0123456789"
 _UNICODE_SPACES = "\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u3000"
 
-# A code is MISSING, STRAY, or BASE_BIT plus a base's two bits.
+# A code is MISSING, STRAY, BASE_BIT plus a base's two bits, or the ALLOWS_BITS of its bases.
 MISSING, BASE_BIT, STRAY = 0, 4, 255
+ALLOWS_BITS = (8, 16, 32, 64)
 
 _FILLER_BYTES = _FILLER.encode()
 _WITHOUT_FILLER = str.maketrans("", "", _FILLER + _UNICODE_SPACES)
 
 
 def _code_table() -> bytes:
-    codes = dict.fromkeys([*AMBIGUITY_CODES, *_UNKNOWN], MISSING)
+    allows = dict(zip(BASES, ALLOWS_BITS, strict=True))
+    codes = {code: sum(allows[base] for base in bases) for code, bases in AMBIGUITY_CODES.items()}
+    codes |= dict.fromkeys(_UNKNOWN, MISSING)
     codes |= {base: BASE_BIT + index for index, base in enumerate(BASES)}
     codes["U"] = codes["T"]
     return bytes(codes.get(chr(byte).upper(), STRAY) for byte in range(256))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, TextIO
 
 from seqimpute.errors import InputError, counted, quoted
+from seqimpute.nucleotides import AMBIGUITY_CODES
 from seqimpute.readers import letters
 from seqimpute.readers.interleaved import Row, join_blocks, several_alignments, split_row
 from seqimpute.readers.plugins import AlignmentFormat
@@ -16,7 +17,7 @@ _QUOTATION = re.compile(r"""(?<![^\s=;,(\]])(?:'(?:[^'\n]|'')*'|"[^"\n]*")""")
 _SETTING = re.compile(r"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|\w+\s*\([^)]*\)|\S+))?""")
 _NUCLEOTIDES = re.compile(r"(?i)dna|rna|nucleotide|mixed\s*\((?:dna|rna|[\s\d:,\\-])+\)")
 _STATE_SET = re.compile(r"[({]([^(){}]*)[)}]")
-_AMBIGUITY_CODE = {frozenset(bases): code for code, bases in letters.AMBIGUITY_CODES.items()}
+_AMBIGUITY_CODE = {frozenset(bases): code for code, bases in AMBIGUITY_CODES.items()}
 _CORRECT_COUNTS = "Correct DIMENSIONS or the matrix"
 
 

@@ -1,0 +1,124 @@
+"""Pairs of sequences reduced to counts, and labeled distances from those, under any model.
+
+ClassCounts is the shortcut of `kimura`. CellCounts is the general way, through the native engine.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqimpute._native import kernels
+from seqimpute.models import kimura
+from seqimpute.models.hardy_weinberg import settle_rounding
+from seqimpute.models.labels import CODON_LABELS, Label
+from seqimpute.tables import Codes, Floats, Integers
+
+MODELS = tuple(model.name for model in kernels.Model)
+NUMERICAL_MODELS = ("hky", "gtr")
+
+# Given one pair's counts, and what else tells it from others, replicates of those counts in rows.
+Resampler = Callable[[Sequence[int], Sequence[int]], Floats]
+
+
+class Distances(NamedTuple):
+    """For each label in order, an array with a value for each pair."""
+
+    observed: Sequence[Floats]
+    plugin: Sequence[Floats]
+    imputation: Sequence[Floats]
+    status: Codes
+
+
+@dataclass(frozen=True)
+class ClassCounts:
+    labels: Sequence[Label]
+    counts: Floats  # (classes, pairs)
+
+    @property
+    def sites(self) -> Floats:
+        total: Floats = self.counts.sum(axis=0)
+        return total
+
+    def take(self, kept: NDArray[np.bool]) -> Self:
+        return replace(self, counts=self.counts[:, kept])
+
+    def resampled(self, resample: Resampler) -> Self:
+        """Each pair gives way to its replicates."""
+        drawn = [resample(pair, ()).T for pair in self.counts.T.astype(np.int64).tolist()]
+        return replace(self, counts=np.hstack([self.counts[:, :0], *drawn]))
+
+    def fit(self, model: str) -> Distances:
+        plugin, imputation, status = kimura.MODELS[model](self.counts)
+        names = [label.whole or "" for label in self.labels]
+        return Distances(
+            self._observed, [plugin[n] for n in names], [imputation[n] for n in names], status
+        )
+
+    @cached_property
+    def _observed(self) -> list[Floats]:
+        return [kimura.observed(self.counts, label.whole or "") for label in self.labels]
+
+
+@dataclass(frozen=True)
+class Engine:
+    """All that a fit needs besides a model and a pair's counts."""
+
+    labels: Sequence[Label]
+    frequencies: Floats  # of the bases; for codons, at each position
+    gamma: float | None
+    amino_acids: str = ""  # only for codons
+
+
+@dataclass(frozen=True)
+class CellCounts:
+    engine: Engine
+    cells: Codes  # a first and a second set of bases, or codon
+    counts: Floats
+    ends: Integers  # of each pair's cells
+
+    @property
+    def sites(self) -> Floats:
+        totals = np.concatenate([[0], self.counts.cumsum()])[self.ends]
+        return np.diff(totals, prepend=0)
+
+    def take(self, kept: NDArray[np.bool]) -> Self:
+        sizes = np.diff(self.ends, prepend=0)
+        own = kept.repeat(sizes)
+        return replace(
+            self, cells=self.cells[own], counts=self.counts[own], ends=sizes[kept].cumsum()
+        )
+
+    def resampled(self, resample: Resampler) -> Self:
+        """Each pair gives way to its replicates."""
+        cells, counts, sizes = [self.cells[:0]], [self.counts[:0]], [self.ends[:0]]
+        for start, end in itertools.pairwise([0, *self.ends]):
+            seen = start + np.flatnonzero(self.counts[start:end])
+            drawn = resample(self.counts[seen].astype(np.int64).tolist(), self.cells[seen].tolist())
+            cells.append(np.tile(self.cells[seen], len(drawn)))
+            counts.append(drawn.ravel())
+            sizes.append(np.full(len(drawn), len(seen)))
+        ends = np.concatenate(sizes).cumsum()
+        return replace(self, cells=np.concatenate(cells), counts=np.concatenate(counts), ends=ends)
+
+    def fit(self, model: str) -> Distances:
+        engine, arrays = self.engine, (self.cells, self.counts, self.ends)
+        equal = np.full_like(engine.frequencies, 0.25)
+        frequencies = (equal if model in kimura.MODELS else engine.frequencies).tolist()
+        chain = kernels.Model[model], frequencies, engine.gamma or 0
+        if engine.amino_acids:
+            values, status = kernels.label_codons(arrays, *chain, engine.amino_acids)
+            rows = [CODON_LABELS.index(label.name) for label in engine.labels]
+            values = values.reshape(3, len(CODON_LABELS), len(status))[:, rows]
+        else:
+            values, status = kernels.label_bases(arrays, *chain, [x.changes for x in engine.labels])
+        observed, plugin, imputation = values.reshape(3, len(engine.labels), len(status))
+        with np.errstate(invalid="ignore"):
+            return Distances([*observed], [*plugin], [*settle_rounding(plugin, imputation)], status)
+
+
+Counts = ClassCounts | CellCounts
