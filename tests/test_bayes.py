@@ -151,6 +151,11 @@ def test_poor_mixing_gets_a_warning(cli, save):
     assert cli("distance", EXAMPLE, "--bayes", 2000).err == ""
 
 
+def test_a_prior_that_inflates_the_summary_gets_a_warning(cli, save):
+    path = save(vcf("C GT 0/0 0/0 0/0", "C GT 0/0 0/0 0/1"))
+    assert "the prior inflates" in cli("genotypes", path, "--table", "summary", "--bayes", 16).err
+
+
 def test_undefined_estimates_have_no_posterior():
     assert np.isnan(seqimpute.distance({"a": "A-", "b": "-A"}, bayes=16)["bayes_plugin"]).all()
     rows = frame(vcf("C GT ./.", ". GT 0/0"), bayes=16)

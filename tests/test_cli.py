@@ -27,7 +27,7 @@ def large(tmp_path_factory):
         ("--model k4p", "unknown model 'k4p'; choose from jc, k2p, k3p"),
         ("--model jc,", "unknown model ''"),
         ("--label transitions", "choose from ts, tv, total"),
-        ("--gaps none", "'pairwise', 'complete'"),
+        ("--gaps none", "choose from pairwise, complete"),
         ("--modle jc", "--model"),
         ("--format xml", "the formats are table, tsv"),
         ("-o out.xlsx", "can't write .xlsx files"),

@@ -9,7 +9,7 @@ import sys
 import pandas as pd
 import pytest
 from genotype_support import CALLS, POPULATIONS, require
-from support import EXAMPLE, QUERIES, ROOT, on_terminal, require_r
+from support import EXAMPLE, QUERIES, ROOT, fasta, on_terminal, require_r
 
 import seqimpute
 
@@ -120,6 +120,19 @@ def test_the_haplotypes_benchmark_runs():
         "haplotypes_speed.py", table, "--loci", "X,Y,Z", "--samples", 30, "--runs", 1
     )
     assert "A million" in output
+
+
+def test_the_accuracy_study_runs():
+    require("yn00")
+    assert benchmark("distance_accuracy.py", "--pairs", 1).count("`dn`") == 4
+
+
+def test_the_models_benchmark_runs(save):
+    require("yn00")
+    require_r("ape")
+    genes = save(fasta({"a": "ATGGCTAAC" * 30, "b": "ATGGCCAAC" * 10 + "ATGGCTAGC" * 20}))
+    flags = ["--cogent3", "none", "--sequences", 4, "--runs", 1]
+    assert "x SciPy" in benchmark("models_speed.py", genes, *flags)
 
 
 def test_the_distance_benchmark_runs():

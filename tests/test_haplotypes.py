@@ -137,6 +137,7 @@ TABLE = "id,A.a1,A.a2,B.a1,B.a2\nx,01,2,c,c\ny,2,2,c,d\nz,01,01,NA,\nw,2,01,d,c\
         "A1,A2,B1,B2",
         "id,A allele 1,A allele 2,B allele 1,B allele 2",
         "name,A,,B,",
+        "2,4,2,2,2\ntitle,,,Pop1,Pop2\nSample,A,,B,",
         ",A_a,A_b,B_a,B_b",
     ],
 )
@@ -148,6 +149,29 @@ def test_ways_to_head_a_locus(header):
 def test_locus_names_that_end_in_a_letter_or_a_number():
     text = "DRB1_1 DRB1_2 DQA1 DQA2 DPA.a1 DPA.a2\n0101 0101 5 5 x x\n"
     assert list(frame(text, loci="dpa,DRB1,DQA").haplotype) == ["x~0101~5"]
+
+
+def test_spellings_of_one_allele_and_of_none():
+    text = "A_1,A_2\n1,1.0\n2,#N/A\n1,2.0\nnull,2\n"
+    assert list(frame(text).haplotype) == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("A_1 A_2 B_1 C_2\n1 1 2 2\n", "the loci are A; the columns 'B_1', 'C_2' were not used"),
+        ("A_1 A_2\na A\nG G\n", "differ in letter case"),
+    ],
+)
+def test_doubtful_tables_get_a_warning(text, warning):
+    with pytest.warns(UserWarning, match=warning):
+        frame(text)
+
+
+def test_a_phase_that_is_a_coin_toss_gets_a_warning():
+    text = "A_1 A_2 B_1 B_2\n1 2 3 4\n5 5 6 6\n5 7 6 8\n"
+    [warning] = seqimpute.haplotypes(io.StringIO(text), table="individuals").warnings
+    assert warning.startswith("1 individual with two haplotypes that nobody else has")
 
 
 def test_zero_is_an_allele_unless_it_is_the_missing_code():
@@ -226,6 +250,12 @@ WIDE = " ".join(f"L{k}_1 L{k}_2" for k in range(3))
         (TABLE, "--loci A,C", 1, "no pair of columns for 'C'. Its loci are 'A', 'B'"),
         ("id,age\n1,2\n", "", 1, "It needs two columns for each locus"),
         (TABLE + "v,1,1,c\n", "", 1, "line 6: it has 4 cells, but the header has 5"),
+        ("a,1,1,3,4\nb,1,2,3,3\n", "", 1, "the header was not found"),
+        ("a,C,C\nb,C,T\n", "", 1, "'C' is both a heading and an allele"),
+        ("SNP1,SNP2\nA/G,C/T\n", "", 1, "'A/G' at the locus 'SNP' is not one allele"),
+        ("A1,A2,A1,A2\n1,1,1,1\n", "", 1, "more than one pair of columns for 'A'"),
+        ("marker allele1 allele2 Ind0 Ind0 Ind0\n", "", 1, "likelihoods, not calls"),
+        (vcf("C GT 0 1"), "", 1, "no call is diploid"),
         (TABLE, "-r 1", 2, "regions and filters are for VCF"),
         (vcf("C GT 0/1"), "--loci A", 2, "are for tables"),
         (TABLE, "--table individuals --bootstrap 9", 2, "the bootstrap is for"),

@@ -86,6 +86,7 @@ def test_any_map_reaches_what_plain_em_does(phenotypes, seed):
 
 
 @pytest.mark.parametrize("counts", [ABO, {"A": 186, "B": 38, "AB": 4, "O": 284}])
+@pytest.mark.filterwarnings("ignore:.*determine f")
 def test_inbreeding_reaches_the_maximum(counts):
     fit, groups = (
         frame(counts, map="abo", model="inbreeding", table="alleles"),
@@ -141,6 +142,37 @@ def test_alleles_that_the_typings_never_part(typing):
     assert list(rows.allele[rows.status != "ok"]) == ["B*07", "B*08"]
 
 
+@pytest.mark.parametrize(
+    ("counts", "options", "message"),
+    [
+        ({"A": 3690, "B": 2931, "AB": 1725, "O": 1654}, {"map": "abo"}, "determine f"),  # two peaks
+        ({"A": 10, "O": 20}, {"map": "abo"}, "determine f"),  # a ridge
+        ({"A+A|A+O": 10, "O+O": 20}, {}, "determine f"),
+        ({"a+c|b+d": 10}, {"model": "hwe"}, "tell apart the alleles a and b and c and d"),
+    ],
+)
+def test_equally_good_fits_are_noticed(counts, options, message):
+    with pytest.warns(UserWarning, match=f"population all can't {message}"):
+        rows = frame(counts, **{"model": "inbreeding"} | options)
+    assert set(rows.status) == {"not_identified"}
+
+
+def test_a_prior_that_outweighs_the_data_gets_a_warning():
+    with pytest.warns(UserWarning, match="as much as 3 copies of alleles, against 8"):
+        frame({"A": 1, "B": 1, "O": 2}, map="abo", bayes=16)
+
+
+def test_pandas_objects():
+    people = pd.DataFrame({"pop": list("xxxy"), "phenotype": ["A", "O", None, "O"]})
+    table = pd.DataFrame(ABO_MAP.items(), columns=["Genotype", "Phenotype"])
+    counts = people.groupby(["pop", "phenotype"]).size().to_frame("count")
+    assert frame(counts, map=table).equals(frame(people.dropna(), map="abo"))
+    with pytest.warns(UserWarning, match="1 individual without"):
+        assert frame(people.phenotype.value_counts(dropna=False), map="abo").n[0] == 3
+    with pytest.raises(seqimpute.InputError, match="value_counts"):
+        frame(people.phenotype, map="abo")
+
+
 def test_hundreds_of_alleles():
     rng = np.random.default_rng(0)
     truth = rng.dirichlet(np.full(300, 0.5))
@@ -191,6 +223,7 @@ def test_names_are_text_and_na_is_a_phenotype_if_the_map_has_it(save):
         assert frame("id,phenotype\n1,NA\n2,\n3,O\n4,O\n", map="abo").n[0] == 2
 
 
+@pytest.mark.filterwarnings("ignore:the prior weighs")
 def test_each_population_is_fitted_alone():
     data = pd.DataFrame(
         [("x", "A", 5), ("y", "B", 7), ("x", "O", 9), ("z", "O", 0), ("y", "AB", 1)]
@@ -283,6 +316,8 @@ COUNTS = "phenotype,count\na,5\n"
             None,
             "line 2: the GL string 'A*01+A*02^B*07+B*08' spans",
         ),
+        ("N,phenotype\n1,a\n2,a\n3,b\n4,a\n5,b\n", MAP, "it numbers the rows"),
+        ("glstring,n\nA*01+02,3\nTotal,3\n", None, "'02', 'Total' can't be among alleles"),
         ("glstring\nA*01+A*02+A*03\n", None, "is not a genotype"),
         ("glstring\nA*01:01/02+A*03\n", None, "abbreviates an allele"),
         ("glstring\nA*01+A*02\nB*07+B*08\n", None, "begin in several ways: 'A', 'B'"),

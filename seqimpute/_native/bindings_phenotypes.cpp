@@ -30,21 +30,26 @@ class Phenotypes {
     const Observations data = observations(counts);
     Fit fit;
     Vector probabilities, expected(set_.genotypes.size());
-    double height;
+    double height, f_spread = 0;
+    std::vector<Fit> peaks;
     {
       nb::gil_scoped_release released;
       fit = fit_hardy_weinberg(set_, data, {start.data(), start.data() + start.size()});
       if (inbreeding) {
-        Fit inbred = fit_inbreeding(set_, data, fit);
+        Fit inbred = fit_inbreeding(set_, data, fit, &peaks);
+        peaks.push_back(fit);
         gain_over(set_, data, fit, inbred);
         fit = inbred;
       }
       height = log_likelihood(set_, data, fit);
+      for (const Fit& peak : peaks)
+        if (log_likelihood(set_, data, peak) > height - 1e-11 * (1 + std::fabs(height)))
+          f_spread = std::max(f_spread, std::fabs(peak.f - fit.f));
       genotype_probabilities(set_, fit, probabilities);
       add_posteriors(data, probabilities, expected);
     }
     return nb::make_tuple(hand_over(std::move(fit.frequencies)), fit.f,
-                          hand_over(std::move(expected)), height, fit.converged);
+                          hand_over(std::move(expected)), height, fit.converged, f_spread);
   }
 
   nb::tuple sample(Input<double> counts, double prior, bool inbreeding, const Chains& chains,

@@ -225,11 +225,13 @@ Fit fit_hardy_weinberg(const GenotypeSet& set, const Observations& data, Vector 
   return {surface.at.frequencies, 0, converged};
 }
 
-Fit fit_inbreeding(const GenotypeSet& set, const Observations& data, const Fit& hardy_weinberg) {
+Fit fit_inbreeding(const GenotypeSet& set, const Observations& data, const Fit& hardy_weinberg,
+                   std::vector<Fit>* peaks) {
   Surface surface(set, data);
   const Vector& start = hardy_weinberg.frequencies;
   Fit best = fit_positive_f(surface, start);
   double height = log_likelihood(set, data, best);
+  if (peaks) peaks->push_back(best);
 
   // However rare, an allele bounds f from below until it is gone altogether. So try without the
   // rarest ones too, until the data clearly need them.
@@ -242,6 +244,7 @@ Fit fit_inbreeding(const GenotypeSet& set, const Observations& data, const Fit& 
     const Fit fit = fit_negative_f(surface, start, present);
     const double reached = log_likelihood(set, data, fit);
     if (!(reached > height - 20)) break;
+    if (peaks) peaks->push_back(fit);
     if (reached > height) best = fit, height = reached;
   }
   return best;

@@ -40,7 +40,9 @@ void add_posteriors(const Observations& data, const Vector& probabilities, Vecto
 
 // For any alleles and ploidy. The start need not sum to 1.
 Fit fit_hardy_weinberg(const GenotypeSet& set, const Observations& data, Vector start);
-Fit fit_inbreeding(const GenotypeSet& set, const Observations& data, const Fit& hardy_weinberg);
+// `peaks`, if given, gets every peak that was climbed.
+Fit fit_inbreeding(const GenotypeSet& set, const Observations& data, const Fit& hardy_weinberg,
+                   std::vector<Fit>* peaks = nullptr);
 
 // The log-likelihood that inbreeding gains. If that is within rounding, `inbred` becomes `null`.
 // Either has converged only if both have.

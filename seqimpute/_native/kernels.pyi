@@ -196,8 +196,8 @@ class Phenotypes:
     ) -> None: ...
     def fit(
         self, counts: NDArray[np.float64], start: NDArray[np.float64], inbreeding: bool, /
-    ) -> tuple[NDArray[np.float64], float, NDArray[np.float64], float, bool]:
-        """Frequencies, f, each genotype's expected count, the log-likelihood, and convergence."""
+    ) -> tuple[NDArray[np.float64], float, NDArray[np.float64], float, bool, float]:
+        """The fields of `models.ambiguous.Fit`, but with expected counts for `imputation`."""
 
     def sample(
         self,

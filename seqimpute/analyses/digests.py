@@ -35,13 +35,13 @@ def posterior_sections(
         return []
 
     def cells(row: Row) -> list[Cell]:
-        values = [(row[name], interval(row, name)) for name in ("bayes_plugin", "bayes_imputation")]
+        values = [(row[name], interval(row, name)) for name in ("bayes_plugin", "bayes_sampled")]
         mixing = f"{row['rhat']:.2f}".replace("nan", "NA")
         return [*(row[key] for key in keys), *itertools.chain(*values), mixing]
 
     title = f"Posterior means, from {counted(options.bayes, 'draw')}"
-    headers = [*keys, "plug-in", options.interval_name, "imputation", options.interval_name, "rhat"]
-    notes = ["Imputation's interval is about these very data. Plug-in's is about the model."]
+    headers = [*keys, "plug-in", options.interval_name, "sampled", options.interval_name, "rhat"]
+    notes = ["Plug-in is about the model; sampled, with imputation's mean, about these data."]
     return [Section(title, headers, grouped(rows, heading, cells), notes)]
 
 

@@ -35,6 +35,9 @@ _BATCH_ESTIMATES = 1 << 15
 
 _NOT_CONVERGED = Caveat("fit", "stopped short of the maximum: status not_converged")
 _EMPTY_REPLICATES = Caveat("estimate", "with replicates that drew nobody with data: those left out")
+_HEAVY_PRIOR = Caveat(
+    "population", "whose heterozygosity the prior inflates: try a smaller --prior"
+)
 
 
 class _Batch(NamedTuple):
@@ -91,6 +94,9 @@ class GenotypeAnalysis:
             tally.add(block.details)
             caveats += block.caveats
         summary = tally.summary()
+        if self._options.bayes:
+            posterior, fitted = (np.asarray(summary[c]) for c in ("bayes_plugin", "het_plugin"))
+            caveats[_HEAVY_PRIOR] = int((posterior > 1.2 * fitted).sum())
         return replace(
             sites,
             columns=SUMMARY_COLUMNS + extra,

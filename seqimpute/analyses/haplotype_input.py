@@ -12,6 +12,7 @@ from seqimpute.analyses.settings import Uncertainty, check_one_pipe, choose
 from seqimpute.errors import InputError, OptionError, counted
 from seqimpute.models.haplotypes import MOST_LOCI
 from seqimpute.readers import multilocus
+from seqimpute.readers.angsd import BEAGLE
 from seqimpute.readers.bcf import BCF
 from seqimpute.readers.genotype_formats import is_variant_file, open_genotypes
 from seqimpute.readers.multilocus import Multilocus
@@ -39,6 +40,8 @@ class HaplotypeOptions(Selectors, Uncertainty):
         choose(self, CHOICES)
         self.loci = None if self.loci is None else list(dict.fromkeys(_words(self.loci)))
         self.missing_code = None if self.missing_code is None else _words(self.missing_code)
+        if self.loci == []:
+            raise OptionError("the list of loci is empty")
         if self.bootstrap and self.table == "individuals":
             raise OptionError("the bootstrap is for the tables of haplotypes and diplotypes")
 
@@ -62,6 +65,8 @@ def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
         for variants in (BCF, VCF):
             if variants.sniff(source):
                 return _of_sites(variants.read(source, request), request, options)
+        if BEAGLE.sniff(source):
+            raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
         return _of_sheet(sheet_of(source.name, read_rows(source), _is_header, _NEEDS), options)
 
 

@@ -30,6 +30,10 @@ _TABLES = {
     ),
 }
 _NOT_CONVERGED = Caveat("population", "whose fit stopped short of the maximum")
+_ARBITRARY = Caveat(
+    "individual",
+    "with two haplotypes that nobody else has: the phase is a guess, even at posterior 1",
+)
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,10 @@ class HaplotypeAnalysis:
             "n": np.full(size, len(sample.kind_of)),
             "status": Text.of(["ok" if fit.converged else "not_converged"] * size),
         }
-        return Block(columns, 1, Counter({_NOT_CONVERGED: int(not fit.converged)}))
+        caveats = Counter({_NOT_CONVERGED: int(not fit.converged)})
+        if self._options.table == "individuals":
+            caveats[_ARBITRARY] = haplotypes.count_arbitrary_phases(phasing, sample.counts)
+        return Block(columns, 1, caveats)
 
     def _phases(self, sample: _Sample, phasing: Phasing, names: Vocabulary) -> dict[str, Column]:
         ambiguity = phasing.ambiguity

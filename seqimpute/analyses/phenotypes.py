@@ -16,7 +16,7 @@ from seqimpute.inference import bayes, bootstrap
 from seqimpute.machine import usable_memory
 from seqimpute.models.ambiguous import Ambiguity, Draws, Fit
 from seqimpute.models.hardy_weinberg import MODELS
-from seqimpute.models.identifiability import Tangles, tangles_of_data, tangles_of_map
+from seqimpute.models.identifiability import Tangles, tangles_of_data, tangles_of_map, with_rivals
 from seqimpute.readers.phenotype_maps import PhenotypeMap, read_map
 from seqimpute.readers.phenotypes import read_phenotypes
 from seqimpute.tables import Table
@@ -65,6 +65,7 @@ class PhenotypeAnalysis:
         options = self._options
         populations = compute_all(start, self._fit, list(self._data.counts), "population")
         self._warn_of_tangles(populations)
+        self._warn_of_heavy_prior()
         self._add_replicates(populations, start)
 
         by_allele = options.table == "alleles"
@@ -116,6 +117,7 @@ class PhenotypeAnalysis:
         tangles = self._of_map
         if not tangles.groups:
             tangles = tangles_of_data(ambiguity, counts, null.frequencies)._replace(f=tangles.f)
+        tangles = with_rivals(tangles, null, fits[0])
         population = Population(name, counts, tangles, Draws.of(fits), fits[0].converged)
         if sampling := options.sampling:
             key = bayes.stream_key(options.seed, name)
@@ -150,6 +152,16 @@ class PhenotypeAnalysis:
                     *map(np.concatenate, zip(population.fits, Draws.of(fits), strict=True))
                 )
                 population.converged &= all(fit.converged for fit in fits)
+
+    def _warn_of_heavy_prior(self) -> None:
+        imagined = len(self._alleles) * self._options.sampling.prior[0]
+        fewest = min(2 * counts.sum() for counts in self._data.counts.values() if counts.any())
+        if self._options.bayes and imagined > fewest / 10:
+            warnings.warn(
+                f"the prior weighs as much as {imagined:,.3g} copies of alleles, against "
+                f"{fewest:,.0f} in the data, and evens out the posterior: try a smaller --prior",
+                stacklevel=1,
+            )
 
     def _warn_of_tangles(self, populations: list[Population]) -> None:
         for population in populations:

@@ -19,6 +19,8 @@ class Fit(NamedTuple):
     imputation: Floats  # of the Ambiguity's genotypes
     log_likelihood: float
     converged: bool
+    f_spread: float  # how far off another f is that fits just as well
+    spreads: Floats | None = None  # likewise for each frequency, among the starts
 
 
 class Draws(NamedTuple):
@@ -64,14 +66,13 @@ class Ambiguity:
         kernel = self._kernel()
         fits = []
         for row in counts:
-            best = None
-            for start in starts:
-                found = Fit(*kernel.fit(row, start, model == "inbreeding"))
-                tie = 1e-11 * (1 + abs(found.log_likelihood))
-                if best is None or found.log_likelihood > best.log_likelihood + tie:
-                    best = found
-            assert best
-            fits.append(best._replace(imputation=best.imputation / row.sum()))
+            found = [Fit(*kernel.fit(row, start, model == "inbreeding")) for start in starts]
+            top = max(fit.log_likelihood for fit in found)
+            best, *tied = (
+                fit for fit in found if fit.log_likelihood > top - 1e-11 * (1 + abs(top))
+            )
+            spreads = np.ptp([fit.frequencies for fit in (best, *tied)], axis=0)
+            fits.append(best._replace(imputation=best.imputation / row.sum(), spreads=spreads))
         return fits
 
     def sample(

@@ -54,3 +54,12 @@ def refine(calls: Codes, counts: Floats, candidate: Candidate) -> Phasing:
         [fit] = ambiguity.fit([counts], [frequencies[order]], "hwe")
         frequencies = fit.frequencies
     return Phasing(haplotypes, ambiguity, fit)
+
+
+def count_arbitrary_phases(phasing: Phasing, counts: Floats) -> int:
+    """Individuals whose haplotypes are theirs alone, so that any other phase would fit as well."""
+    ambiguity, frequencies = phasing.ambiguity, phasing.fit.frequencies
+    pairs, weights = ambiguity.genotypes[ambiguity.members], counts[ambiguity.phenotype_of]
+    own = (frequencies[pairs] * 2 * counts.sum() < weights[:, None] + 0.01).all(axis=1)
+    open_loci = (phasing.haplotypes[pairs[:, 0]] != phasing.haplotypes[pairs[:, 1]]).sum(axis=1)
+    return int(weights[own & (open_loci > 1) & (ambiguity.posteriors(frequencies) > 0.5)].sum())

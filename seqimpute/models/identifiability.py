@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute.models.ambiguous import Ambiguity, probabilities
+from seqimpute.models.ambiguous import Ambiguity, Fit, probabilities
 from seqimpute.tables import Floats
 
 _FLAT = 1e-9  # a curvature this small, beside the largest
@@ -51,6 +51,15 @@ def tangles_of_data(ambiguity: Ambiguity, counts: Floats, frequencies: Floats) -
     links = _swaps(ambiguity, seen) & (abs(frequencies - frequencies[:, None]) > 1e-7)
     links[np.ix_(present, present)] |= _flat_links(curvature * roots * roots[:, None])
     return Tangles(_groups(links), f=False)
+
+
+def with_rivals(tangles: Tangles, null: Fit, fit: Fit) -> Tangles:
+    """Adds what equally good peaks of the Hardy-Weinberg fit, or of the fit with f, disagree on."""
+    moved = [] if null.spreads is None else np.flatnonzero(null.spreads > 1e-4).tolist()
+    others = [allele for allele in moved if allele not in tangles.alleles]
+    # Near 0 the likelihood can be very flat in f, as it is for ABO, so only a wide gap counts.
+    inbreeding = fit.f_spread > 0.02 and np.count_nonzero(fit.frequencies) > 1
+    return Tangles(tangles.groups + [others] * bool(others), tangles.f or bool(inbreeding))
 
 
 def _slopes(ambiguity: Ambiguity, frequencies: Floats, f: float) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from seqimpute.errors import InputError, blame, listed, quoted
-from seqimpute.readers.sheets import sheet_of
+from seqimpute.readers.sheets import Sheet, open_sheet, sheet_of
 from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.tabular import find_heading, read_rows
 
@@ -16,6 +16,7 @@ MOST_MEMBERS = 10_000_000  # genotypes allowed, summed over the different typing
 
 Genotype = tuple[str, str]
 
+_NEEDS = "genotype and phenotype"
 _ABO = {"A/A": "A", "A/B": "AB", "B/B": "B", "A/O": "A", "B/O": "B", "O/O": "O"}
 _ABO_SPELLINGS = {"a": "A", "b": "B", "ab": "AB", "o": "O", "0": "O"}
 
@@ -34,20 +35,26 @@ def read_map(given: Any) -> PhenotypeMap:
         return _checked("the ABO map", ((g, p, "") for g, p in _ABO.items()), _ABO_SPELLINGS)
     if is_file(given):
         with open_source(given) as source:
-            rows, genotype, phenotype = read_rows(source), 0, 1
-            if not (rows and "/" in rows[0].cell(0) and len(rows[0].cells) == 2):
-                sheet = sheet_of(source.name, rows, _is_header, "genotype and phenotype")
-                rows = list(sheet.rows)
-                genotype, phenotype = (sheet.column([n]) or 0 for n in ("genotype", "phenotype"))
-            entries = ((r.cell(genotype), r.cell(phenotype), f"line {r.line}") for r in rows)
-            return _checked(source.name, entries, {})
-    if not hasattr(given, "items") or hasattr(given, "columns"):
-        raise TypeError(f"a map is 'abo', a file or a mapping, not a {type(given).__name__}")
+            rows = read_rows(source)
+            if rows and "/" in rows[0].cell(0) and len(rows[0].cells) == 2:  # no header
+                return _of_sheet(Sheet(source.name, ["genotype", "phenotype"], rows))
+            return _of_sheet(sheet_of(source.name, rows, _is_header, _NEEDS))
+    if hasattr(given, "columns"):
+        with open_sheet(given, _is_header, _NEEDS) as sheet:
+            return _of_sheet(sheet)
+    if not hasattr(given, "items"):
+        raise TypeError(f"a map is 'abo', a table or a mapping, not a {type(given).__name__}")
     try:
         return _checked("the map", ((str(g), str(p), "") for g, p in given.items()), {})
     except InputError as error:
         blame(error, "the map")
         raise
+
+
+def _of_sheet(sheet: Sheet) -> PhenotypeMap:
+    genotype, phenotype = (sheet.column([name]) or 0 for name in ("genotype", "phenotype"))
+    entries = ((row.cell(genotype), row.cell(phenotype), sheet.place(row)) for row in sheet.rows)
+    return _checked(sheet.name, entries, {})
 
 
 def _is_header(cells: Sequence[str]) -> bool:

@@ -12,11 +12,16 @@ import numpy as np
 from seqimpute.errors import InputError, OptionError, blame, counted, listed, quoted
 from seqimpute.readers.phenotype_maps import Genotype, PhenotypeMap, check_size, parse_gl_string
 from seqimpute.readers.sheets import Sheet, open_sheet
-from seqimpute.readers.tabular import INDIVIDUAL_HEADINGS, find_heading, plain
+from seqimpute.readers.tabular import (
+    COUNT_HEADINGS,
+    INDIVIDUAL_HEADINGS,
+    find_heading,
+    is_absent,
+    is_missing,
+    plain,
+)
 from seqimpute.tables import Floats
 
-_COUNT_HEADINGS = ("count", "counts", "n", "freq")  # the last is from R's table()
-_MISSING = {"", "NA"}
 _MOST_INDIVIDUALS = 1e15
 
 
@@ -59,9 +64,11 @@ def read_phenotypes(data: Any, known: PhenotypeMap | None) -> PhenotypeCounts:
 
 
 def _of_mapping(counts: Any) -> Iterator[_Tally]:
+    if type(getattr(counts, "index", None)).__name__ == "RangeIndex":
+        raise InputError("the series has no phenotypes as its index", "Give its value_counts()")
     for phenotype, count in counts.items():
         try:
-            yield _Tally("all", str(phenotype), float(count), "")
+            yield _Tally("all", "" if is_absent(phenotype) else str(phenotype), float(count), "")
         except (TypeError, ValueError):
             cause = f"the count of {quoted(str(phenotype))} is {count!r}"
             raise InputError(cause, "Give a number") from None
@@ -69,7 +76,10 @@ def _of_mapping(counts: Any) -> Iterator[_Tally]:
 
 def _of_sheet(sheet: Sheet, column: int) -> Iterable[_Tally]:
     keys = list(zip(sheet.populations(), (row.cell(column) for row in sheet.rows), strict=True))
-    if (count := sheet.column(_COUNT_HEADINGS)) is not None:
+    if (count := sheet.column(COUNT_HEADINGS)) is not None:
+        if len(keys) > 4 and all(row.cell(count) == str(k) for k, row in enumerate(sheet.rows, 1)):
+            cause = f"{quoted(sheet.headings[count])} would be the counts, but it numbers the rows"
+            raise InputError(cause, "Call it 'id'")
         rows = zip(keys, sheet.rows, strict=True)
         return (_Tally(*key, sheet.number(row, count), sheet.place(row)) for key, row in rows)
 
@@ -105,7 +115,7 @@ def _gathered(
         if known and phenotype not in typings:
             phenotype = known.spellings.get(phenotype.lower(), phenotype)
         if phenotype not in typings:
-            if phenotype in _MISSING:
+            if is_missing(phenotype):
                 missing += count
                 continue
             if known:
@@ -138,6 +148,9 @@ def _map_of_typings(source: str, typings: dict[str, Sequence[Genotype]]) -> Phen
     alleles = sorted({allele for pairs in typings.values() for pair in pairs for allele in pair})
     check_size(len(alleles), 0)
     loci = {allele.partition("*")[0] for allele in alleles if "*" in allele}
+    if loci and (bare := [quoted(allele) for allele in alleles if "*" not in allele]):
+        cause = f"{listed(bare)} can't be among alleles such as {quoted(max(alleles, key=len))}"
+        raise InputError(cause, "Write each allele in full, and leave a missing typing empty")
     if len(loci) > 1:
         cause = f"the alleles begin in several ways: {listed([*map(quoted, sorted(loci))])}"
         raise InputError(cause, "Give one locus at a time, always spelled alike")

@@ -73,13 +73,13 @@ def open_sheet(
     if not hasattr(data, "itertuples"):
         raise TypeError(f"expected a path, an open file or a data frame, not {type(data).__name__}")
     try:
-        headings = [str(data.index.name or ""), *map(str, data.columns)]
+        headings = [*(str(name or "") for name in data.index.names), *map(str, data.columns)]
         if not is_header(headings):
-            raise _no_header(headings[1:], needs)
-        rows = [
-            Row(n, list(map(_text, cells)), len(cells))
-            for n, cells in enumerate(data.itertuples(), 1)
-        ]
+            raise _no_header([*filter(None, headings)], needs)
+        rows = []
+        for number, (index, *cells) in enumerate(data.itertuples(), 1):
+            texts = list(map(_text, [*(index if data.index.nlevels > 1 else [index]), *cells]))
+            rows.append(Row(number, texts, len(texts)))
         yield Sheet("the data frame", headings, rows, "row")
     except InputError as error:
         blame(error, "the data frame")

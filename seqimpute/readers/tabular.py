@@ -24,6 +24,7 @@ INDIVIDUAL_HEADINGS = (
 POPULATION_HEADINGS = (
     "population", "pop", "populationname", "popname", "populationid", "popid", "group", "cluster",
 )  # fmt: skip
+COUNT_HEADINGS = ("count", "counts", "n", "freq", "frequency", "observed", "number")
 TITLE_LINES = 10  # a header is within so many rows of the top
 
 _SEPARATORS = "\t;,"
@@ -62,6 +63,10 @@ def read_rows(source: Source) -> list[Row]:
 def is_absent(value: object) -> bool:
     """None, NaN, or pandas' NA."""
     return value is None or (not isinstance(value, str) and str(value) in {"nan", "<NA>"})
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in {"", "na", "n/a", "#n/a", "nan", "null", "?", ".", "-"}
 
 
 def plain(text: str) -> str:

@@ -13,6 +13,7 @@ from seqimpute.overview import Cell, Interval, Section
 from seqimpute.reporters.escaping import without_controls
 
 _PLAIN_WIDTH = 100
+_LONGEST_CELL = 60
 _STYLES = {"plug-in": "blue", "imputation": "green"}
 
 
@@ -94,4 +95,11 @@ def _spell(cell: Cell, decimals: int) -> str:
         return "NA" if math.isnan(cell.low) else f"{low}{between}{high}"
     if isinstance(cell, float):
         return "NA" if math.isnan(cell) else f"{cell:.{decimals}f}"
-    return f"{cell:,}" if isinstance(cell, int) else cell
+    if isinstance(cell, int):
+        return f"{cell:,}"
+    half = _LONGEST_CELL // 2
+    return (
+        cell
+        if len(cell) <= _LONGEST_CELL
+        else f"{cell[:half]}\N{HORIZONTAL ELLIPSIS}{cell[-half:]}"
+    )
