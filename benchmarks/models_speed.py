@@ -72,12 +72,18 @@ def on_genes(folder: Path, genes: Path, runs: int) -> list[tuple]:
     codons, gtr = measure_in_turn([command + more for more in flags], runs)
     sequences = ["".join("AGCT-"[state] for state in row) for row in states]
     of_yn00, of_scipy = measure(paml.prepare(sequences, folder), 1), scipy_cost(states)
+    pairs = list(itertools.combinations(sequences, 2))
+    chosen = pairs[:: max(1, len(pairs) // 100)]
+    seconds = sum(measure(paml.prepare(pair, folder), 1).seconds for pair in chosen)
+    by_pair = Cost(seconds * len(pairs) / len(chosen), 0)
     return [
-        ("yn00 on the genes", of_yn00, "", ""),
+        ("yn00, once for the whole file", of_yn00, "", ""),
+        ("yn00, once for each pair, from a sample", by_pair, "", ""),
         (
             "`--model k2p --label syn,nonsyn`",
             codons,
-            f"{of_yn00.seconds / codons.seconds:.0f}x yn00",
+            f"{of_yn00.seconds / codons.seconds:.1f}x the first, "
+            f"{by_pair.seconds / codons.seconds:.0f}x the second",
             "20x",
         ),
         ("SciPy, GTR, from a sample of pairs", of_scipy, "", ""),

@@ -128,11 +128,20 @@ def test_without_selection_dn_equals_ds():
 def test_ds_and_dn_are_on_pamls_scale(tmp_path):
     if not shutil.which("yn00"):
         pytest.skip("PAML is not installed")
-    sequences = read(real_alignment("hiv_rt_tn93.fasta"))
+    # So close that hardly any change is hidden, and the scale is all that methods can differ in.
+    rng = np.random.default_rng(0)
+    first = rng.choice(4, (60_000, 3), p=[0.35, 0.2, 0.15, 0.3])
+    second = first ^ rng.choice(4, first.shape, p=[0.99, 0.007, 0.0015, 0.0015])
+    pairs = [
+        ["".join("AGCT"[b] for b in codon) for codon in both]
+        for both in zip(first, second, strict=True)
+    ]
+    sense = [pair for pair in pairs if not {"TAA", "TAG", "TGA"}.intersection(pair)]
+    sequences = dict(zip("ab", map("".join, zip(*sense, strict=True)), strict=True))
     theirs = yn00(list(sequences.values()), tmp_path)
-    for model, method, tolerance in [("jc", "ng86", 0.05), ("hky", "yn00", 0.08)]:
+    for model, method in [("jc", "ng86"), ("hky", "yn00")]:
         ours = frame(sequences, "ds,dn", model=model).imputation.to_numpy().reshape(-1, 2)
-        assert ours.mean(axis=0) == pytest.approx(theirs[method].mean(axis=0), rel=tolerance)
+        assert ours.mean(axis=0) == pytest.approx(theirs[method].mean(axis=0), rel=0.03)
 
 
 def test_sites_add_up_to_three_and_follow_nei_and_gojobori_under_jc():

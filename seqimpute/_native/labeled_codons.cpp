@@ -25,14 +25,26 @@ int context_of(int codon, int position) {
 
 class Code {
  public:
-  explicit Code(const char* amino_acids) : amino_acids_(amino_acids) {
-    each_change([this](int codon, int position, int base, Kind kind) {
+  Code(const char* amino_acids, const std::array<Chain, 3>& chains) : amino_acids_(amino_acids) {
+    each_change([&](int codon, int position, int base, Kind kind) {
       is[kind][position][4 * base_at(codon, position) + base][context_of(codon, position)] = 1;
       ++ways_[codon][position][kind];
+      const bool transition = (base ^ base_at(codon, position)) == 1;
+      const Chain* c = chains.data();
+      const int to = with_base(codon, position, base);
+      open[codon][kind][transition] += c[0].frequencies[base_at(to, 0)] *
+                                       c[1].frequencies[base_at(to, 1)] *
+                                       c[2].frequencies[base_at(to, 2)];
+      const int context = context_of(codon, position);
+      flows[kind][position][4 * base_at(codon, position) + base] +=
+          c[(position + 1) % 3].frequencies[context / 4] *
+          c[(position + 2) % 3].frequencies[context % 4];
     });
   }
 
   Sixteen is[2][3][16] = {};  // [kind][position][change][context]
+  Sixteen flows[2][3] = {};   // [kind][position][change]: the chance of a context that makes it so
+  Pair open[64][2] = {};  // [codon][kind][is a transition]: the frequency of the codons it leads to
 
   Kind kind(int from, int to) const {
     if (amino_acids_[from] == '*' || amino_acids_[to] == '*') return neither;
@@ -207,16 +219,11 @@ class CodonPair {
   Pair plugin() const {
     Pair found{};
     for (int p = 0; p < 3; ++p) {
-      const Quad &own = chains_[p].frequencies, &next = chains_[(p + 1) % 3].frequencies,
-                 &last = chains_[(p + 2) % 3].frequencies;
+      const Quad& pi = chains_[p].frequencies;
       for (int e = 0; e < 6; ++e) {
         const auto [k, l] = exchanged[e];
-        const double flow =
-            own[k] * own[l] > 0 ? 2 * own[k] * own[l] * chains_[p].exchanges()[e] : 0;
-        for (int context = 0; context < 16; ++context)
-          for (const Kind kind : {syn, nonsyn})
-            found[kind] += flow * next[context / 4] * last[context % 4] *
-                           code_.is[kind][p][4 * k + l][context];
+        const double flow = pi[k] * pi[l] > 0 ? 2 * pi[k] * pi[l] * chains_[p].exchanges()[e] : 0;
+        for (const Kind kind : {syn, nonsyn}) found[kind] += flow * code_.flows[kind][p][4 * k + l];
       }
     }
     return found;
@@ -252,14 +259,12 @@ class CodonPair {
   Pair sites() const {
     const double kappa =
         chains_[0].model == Model::jc || chains_[0].model == Model::f81 ? 1 : neutral_kappa();
-    double usage[64] = {};
-    for (const Cell& cell : cells)
-      usage[cell.first] += cell.count, usage[cell.second] += cell.count;
     Pair open{};
-    code_.each_change([&](int codon, int p, int base, Kind kind) {
-      const bool transition = (base ^ base_at(codon, p)) == 1;
-      open[kind] += usage[codon] * chains_[p].frequencies[base] * (transition ? kappa : 1);
-    });
+    for (const Cell& cell : cells)
+      for (const int codon : {cell.first, cell.second})
+        for (const Kind kind : {syn, nonsyn})
+          open[kind] +=
+              cell.count * (code_.open[codon][kind][0] + kappa * code_.open[codon][kind][1]);
     return {3 * open[syn] / (open[syn] + open[nonsyn]),
             3 * open[nonsyn] / (open[syn] + open[nonsyn])};
   }
@@ -325,7 +330,7 @@ class CodonPair {
 LabeledValues label_codons(const Cells& input, std::array<Chain, 3> chains,
                            const char* amino_acids) {
   LabeledValues out(4, input.pairs);
-  const Code code(amino_acids);
+  const Code code(amino_acids, chains);
   CodonPair pair(code, chains);
   for (std::size_t index = 0; index < input.pairs; ++index) {
     pair.load(input, index ? input.ends[index - 1] : 0, input.ends[index]);

@@ -69,7 +69,7 @@ class DistanceDigest:
             if self._options.estimators_agree(*kind):
                 change = "equal*"
             else:
-                change = f"{imputation / plugin - 1:+.1%}" if plugin > 0 else ""
+                change = f"{imputation / plugin - 1:+z.1%}" if plugin > 0 else ""
             rows.append(
                 [kind[0], kind[1].name, *[pairs] * partial, observed, plugin, imputation, change]
             )
