@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from seqimpute.api.genotypes import GenotypeResult, genotypes, iter_genotypes
     from seqimpute.api.haplotypes import HaplotypeResult, haplotypes
     from seqimpute.api.phenotypes import PhenotypeResult, phenotypes
+    from seqimpute.api.tree import tree
     from seqimpute.readers.plugins import AlignmentFormat
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "haplotypes",
     "iter_genotypes",
     "phenotypes",
+    "tree",
 ]
 
 # Imported on first use, so that a run loads only what it needs.
@@ -43,6 +45,7 @@ _HOMES = {
     "PhenotypeResult": "seqimpute.api.phenotypes",
     "haplotypes": "seqimpute.api.haplotypes",
     "phenotypes": "seqimpute.api.phenotypes",
+    "tree": "seqimpute.api.tree",
 }
 
 

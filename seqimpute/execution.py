@@ -43,6 +43,7 @@ class Run:
             raise OptionError(f"threads must be at least 1, not {threads}")
         self.table = table
         self.rows = 0
+        self.watchers: list[Callable[[Block], None]] = []  # each sees every block, in order
         self.threads = threads or usable_cpus()
         self._advance = advance
         self._caveats: Counter[Caveat] = Counter()
@@ -50,14 +51,16 @@ class Run:
     def map(self, finish: Callable[[Block], T]) -> Iterator[T]:
         """`finish` of each block. It runs in the thread that made the block, while that is warm."""
 
-        def perform(task: Any) -> tuple[T, int, int, Counter[Caveat]]:
+        def perform(task: Any) -> tuple[T, Block]:
             block = self.table.compute(task)
-            return finish(block), len(block), block.work, block.caveats
+            return finish(block), block
 
-        for product, rows, work, caveats in ordered_map(perform, self.table.tasks, self.threads):
-            self.rows += rows
-            self._caveats += caveats
-            self._advance(work)
+        for product, block in ordered_map(perform, self.table.tasks, self.threads):
+            self.rows += len(block)
+            self._caveats += block.caveats
+            self._advance(block.work)
+            for watch in self.watchers:
+                watch(block)
             yield product
 
     def blocks(self) -> Iterator[Block]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.overview import Digest
+from seqimpute.stories import Storyteller
 
 T = TypeVar("T")
 
@@ -130,15 +131,7 @@ class Table:
     work: int | None  # in all, for showing progress; None if unknown
     unit: str  # of work: "pair", "site"
     digest: Callable[[], Digest] | None = None  # every table that is reported has one
-
-
-@dataclass(frozen=True)
-class Matrix:
-    """One number for each pair of names."""
-
-    rows: Sequence[str]
-    columns: Sequence[str]
-    values: Floats
+    story: Callable[[], Storyteller] | None = None
 
 
 class InfoTag(NamedTuple):

@@ -14,9 +14,12 @@ FOUNDATION = {
     "errors",
     "execution",
     "machine",
+    "matrix",
     "nucleotides",
     "overview",
+    "stories",
     "tables",
+    "trees",
     "version",
 }
 MAY_IMPORT = {
@@ -26,6 +29,7 @@ MAY_IMPORT = {
     "analyses": {"readers", "models", "inference"},
     "reporters": set(),
     "api": {"inference", "analyses", "reporters"},
+    "biopython": {"analyses", "api"},
     "cli": {"inference", "analyses", "reporters"},
 } | {part: set() for part in FOUNDATION}
 
@@ -58,15 +62,14 @@ def loaded_by(code):
 def test_heavy_libraries_load_only_when_needed():
     assert "numpy" not in loaded_by("import seqimpute")
     run = f"from seqimpute.cli.main import main; main(['distance', {str(EXAMPLE)!r}])"
-    assert {"numpy", "numpy.random", "Bio", "pandas", "rich", "scipy", "isal", "pysam"} & loaded_by(
-        run
-    ) == {"numpy"}
+    heavy = "numpy numpy.random Bio pandas rich scipy isal pysam matplotlib jinja2"
+    assert loaded_by(run).intersection(heavy.split()) == {"numpy"}
 
 
 def test_the_public_names():
     assert seqimpute.__all__ == [
         "AlignmentFormat", "DistanceResult", "GenotypeResult", "HaplotypeResult", "InputError",
         "PhenotypeResult", "__version__", "distance", "genotypes", "haplotypes", "iter_genotypes",
-        "phenotypes",
+        "phenotypes", "tree",
     ]  # fmt: skip
     assert all(hasattr(seqimpute, name) for name in seqimpute.__all__)

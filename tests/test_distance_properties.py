@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from support import alignments, fasta, pair_with, related
 
 import seqimpute
+from seqimpute import matrix
 from seqimpute._native import kernels
 from seqimpute.analyses import distance as analysis
 from seqimpute.models.pairs import Pairs
 from seqimpute.readers import alignment as packing
 from seqimpute.readers.alignment_formats import read_alignment
-from seqimpute.reporters import matrices
 
 CPU_PATHS = kernels.supported_cpu_paths()
 
@@ -64,7 +64,7 @@ def test_threads_block_size_and_cpu_path_change_no_byte(flags, cli, save, monkey
     assert expected.status == 0
     for threads, size, cpu in itertools.product([1, 2, 5], [1, 50, 300], CPU_PATHS):
         monkeypatch.setattr(analysis, "BLOCK_ROWS", size)
-        monkeypatch.setattr(matrices, "BLOCK_VALUES", size)
+        monkeypatch.setattr(matrix, "BLOCK_VALUES", size)
         monkeypatch.setattr(packing, "_BATCH", size * 20)
         monkeypatch.setenv("SEQIMPUTE_CPU", cpu.name)
         assert cli("distance", path, "--threads", threads, *flags) == expected

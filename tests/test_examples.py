@@ -139,3 +139,9 @@ def test_the_distance_benchmark_runs():
     require_r("ape")
     output = benchmark("distance_speed.py", "--sequences", 5, "--columns", 5000, "--runs", 1)
     assert "10 of 10 distances are within 1e-7" in output
+
+
+def test_the_tree_benchmark_runs():
+    require_r("ape")
+    output = benchmark("tree_speed.py", EXAMPLE, "--replicates", 10, "--runs", 1)
+    assert "2 of 2 inner branches are shared" in output

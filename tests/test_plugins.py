@@ -1,5 +1,12 @@
+"""Readers that other packages add, and `seqimpute formats`."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
 import pytest
-from support import read_text
+from support import EXAMPLE, PROGRAM, read_text
 
 from seqimpute import InputError
 
@@ -12,6 +19,8 @@ def read(text):
         yield tuple(line.rstrip().split(","))
 
 FORMAT = seqimpute.AlignmentFormat("commas", lambda head: head.startswith("name,"), read)
+CHOKING = seqimpute.AlignmentFormat("choking", lambda head: 1 / 0, read)
+FAILING = seqimpute.AlignmentFormat("failing", lambda head: True, lambda text: 1 / 0)
 """
 
 
@@ -43,7 +52,44 @@ def test_a_plugins_sequences_are_checked_like_any_others(install):
         read_text("name,dna\na,ACGT\nb,ACG\n")
 
 
-def test_a_plugin_that_does_not_load_breaks_nothing_else(install):
-    install("broken = no_such_module:FORMAT", "commas = comma_reader:FORMAT")
-    with pytest.warns(UserWarning, match="plugin 'broken' is broken"):
+@pytest.mark.parametrize("target", ["no_such:FORMAT", "comma_reader:read", "comma_reader:CHOKING"])
+def test_a_broken_plugin_breaks_nothing_else(install, cli, target):
+    install(f"choking = {target}", "commas = comma_reader:FORMAT")
+    with pytest.warns(UserWarning, match="plugin 'choking' is broken"):
         assert read_text("name,dna\na,A\n") == {"a": "A"}
+    assert cli("distance", EXAMPLE).status == 0
+    assert "commas" in [row["name"] for row in cli("formats").rows]
+
+
+def test_a_plugin_that_fails_to_read_is_named(install):
+    install("failing = comma_reader:FAILING")
+    with pytest.raises(InputError, match=r"'failing'.*ZeroDivisionError"):
+        read_text("name,dna\na,A\n")
+
+
+def test_a_package_that_pip_installs(tmp_path, save):
+    pytest.importorskip("pip")
+    wheel, site = tmp_path / "comma_reader-1-py3-none-any.whl", tmp_path / "site"
+    with zipfile.ZipFile(wheel, "w") as archive:
+        archive.writestr("comma_reader.py", PLUGIN)
+        for name, text in {
+            "METADATA": "Metadata-Version: 2.1\nName: comma-reader\nVersion: 1\n",
+            "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+            "RECORD": "",
+            "entry_points.txt": "[seqimpute.readers]\ncommas = comma_reader:FORMAT\nold = gone:X\n",
+        }.items():
+            archive.writestr(f"comma_reader-1.dist-info/{name}", text)
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--target", site, wheel]
+    subprocess.run(pip, check=True)
+
+    def run(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(site)}
+        return subprocess.run(
+            [*PROGRAM, *arguments], env=environment, capture_output=True, text=True, check=True
+        )
+
+    listing = run("formats")
+    assert "commas\talignment\tcomma-reader\n" in listing.stdout
+    assert "fasta\talignment\tseqimpute\n" in listing.stdout
+    assert listing.stderr.count("plugin 'old' is broken") == 1
+    assert "a\tb\tjc\tts\t4\t0.25" in run("distance", save("name,dna\na,ACGT\nb,ACGC\n")).stdout

@@ -3,6 +3,7 @@
 
 #include "bindings.hpp"
 #include "labeled_changes.hpp"
+#include "neighbour_joining.hpp"
 #include "pair_cells.hpp"
 #include "rate_sampler.hpp"
 
@@ -112,6 +113,14 @@ nb::tuple bind_label_codons(const CellArrays& cells, Model model, std::array<Qua
   });
 }
 
+nb::tuple bind_join_neighbours(Input<double, nb::ndim<2>> distances, bool bionj) {
+  require(distances.shape(0) == distances.shape(1) && distances.shape(0) > 1,
+          "not a square of two or more");
+  JoinedTree tree =
+      released([&] { return join_neighbours(distances.data(), distances.shape(0), bionj); });
+  return nb::make_tuple(hand_over(std::move(tree.parents)), hand_over(std::move(tree.lengths)));
+}
+
 Output<double> sample_rates(std::array<double, 4> sites, std::array<int, 3> parameter_of,
                             std::pair<double, double> prior, const Chains& chains,
                             std::uint64_t key) {
@@ -153,6 +162,7 @@ void bind_pairs(nb::module_& module) {
   module.def("count_codons", bind_count_codons);
   module.def("label_bases", bind_label_bases);
   module.def("label_codons", bind_label_codons);
+  module.def("join_neighbours", bind_join_neighbours);
   module.def("sample_rates", sample_rates);
 }
 

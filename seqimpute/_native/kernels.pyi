@@ -68,6 +68,11 @@ def label_codons(
 ) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
     """The same for syn, nonsyn, ds and dn."""
 
+def join_neighbours(
+    distances: NDArray[np.float64], bionj: bool, /
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The `parents` and `lengths` of a `trees.Tree`."""
+
 class Chains:
     """How many chains, and for each how many draws to keep after how many of warm-up."""
 

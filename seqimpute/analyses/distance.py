@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.analyses.distance_digest import DistanceDigest
-from seqimpute.analyses.distance_input import DistanceInput
+from seqimpute.analyses.distance_input import DistanceInput, Sites
 from seqimpute.analyses.distance_options import DistanceOptions
+from seqimpute.analyses.distance_story import DistanceStory
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models import kimura
 from seqimpute.models.kimura import Status
@@ -56,7 +57,7 @@ class DistanceAnalysis:
         }
         places = {
             label: (group, index)
-            for group, (labels, _) in enumerate(self.input.counters)
+            for group, (labels, _) in enumerate(self.input.groups)
             for index, label in enumerate(labels)
         }
         # For each of a pair's rows: its model, its label's group, and the label's place in that.
@@ -65,35 +66,41 @@ class DistanceAnalysis:
         ]
 
     def table(self) -> Table:
+        options = self.options
         against = None if self.input.against_names is None else self.input.second.source
         return Table(
             command="distance",
             options=self.options.for_the_record() | {"against": against},
             seed=self.options.seed,
             columns=COLUMNS + self.options.interval_columns,
-            tasks=self._tiles(),
-            compute=self._block,
-            work=len(self.input.pairs),
+            tasks=self.tiles(options.bootstrap, options.bayes),
+            compute=partial(self._block, self.input.sites),
+            work=len(self.input.sites.pairs),
             unit="pair",
-            digest=partial(DistanceDigest, self.input.describe(), self.options),
+            digest=partial(DistanceDigest, self.input.describe(), options),
+            story=partial(DistanceStory, self.input.first.names, self.input.against_names, options),
         )
 
-    def _tiles(self) -> Iterator[Tile]:
+    def tiles(self, replicates: int = 0, draws: int = 0) -> Iterator[Tile]:
         options = self.options
         cost = 1 if options.by_classes else 4
         if set(options.model) & set(NUMERICAL_MODELS) or any(x.on_codons for x in options.labels):
             cost = 64
         size = min(
             BLOCK_ROWS // max(2, len(self._rows)),
-            _BLOCK_FITS // (cost * max(1, options.bootstrap, 8 * options.bayes)),
+            _BLOCK_FITS // (cost * max(1, replicates, 8 * draws)),
             _BLOCK_SITES // (cost * self.input.first.length),
         )
-        return self.input.pairs.tiles(max(1, size))
+        return self.input.sites.pairs.tiles(max(1, size))
 
-    def _block(self, tile: Tile) -> Block:
+    def plain_block(self, sites: Sites, tile: Tile) -> Block:
+        """Without intervals, from the alignment's own sites or from a replicate of them."""
+        return self._block(sites, tile, intervals=False)
+
+    def _block(self, drawn: Sites, tile: Tile, intervals: bool = True) -> Block:
         options, rows = self.options, self._rows
-        first, second = self.input.pairs.numbers(tile)
-        groups = [count(tile) for _, count in self.input.counters]
+        first, second = drawn.pairs.numbers(tile)
+        groups = self.input.count(drawn, tile)
         work = len(first)
         caveats: Counter[Caveat] = Counter()
         if options.max_distance is not None:
@@ -120,7 +127,7 @@ class DistanceAnalysis:
         }
         for name in ("observed", "plugin", "imputation"):
             values[name] = _interleave([getattr(fits[m][g], name)[index] for m, g, index in rows])
-        if options.bootstrap:
+        if options.bootstrap and intervals:
             values |= self._intervals(groups, fits, np.isnan(values["plugin"]), caveats)
         if options.bayes:
             values |= self._posteriors(groups[0])
@@ -152,7 +159,7 @@ class DistanceAnalysis:
             refit = refits[model][group]
             # A label that saturation leaves undefined counts as inf too.
             plugin = imputation = np.fmin(refit.plugin[index], np.inf).reshape(shape)
-            if not options.estimators_agree(model, self.input.counters[group][0][index]):
+            if not options.estimators_agree(model, self.input.groups[group][0][index]):
                 imputation = np.fmin(refit.imputation[index], np.inf).reshape(shape)
             rows.append(bootstrap.intervals(plugin, imputation, options.level))
         return {

@@ -1,10 +1,11 @@
 """The alignments of a distance job, made ready for counting as its options ask."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seqimpute._native import cpu_path
 from seqimpute.analyses.distance_options import DistanceOptions
@@ -12,7 +13,7 @@ from seqimpute.analyses.settings import check_one_pipe
 from seqimpute.errors import InputError, blame, counted, quoted
 from seqimpute.models import codons, columns
 from seqimpute.models.labels import Label
-from seqimpute.models.pairs import Pairs, Tile
+from seqimpute.models.pairs import Pairs, Planes, Tile
 from seqimpute.models.substitution import CellCounts, ClassCounts, Counts, Engine
 from seqimpute.readers.alignment import Alignment
 from seqimpute.readers.alignment_formats import read_alignment
@@ -21,8 +22,16 @@ from seqimpute.tables import Floats
 _MANY_STOPS = 0.005  # of the codons; about 0.04 are stops in a wrong frame
 
 
+class Sites(NamedTuple):
+    """The columns of the alignment, or a replicate of them. Lists have both sides, or are empty."""
+
+    pairs: Pairs
+    ambiguous: Sequence[Planes]
+    codons: Sequence[NDArray[np.uint8]]
+
+
 class DistanceInput:
-    """`counters` has an entry for any labels on bases, and one for any on codons."""
+    """`groups` has the labels on bases, then those on codons, each with any engine it needs."""
 
     def __init__(
         self, data: Any, against: Any, input_format: str | None, options: DistanceOptions
@@ -30,27 +39,67 @@ class DistanceInput:
         path, self._options = cpu_path(), options
         self.first, self.second = _read(data, against, input_format, options.ambiguous == "impute")
         self._alignments = [self.first] if self.first is self.second else [self.first, self.second]
-        self.pairs = Pairs(self.first.planes, self.second.planes, path)
         on_bases = [label for label in options.labels if not label.on_codons]
         on_codons = [label for label in options.labels if label.on_codons]
 
-        self.columns_used = self.first.length
+        positions = options.positions or (1, 2, 3)
+        self._used = columns.at_positions(self.first.planes, self.first.length, positions)
         if options.positions:
-            self._keep(columns.at_positions(self.pairs.first, self.first.length, options.positions))
+            self._keep(self._used)
         # As in ape, frequencies are those before any column is dropped for its gaps.
-        base_counts = None if options.by_classes and not on_codons else self._base_counts()
+        base_counts = (
+            np.zeros((3, 4)) if options.by_classes and not on_codons else self._base_counts()
+        )
         if options.gaps == "complete":
             self._keep(columns.complete([(a.planes, a.ambiguous) for a in self._alignments]))
 
-        self.counters: list[tuple[Sequence[Label], Callable[[Tile], Counts]]] = []
+        self.groups: list[tuple[Sequence[Label], Engine | None]] = []
         if on_bases:
-            self.counters.append((on_bases, self._base_counter(on_bases, base_counts)))
-        if on_codons and base_counts is not None:
-            self.counters.append((on_codons, self._codon_counter(on_codons, base_counts)))
+            engine = Engine(on_bases, _shares(base_counts.sum(axis=0)), options.gamma)
+            self.groups.append((on_bases, None if options.by_classes else engine))
+        unpacked = []
+        if on_codons:
+            code = codons.amino_acids(options.genetic_code)
+            unpacked = self._codons(code)
+            self.groups.append(
+                (on_codons, Engine(on_codons, _shares(base_counts), options.gamma, code))
+            )
+        codes = [a.ambiguous for a in (self.first, self.second) if a.ambiguous is not None]
+        self.sites = Sites(Pairs(self.first.planes, self.second.planes, path), codes, unpacked)
+
+    def count(self, sites: Sites, tile: Tile) -> list[Counts]:
+        """For each of the `groups`."""
+        found: list[Counts] = []
+        for labels, engine in self.groups:
+            if engine is None:
+                found.append(ClassCounts(labels, sites.pairs.count_classes(tile)))
+            elif engine.amino_acids:
+                found.append(CellCounts(engine, *sites.pairs.count_codons(tile, *sites.codons)))
+            else:
+                found.append(CellCounts(engine, *sites.pairs.count_bases(tile, sites.ambiguous)))
+        return found
+
+    def resampled(self, stream: "np.random.Generator") -> Sites:
+        """The same columns, or codons, drawn for every sequence. Not for `against`."""
+        pairs, ambiguous, unpacked = self.sites
+        if not self.groups[0][0][0].on_codons:
+            used = columns.numbers(self._used)
+            drawn = (
+                used[stream.integers(len(used), size=len(used))] if len(used) else np.zeros(1, int)
+            )
+            planes = columns.take(pairs.first, drawn)
+            pairs = Pairs(planes, planes, pairs.cpu_path)
+            ambiguous = [columns.take(own, drawn) for own in ambiguous[:1]] * 2
+        if unpacked:
+            length = unpacked[0].shape[1]
+            unpacked = [
+                np.ascontiguousarray(unpacked[0][:, stream.integers(length, size=length)])
+            ] * 2
+        return Sites(pairs, ambiguous, unpacked)
 
     @property
     def against_names(self) -> Sequence[str] | None:
-        return None if self.pairs.triangular else self.second.names
+        return None if self.first is self.second else self.second.names
 
     def describe(self) -> tuple[str, str]:
         first, second = self.first, self.second
@@ -59,15 +108,15 @@ class DistanceInput:
             source += f" against {second.source}"
             sequences += f" against {len(second.names):,}"
         size = counted(first.length, "column")
-        if self.columns_used < first.length:
-            size += f" ({self.columns_used:,} used)"
-        return source, f"{sequences}, {size}, {counted(len(self.pairs), 'pair')}"
+        if (used := int(np.bitwise_count(self._used).sum())) < first.length:
+            size += f" ({used:,} used)"
+        return source, f"{sequences}, {size}, {counted(len(self.sites.pairs), 'pair')}"
 
     def _keep(self, mask: columns.Mask) -> None:
         for alignment in self._alignments:
             columns.keep(mask, alignment.planes, alignment.ambiguous)
-        self.columns_used = int(np.bitwise_count(mask).sum())
-        if not self.columns_used and self._options.gaps == "complete":
+        self._used = mask
+        if not mask.any() and self._options.gaps == "complete":
             cause = "no column has a base in every sequence"
             raise blame(InputError(cause, "Use --gaps pairwise"), self.first.source)
 
@@ -75,16 +124,7 @@ class DistanceInput:
         found = (columns.count_bases(a.planes, a.length) for a in self._alignments)
         return sum(found, np.zeros((3, 4)))
 
-    def _base_counter(
-        self, labels: list[Label], base_counts: Floats | None
-    ) -> Callable[[Tile], Counts]:
-        if base_counts is None or self._options.by_classes:
-            return lambda tile: ClassCounts(labels, self.pairs.count_classes(tile))
-        engine = Engine(labels, _shares(base_counts.sum(axis=0)), self._options.gamma)
-        codes = [a.ambiguous for a in (self.first, self.second) if a.ambiguous is not None]
-        return lambda tile: CellCounts(engine, *self.pairs.count_bases(tile, codes))
-
-    def _codon_counter(self, labels: list[Label], base_counts: Floats) -> Callable[[Tile], Counts]:
+    def _codons(self, code: str) -> list[NDArray[np.uint8]]:
         table, length = self._options.genetic_code, self.first.length
         if length % 3:
             fault = InputError(
@@ -92,7 +132,6 @@ class DistanceInput:
                 "Trim the alignment to its reading frame",
             )
             raise blame(fault, self.first.source)
-        code = codons.amino_acids(table)
         unpacked = [
             codons.unpack_codons(alignment.planes, length) for alignment in self._alignments
         ]
@@ -104,10 +143,7 @@ class DistanceInput:
                     f"genetic code {table}: left out. Check the reading frame and --genetic-code",
                     stacklevel=1,
                 )
-        engine = Engine(labels, _shares(base_counts), self._options.gamma, code)
-        return lambda tile: CellCounts(
-            engine, *self.pairs.count_codons(tile, unpacked[0], unpacked[-1])
-        )
+        return [unpacked[0], unpacked[-1]]
 
 
 def _shares(counts: Floats) -> Floats:

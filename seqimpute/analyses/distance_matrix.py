@@ -6,7 +6,8 @@ import numpy as np
 
 from seqimpute.errors import InputError
 from seqimpute.machine import usable_memory
-from seqimpute.tables import Block, Matrix
+from seqimpute.matrix import Matrix
+from seqimpute.tables import Block
 
 
 def gather_matrix(
@@ -15,14 +16,15 @@ def gather_matrix(
     against_names: Sequence[str] | None,
     estimator: str,
     rows: slice = slice(None),
+    check_memory: bool = True,
 ) -> Matrix:
     """Symmetric with a zero diagonal, unless there are `against_names`. Absent pairs are NaN.
 
     `rows` picks the one row of each pair to use, within a block.
     """
     columns = names if against_names is None else against_names
-    needed, usable = 8 * len(names) * len(columns), usable_memory()
-    if needed > usable:
+    needed = 8 * len(names) * len(columns)
+    if check_memory and needed > (usable := usable_memory()):
         raise InputError(
             f"a {len(names):,} x {len(columns):,} matrix needs {needed / 1e9:,.1f} GB, "
             f"but this process can have {usable / 1e9:,.1f} GB",
@@ -32,7 +34,9 @@ def gather_matrix(
     if against_names is None:
         np.fill_diagonal(values, 0)
     for block in blocks:
-        first, second = (block.text(seq).codes[rows].astype(np.intp) for seq in ("seq1", "seq2"))
+        first, second = (
+            block.text(seq).codes[rows].astype(np.intp) for seq in list(block.columns)[:2]
+        )
         distances = block.numbers(estimator)[rows]
         values.ravel()[first * len(columns) + second] = distances
         if against_names is None:

@@ -11,9 +11,10 @@ from seqimpute.errors import OptionError, parse_choice
 from seqimpute.inference.bayes import RATE_PRIOR
 from seqimpute.models import kimura, substitution
 from seqimpute.models.codons import amino_acids
-from seqimpute.models.labels import Label, parse_label
+from seqimpute.models.labels import CODON_LABELS, Label, parse_label
 
 MODELS = substitution.MODELS
+BUILT_IN_LABELS = (*kimura.LABELS, *CODON_LABELS)
 CHOICES = {
     "estimator": ("imputation", "plugin"),
     "gaps": ("pairwise", "complete"),
@@ -94,11 +95,9 @@ def parse_models(given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def check_symmetric(label: Label) -> None:
+def check_symmetric(label: Label, holder: str = "a square matrix") -> None:
     if not label.symmetric:
-        raise OptionError(
-            f"a square matrix needs a symmetric label, but {label.name!r} has a direction"
-        )
+        raise OptionError(f"{holder} needs a symmetric label, but {label.name!r} has a direction")
 
 
 def _words(given: Any) -> tuple[str, ...]:

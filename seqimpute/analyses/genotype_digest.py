@@ -33,6 +33,7 @@ class GenotypeDigest:
     def add(self, block: Block) -> None:
         if block.details is not None:
             self._tally.add(block.details)
+        if block.details is not None and "status" in block.columns:  # which a VCF's rows lack
             self._first_rows += block.rows(
                 range(min(len(block), _FIRST_ROWS - len(self._first_rows)))
             )

@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from seqimpute.analyses import genotype_info
 from seqimpute.analyses.genotype_columns import FittedSites
 from seqimpute.analyses.genotype_digest import GenotypeDigest
 from seqimpute.analyses.genotype_options import GenotypeOptions
+from seqimpute.analyses.genotype_story import GenotypeStory
 from seqimpute.analyses.genotype_summary import SUMMARY_COLUMNS, SiteTally
 from seqimpute.analyses.selection import renamed, select_samples
 from seqimpute.analyses.settings import check_one_pipe
@@ -90,8 +92,10 @@ class GenotypeAnalysis:
         sites = self._table(["pos"], lambda fitted: {"pos": fitted.heads["pos"]}, test=True)
         run, tally = start(sites), SiteTally(self._sizes(), self._options)
         caveats: Counter[Caveat] = Counter()
+        story = GenotypeStory(self._sizes(), self._options)
         for block in run.blocks():
             tally.add(block.details)
+            story.add(block)
             caveats += block.caveats
         summary = tally.summary()
         if self._options.bayes:
@@ -103,6 +107,7 @@ class GenotypeAnalysis:
             tasks=[Block(summary, caveats=caveats + bayes.mixing_caveats(summary))],
             compute=lambda block: block,
             work=0,
+            story=partial(deepcopy, story),
             digest=partial(GenotypeDigest, self._file.name, self._sizes(), self._options, tally),
         )
 
@@ -120,7 +125,7 @@ class GenotypeAnalysis:
                 (tag.name for tag in tags), genotype_info.values(fitted, rows), strict=True
             )
             caveats += bayes.mixing_caveats(rows)
-            return Block({"record": records, **dict(values)}, batch.work, caveats)
+            return Block({"record": records, **dict(values)}, batch.work, caveats, fitted)
 
         table = self._table(["record", *(tag.name for tag in tags)], columns.by_site, test=True)
         return replace(table, compute=block), text.header(), tags
@@ -147,6 +152,7 @@ class GenotypeAnalysis:
             work=source.size if source else None,
             unit="byte" if source else "site",
             digest=partial(GenotypeDigest, self._file.name, self._sizes(), self._options),
+            story=partial(GenotypeStory, self._sizes(), self._options),
         )
 
     def _batches(self) -> Iterator[_Batch]:

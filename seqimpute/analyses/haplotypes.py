@@ -10,6 +10,7 @@ import numpy as np
 from seqimpute._native import kernels
 from seqimpute.analyses.digests import LargestDigest
 from seqimpute.analyses.haplotype_input import HaplotypeOptions, read_cohort
+from seqimpute.analyses.storytelling import LargestStory, uncertainty_methods
 from seqimpute.errors import InputError, blame, counted, listed
 from seqimpute.execution import Start, compute_all
 from seqimpute.inference import bootstrap
@@ -65,6 +66,14 @@ class HaplotypeAnalysis:
             raise blame(fault, self._source) from None
         columns, keys, values = (text.split() for text in _TABLES[options.table])
         loci = self._genotypes.loci
+        title = (
+            "Phases" if options.table == "individuals" else f"{keys[0].capitalize()} frequencies"
+        )
+        methods = (
+            f"Haplotype frequencies over {listed(loci, 10)} were fitted to unphased genotypes by "
+            "maximum likelihood under Hardy-Weinberg equilibrium, adding loci progressively, "
+            f"from several random starts (seed {options.seed})."
+        ) + uncertainty_methods(options, "individuals")
         return Table(
             command="haplotypes",
             options=options.for_the_record() | {"loci": loci},
@@ -74,13 +83,19 @@ class HaplotypeAnalysis:
             compute=lambda task: self._block(*task),
             work=len(samples),
             unit="population",
+            story=partial(
+                LargestStory,
+                title,
+                values[-1].replace("imputation", "frequency"),
+                ["population", *keys],
+                values,
+                methods,
+            ),
             digest=partial(
                 LargestDigest,
                 f"Haplotypes in {self._source}",
                 f"{len(loci)} {'locus' if len(loci) == 1 else 'loci'}: {listed(loci, 5)}",
-                "Phases"
-                if options.table == "individuals"
-                else f"{keys[0].capitalize()} frequencies",
+                title,
                 keys,
                 values,
                 {sample.name: _heading(sample, phasing) for sample, phasing, _ in fitted},

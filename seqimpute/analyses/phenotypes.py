@@ -10,6 +10,7 @@ import numpy as np
 from seqimpute.analyses.digests import LargestDigest
 from seqimpute.analyses.phenotype_rows import Layout, Population
 from seqimpute.analyses.settings import Uncertainty, check_one_pipe, choose
+from seqimpute.analyses.storytelling import LargestStory, uncertainty_methods
 from seqimpute.errors import InputError, OptionError, blame, counted, listed
 from seqimpute.execution import Start, compute_all
 from seqimpute.inference import bayes, bootstrap
@@ -92,6 +93,14 @@ class PhenotypeAnalysis:
             compute=layout.block,
             work=rows * len(populations),
             unit="row",
+            story=partial(
+                LargestStory,
+                f"{key.capitalize()} frequencies",
+                "frequency",
+                ["population", key],
+                values,
+                self._methods(),
+            ),
             digest=partial(
                 LargestDigest,
                 f"Phenotypes in {self._data.source}",
@@ -176,6 +185,17 @@ class PhenotypeAnalysis:
                     who = f"the data of population {population.name}"
                 message = f"{who} can't {', nor '.join(doubts)}: status not_identified"
                 warnings.warn(message, stacklevel=1)
+
+    def _methods(self) -> str:
+        model = (
+            "inbreeding" if self._options.model == "inbreeding" else "Hardy-Weinberg equilibrium"
+        )
+        return (
+            f"Allele frequencies were fitted to the phenotypes by maximum likelihood, under "
+            f"{model}. The plug-in estimate of a genotype's frequency is the model's; the "
+            "imputation estimate divides each phenotype's observed share among its genotypes, as "
+            "the model would."
+        ) + uncertainty_methods(self._options, "individuals")
 
     def _heading(self, population: Population) -> str:
         heading = f"{population.name}, {population.counts.sum():,.10g} individuals"

@@ -56,14 +56,14 @@ class Selection:
     population_of: Codes  # each sample kept
 
 
-def select_samples(names: Sequence[str], options: Selectors) -> Selection:
+def select_samples(names: Sequence[str], options: Selectors, noun: str = "population") -> Selection:
     kept = _listed(names, options)
     population = dict.fromkeys(kept, "all")
     if options.populations is not None:
         mapped = _population_map(options.populations, dict.fromkeys(names))
         if left_out := [quoted(name) for name in kept if name not in mapped]:
             warnings.warn(
-                f"{counted(len(left_out), 'sample')} without a population: left out "
+                f"{counted(len(left_out), 'sample')} without a {noun}: left out "
                 f"({listed(left_out)})",
                 stacklevel=1,
             )

@@ -1,23 +1,28 @@
 """`seqimpute.distance` and its result."""
 
+import importlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
+from seqimpute.analyses.distance_groups import GroupAnalysis
 from seqimpute.analyses.distance_matrix import gather_matrix
-from seqimpute.api.result import Result, split_arguments
+from seqimpute.api.result import FileLike, Result, split_arguments
 from seqimpute.errors import OptionError, parse_choice
 from seqimpute.execution import Start
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.matrix import Matrix, refuse_non_finite
 from seqimpute.reporters import formats
-from seqimpute.reporters.destination import FileIdentity, identities, open_output, write_chunks
-from seqimpute.tables import Matrix
+from seqimpute.reporters.destination import FileIdentity, identities
+
+if TYPE_CHECKING:
+    from Bio.Phylo.TreeConstruction import DistanceMatrix
 
 AlignmentLike = str | os.PathLike[str] | IO[str] | IO[bytes] | Mapping[str, Any] | Iterable[Any]
 
@@ -26,16 +31,17 @@ class DistanceResult(Result):
     """A row for each pair, model and label. Made by `seqimpute.distance`."""
 
     def __init__(
-        self, analysis: DistanceAnalysis, start: Start, inputs: frozenset[FileIdentity]
+        self, analysis: DistanceAnalysis, groups: Any, start: Start, inputs: frozenset[FileIdentity]
     ) -> None:
-        super().__init__(start(analysis.table()), inputs)
-        self._options = analysis.options
-        self._names = analysis.input.first.names
+        by_group = None if groups is None else GroupAnalysis(analysis, groups)
+        super().__init__(start(by_group.table(start) if by_group else analysis.table()), inputs)
+        self._options, self._by_group = analysis.options, bool(by_group)
+        self._names = by_group.names if by_group else analysis.input.first.names
         self._against_names = analysis.input.against_names
 
     @property
     def names(self) -> list[str]:
-        """The sequences, in input order: the rows of `matrix`."""
+        """The sequences in input order, or the groups: the rows of `matrix`."""
         return list(self._names)
 
     @property
@@ -54,6 +60,22 @@ class DistanceResult(Result):
             estimator: `plugin` or `imputation`; by default the one given to `distance`.
         """
         return self._matrix(model, label, estimator).values
+
+    def to_biopython(
+        self, *, model: str | None = None, label: str | None = None, estimator: str | None = None
+    ) -> "DistanceMatrix":
+        """The `matrix` as Biopython's. Raises InputError if a value is not finite."""
+        from Bio.Phylo.TreeConstruction import DistanceMatrix
+
+        values = self._finite_square("Biopython's matrix", model, label, estimator)
+        return DistanceMatrix(self.names, [row[: k + 1].tolist() for k, row in enumerate(values)])
+
+    def to_skbio(
+        self, *, model: str | None = None, label: str | None = None, estimator: str | None = None
+    ) -> Any:
+        """The `matrix` as scikit-bio's. Raises InputError if a value is not finite."""
+        values = self._finite_square("scikit-bio's matrix", model, label, estimator)
+        return importlib.import_module("skbio").DistanceMatrix(values, self.names)
 
     def write(
         self,
@@ -74,15 +96,28 @@ class DistanceResult(Result):
         chosen = formats.choose_format(format, path, formats.TABLE_FORMATS + formats.MATRIX_FORMATS)
         formats.check_matrix_options(chosen, self._against_names is None, fill)
         if chosen in formats.MATRIX_FORMATS:
-            if self._options.max_distance is not None:
-                raise OptionError(f"{chosen} holds every pair, but max_distance left some out")
+            self._check_every_pair(chosen)
             matrix = self._matrix(model, label, estimator)
-            with open_output(path, self._inputs) as file:
-                write_chunks(file, formats.matrix_chunks(matrix, chosen, fill, self._threads), path)
+            self._write(path, formats.matrix_chunks(matrix, chosen, fill, self._threads))
         elif model or label or estimator:
             raise OptionError(f"model, label and estimator choose a matrix; {chosen} has all rows")
         else:
             super().write(path, format=chosen)
+
+    def _check_every_pair(self, holder: str) -> None:
+        if self._options.max_distance is not None:
+            raise OptionError(f"{holder} holds every pair, but max_distance left some out")
+        if self._by_group:
+            raise OptionError(f"{holder} holds pairs of sequences, not group means")
+
+    def _finite_square(
+        self, holder: str, model: str | None, label: str | None, estimator: str | None
+    ) -> NDArray[np.float64]:
+        if self._against_names is not None:
+            raise OptionError(f"{holder} is square, which a result with against is not")
+        self._check_every_pair(holder)
+        refuse_non_finite(matrix := self._matrix(model, label, estimator), holder, fillable=False)
+        return matrix.values
 
     def _matrix(self, model: str | None, label: str | None, estimator: str | None) -> Matrix:
         options = self._options
@@ -123,6 +158,7 @@ def distance(
     positions: int | str | Iterable[int] | None = None,
     against: AlignmentLike | None = None,
     max_distance: float | None = None,
+    groups: FileLike | Mapping[str, Any] | None = None,
     estimator: str = "imputation",
     bootstrap: int | None = None,
     bayes: int | None = None,
@@ -149,6 +185,7 @@ def distance(
         positions: The codon positions to keep, such as `[1, 2]`.
         against: Pair each sequence with each of these, not with one another.
         max_distance: Keep only pairs this near, by the first model, first label and `estimator`.
+        groups: A file or a mapping from sequences to groups, for means within and between them.
         estimator: `plugin` or `imputation`, where just one number is wanted.
         bootstrap: The number of replicates for standard errors and intervals.
         bayes: The number of posterior draws to keep.
@@ -164,8 +201,8 @@ def distance(
         ValueError: An option is not valid.
         OSError: A file can't be read.
     """
-    options, start = split_arguments(locals(), "alignment", "against", "input_format")
+    options, start = split_arguments(locals(), "alignment", "against", "groups", "input_format")
     analysis = DistanceAnalysis(
         alignment, against, input_format, choices.DistanceOptions(**options)
     )
-    return DistanceResult(analysis, start, identities([alignment, against]))
+    return DistanceResult(analysis, groups, start, identities([alignment, against, groups]))

@@ -1,7 +1,7 @@
 """What the results of all commands have in common."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import IO, TYPE_CHECKING, Any
@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 from seqimpute.execution import Run, Start
 from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
 from seqimpute.reporters.formats import TABLE_FORMATS, choose_format, table_chunks
+from seqimpute.reporters.pages import Pages, html_table, plot_format
 from seqimpute.tables import Block, as_array
 
 if TYPE_CHECKING:
     import pandas
 
+
+_NOTEBOOK_ROWS = 20
 
 FileLike = str | os.PathLike[str] | IO[str] | IO[bytes]
 
@@ -68,6 +71,33 @@ class Result:
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self):,} rows of {', '.join(self.columns)}>"
 
+    def _repr_html_(self) -> str:
+        rows: list[dict[str, Any]] = []
+        for block in self._blocks:
+            rows += block.rows(range(min(len(block), _NOTEBOOK_ROWS - len(rows))))
+        return html_table(self.columns, rows, len(self))
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the result as the command's `--plot` would: PNG, SVG or PDF."""
+        chosen = plot_format(os.fspath(path))
+        self._write(path, [self._pages().plot(chosen)])
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page, as the command's `--report` would."""
+        options = ", ".join(f"{k}={v!r}" for k, v in self._table.options.items() if v is not None)
+        command = f"seqimpute.{self._table.command}(..., {options}, seed={self._table.seed})"
+        self._write(path, [self._pages().report(command, self._warnings)])
+
+    def _pages(self) -> Pages:
+        pages = Pages(self._table)
+        for block in self._blocks:
+            pages.add(block)
+        return pages
+
+    def _write(self, path: str | os.PathLike[str], chunks: Iterable[bytes | memoryview]) -> None:
+        with open_output(os.fspath(path), self._inputs) as file:
+            write_chunks(file, chunks, os.fspath(path))
+
     def to_pandas(self) -> "pandas.DataFrame":
         """The columns as a data frame."""
         try:
@@ -80,8 +110,7 @@ class Result:
         """Write the rows as the command's `-o` and `--format` would."""
         path = os.fspath(path)
         chosen = choose_format(format, path, TABLE_FORMATS)
-        with open_output(path, self._inputs) as file:
-            write_chunks(file, table_chunks(Run(self._table, self._threads), chosen), path)
+        self._write(path, table_chunks(Run(self._table, self._threads), chosen))
 
 
 def _as_it_is(block: Block) -> Block:

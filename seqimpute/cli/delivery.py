@@ -1,8 +1,10 @@
 """The way from a table to its destination."""
 
+import os
+import shlex
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import IO, Any
@@ -15,6 +17,7 @@ from seqimpute.execution import Run
 from seqimpute.reporters.destination import identities, open_output, write_chunks
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.reporters.formats import choose_format, table_chunks
+from seqimpute.reporters.pages import Pages, plot_format
 from seqimpute.reporters.rows import Chunks
 from seqimpute.tables import Table
 
@@ -27,6 +30,7 @@ class Delivery:
     format: str
     threads: int | None
     quiet: bool
+    pages: Mapping[str, str]  # the paths of a plot and a report, if they are wanted
 
     @classmethod
     def take(cls, formats: Sequence[str], flags: dict[str, Any]) -> "Delivery":
@@ -41,7 +45,15 @@ class Delivery:
         chosen = choose_format(format_name or ("table" if on_terminal else None), path, formats)
         if on_terminal and chosen == "npy":
             raise OptionError("npy is not text; add -o FILE.npy")
-        return cls(path, chosen, threads, quiet)
+        pages = {
+            kind: own for kind in ("plot", "report") if (own := flags.pop(kind, None)) is not None
+        }
+        if "plot" in pages:
+            plot_format(pages["plot"])
+        paths = [os.path.realpath(own) for own in (path, *pages.values()) if own]
+        if len(set(paths)) < len(paths):
+            raise OptionError("the output, the plot and the report each need a file of their own")
+        return cls(path, chosen, threads, quiet, pages)
 
     @property
     def on_terminal(self) -> bool:
@@ -60,14 +72,27 @@ class Delivery:
                 raise OptionError("standard output is an input; send it to another file")
             else:
                 file = sys.stdout.buffer
+            files = {
+                k: stack.enter_context(open_output(own, read)) for k, own in self.pages.items()
+            }
             progress = stack.enter_context(Progress(not self.quiet and sys.stderr.isatty()))
             outlet = Outlet(self, file, progress)
             yield outlet
+            messages = [*dict.fromkeys([*(str(w.message) for w in caught), *outlet.warnings()])]
+            for kind, path in self.pages.items():
+                assert outlet.pages
+                if kind == "plot":
+                    page = outlet.pages.plot(plot_format(path))
+                else:
+                    arguments = click.get_current_context().obj
+                    page = outlet.pages.report(shlex.join(["seqimpute", *arguments]), messages)
+                write_chunks(files[kind], [page], path)
         if not self.quiet:
-            for message in dict.fromkeys([*(str(w.message) for w in caught), *outlet.warnings()]):
+            for message in messages:
                 click.echo(f"seqimpute: warning: {without_controls(message)}", err=True)
-            if self.path and sys.stderr.isatty():
-                click.echo(f"Wrote {without_controls(self.path)} ({self.format})", err=True)
+            for kind, written in {self.format: self.path, **self.pages}.items():
+                if written and sys.stderr.isatty():
+                    click.echo(f"Wrote {without_controls(written)} ({kind})", err=True)
 
 
 class Outlet:
@@ -78,14 +103,25 @@ class Outlet:
         self._file = file
         self._progress = progress
         self._runs: list[Run] = []
+        self.pages: Pages | None = None
 
     def run(self, table: Table) -> Run:
         self._progress.expect(table.work, table.unit)
         self._runs.append(Run(table, self._delivery.threads, self._progress.advance))
         return self._runs[-1]
 
+    def report_on(self, table: Table) -> Run:
+        """The run of the command's result, which a plot and a report are about."""
+        run = self.run(table)
+        if self._delivery.pages:
+            self.pages = Pages(table)
+            run.watchers.append(self.pages.add)
+        return run
+
     def write_table(self, table: Table) -> None:
-        self.write(table_chunks(self.run(table), self._delivery.format, self._delivery.on_terminal))
+        self.write(
+            table_chunks(self.report_on(table), self._delivery.format, self._delivery.on_terminal)
+        )
 
     def write(self, chunks: Chunks) -> None:
         name = self._delivery.path or "standard output"

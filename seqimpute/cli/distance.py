@@ -1,11 +1,13 @@
 """`seqimpute distance`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
+from seqimpute.analyses.distance_groups import GroupAnalysis
 from seqimpute.analyses.distance_matrix import gather_matrix
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery
@@ -25,56 +27,72 @@ Examples:
 """
 
 
+def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F], flags.F]:
+    """Those that `tree` has too."""
+    return flags.together(
+        flags.comma_list(
+            "--model",
+            help=f"From {', '.join(choices.MODELS)}.  [default: {default_model}]",
+            suggest=choices.MODELS,
+        ),
+        flags.comma_list(
+            "--label",
+            help="The changes to count: ts (transitions), tv (transversions), total; for codons "
+            "syn, nonsyn, ds, dn; or your own, in quotes, such as 'deam=C>T+G>A', 'gc=W>S', "
+            f"'ag=A<>G'.  [default: {default_label}]",
+            suggest=choices.BUILT_IN_LABELS,
+        ),
+        flags.choice(
+            choices.CHOICES, "gaps", "Use the sites where both have a base, or where all do."
+        ),
+        flags.choice(choices.CHOICES, "ambiguous", "Leave out IUPAC codes such as R, or use them."),
+        click.option(
+            "--gamma", type=float, metavar="A", help="Let site rates vary, with this shape."
+        ),
+        click.option(
+            "--genetic-code",
+            default=1,
+            show_default=True,
+            metavar="ID",
+            help="NCBI's table, for codon labels.",
+        ),
+        flags.comma_list("--positions", help="Keep only these codon positions, such as 1,2."),
+        flags.choice(choices.CHOICES, "estimator", "The one to use where a pair has one number."),
+        click.option("--fill", type=float, metavar="X", help="In a matrix, use X for inf and NA."),
+        click.option(
+            "--input-format",
+            metavar="NAME",
+            help="One that `seqimpute formats` lists.  [default: told from the content]",
+        ),
+    )
+
+
 @click.command("distance", epilog=_EXAMPLES)
 @click.argument("alignment", type=flags.INPUT)
-@flags.comma_list(
-    "--model",
-    help=f"Any of {', '.join(choices.MODELS)}.  "
-    f"[default: {choices.DEFAULT_MODELS}; for a matrix, {choices.MATRIX_MODEL}]",
+@distance_flags(
+    f"{choices.DEFAULT_MODELS}; for a matrix, {choices.MATRIX_MODEL}",
+    f"{choices.DEFAULT_LABELS}; for a matrix, {choices.MATRIX_LABEL}",
 )
-@flags.comma_list(
-    "--label",
-    help="The changes to count: ts (transitions), tv (transversions), total; for codons syn, "
-    "nonsyn, ds, dn; or your own, in quotes, such as 'deam=C>T+G>A', 'gc=W>S', 'ag=A<>G'.  "
-    f"[default: {choices.DEFAULT_LABELS}; for a matrix, {choices.MATRIX_LABEL}]",
-)
-@flags.choice(choices.CHOICES, "gaps", "Use the sites where both have a base, or where all do.")
-@flags.choice(
-    choices.CHOICES, "ambiguous", "Leave out IUPAC codes such as R, or use what they say."
-)
-@click.option("--gamma", type=float, metavar="A", help="Let site rates vary, with this shape.")
-@click.option(
-    "--genetic-code",
-    default=1,
-    show_default=True,
-    metavar="ID",
-    help="NCBI's table, for codon labels.",
-)
-@flags.comma_list("--positions", help="Keep only these codon positions, such as 1,2.")
-@click.option(
-    "--against",
-    type=flags.INPUT,
-    metavar="FILE",
-    help="Pair each sequence with each of FILE's, not with one another.",
-)
+@flags.file("--against", help="Pair each sequence with each of FILE's, not with one another.")
 @click.option(
     "--max-distance",
     type=float,
     metavar="X",
     help="Keep the pairs within X, by the first model and the first label.",
 )
-@flags.choice(choices.CHOICES, "estimator", "The one that a matrix and --max-distance use.")
-@click.option("--fill", type=float, metavar="X", help="In a matrix, write X for inf and NA.")
+@flags.file(
+    "--groups", help="Give means within and between groups: a sequence and its group a line."
+)
 @flags.bootstrap()
 @flags.bayes("SHAPE,RATE", "The Gamma prior of each rate.  [default: 1,1]")
-@click.option(
-    "--input-format",
-    metavar="NAME",
-    help="One of fasta, phylip, nexus, clustal, stockholm.  [default: told from the content]",
-)
 @flags.delivery(_FORMATS)
 def command(
-    alignment: str, against: str | None, fill: float | None, input_format: str | None, **given: Any
+    alignment: str,
+    against: str | None,
+    groups: str | None,
+    fill: float | None,
+    input_format: str | None,
+    **given: Any,
 ) -> None:
     """Evolutionary distances between DNA sequences.
 
@@ -96,12 +114,18 @@ def command(
         if against is None:
             choices.check_symmetric(options.labels[0])
 
-    with delivery.open([alignment, against]) as outlet:
+    if groups is not None and as_matrix:
+        raise OptionError("group means are a table; use tsv, csv or json")
+
+    with delivery.open([alignment, against, groups]) as outlet:
         analysis = DistanceAnalysis(alignment, against, input_format, options)
+        if groups is not None:
+            outlet.write_table(GroupAnalysis(analysis, groups).table(outlet.run))
+            return
         if not as_matrix:
             outlet.write_table(analysis.table())
             return
-        run = outlet.run(analysis.table())
+        run = outlet.report_on(analysis.table())
         try:
             names = analysis.input.first.names
             matrix = gather_matrix(

@@ -13,7 +13,7 @@ INPUT = click.Path(readable=False, allow_dash=True)
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -22,20 +22,36 @@ def _options(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
+def _completer(words: Sequence[str]) -> Callable[[Any, Any, str], list[str]]:
+    """Completes the last word of a comma list."""
+
+    def complete(context: Any, option: Any, typed: str) -> list[str]:
+        done, comma, last = typed.rpartition(",")
+        return [done + comma + word for word in words if word.startswith(last)]
+
+    return complete
+
+
 def choice(choices: Mapping[str, Sequence[str]], name: str, help: str) -> Callable[[F], F]:
     """The first is the default. The analysis checks the value, as it does for Python."""
     valid = choices[name]
     return click.option(
-        f"--{name}", default=valid[0], show_default=True, metavar=f"[{'|'.join(valid)}]", help=help
+        f"--{name}",
+        default=valid[0],
+        show_default=True,
+        metavar=f"[{'|'.join(valid)}]",
+        help=help,
+        shell_complete=_completer(valid),
     )
 
 
-def comma_list(*names: str, help: str) -> Callable[[F], F]:
+def comma_list(*names: str, help: str, suggest: Sequence[str] = ()) -> Callable[[F], F]:
     """It may also be repeated."""
     return click.option(
         *names,
         metavar="LIST",
         multiple=True,
+        shell_complete=_completer(suggest),
         callback=lambda context, option, lists: ",".join(lists) if lists else None,
         help=help,
     )
@@ -46,7 +62,7 @@ def file(*names: str, help: str) -> Callable[[F], F]:
 
 
 def selectors() -> Callable[[F], F]:
-    return _options(
+    return together(
         file("--populations", help="A sample and its population on each line."),
         comma_list("-s", "--samples", help="Keep these samples; after ^, all but these."),
         file("-S", "--samples-file", help="The same, one on each line."),
@@ -57,7 +73,7 @@ def selectors() -> Callable[[F], F]:
 
 
 def bayes(prior_form: str, prior_help: str) -> Callable[[F], F]:
-    return _options(
+    return together(
         click.option(
             "--bayes", default=0, metavar="N", help="Add posterior summaries, from N draws."
         ),
@@ -72,8 +88,18 @@ def bayes(prior_form: str, prior_help: str) -> Callable[[F], F]:
     )
 
 
+def seed() -> Callable[[F], F]:
+    return click.option(
+        "--seed",
+        default=DEFAULT_SEED,
+        show_default=True,
+        metavar="N",
+        help="The same seed gives the same output.",
+    )
+
+
 def bootstrap() -> Callable[[F], F]:
-    return _options(
+    return together(
         click.option(
             "--bootstrap",
             type=int,
@@ -88,19 +114,15 @@ def bootstrap() -> Callable[[F], F]:
             metavar="P",
             help="Coverage of the intervals.",
         ),
-        click.option(
-            "--seed",
-            default=DEFAULT_SEED,
-            show_default=True,
-            metavar="N",
-            help="The same seed gives the same output.",
-        ),
+        seed(),
     )
 
 
-def delivery(formats: Sequence[str]) -> Callable[[F], F]:
-    """Passes `output`, `format_name`, `threads` and `quiet`, which make a Delivery."""
-    return _options(
+def delivery(formats: Sequence[str], pages: bool = True) -> Callable[[F], F]:
+    """The flags that make a Delivery."""
+    plot = file("--plot", help="Draw the result, as .png, .svg or .pdf.")
+    report = file("--report", help="Write the findings as one HTML page.")
+    return together(
         click.option(
             "-o",
             "--output",
@@ -112,8 +134,10 @@ def delivery(formats: Sequence[str]) -> Callable[[F], F]:
             "--format",
             "format_name",
             metavar="NAME",
-            help=f"One of {', '.join(formats)}.  [default: table on a terminal, else tsv]",
+            help=f"One of {', '.join(formats)}.  [default: table on a terminal, else {formats[1]}]",
+            shell_complete=_completer(formats),
         ),
+        *([plot, report] if pages else []),
         click.option(
             "--threads",
             type=click.IntRange(min=1),

@@ -70,6 +70,10 @@ def command(calls: str, **given: Any) -> None:
     ):
         if delivery.format == "vcf":
             table, header, tags = analysis.annotation()
-            outlet.write(vcf.annotated(outlet.run(table), header, tags, genotype_info.PREFIX))
+            outlet.write(vcf.annotated(outlet.report_on(table), header, tags, genotype_info.PREFIX))
         else:
-            outlet.write_table(analysis.table(outlet.run, for_view=delivery.format == "table"))
+            outlet.write_table(
+                analysis.table(
+                    outlet.run, for_view=delivery.format == "table" or bool(delivery.pages)
+                )
+            )

@@ -1,6 +1,7 @@
 """The group of commands, and the one place that turns errors into messages and exit codes."""
 
 import importlib
+import os
 import sys
 import traceback
 from collections.abc import Sequence
@@ -12,7 +13,8 @@ from seqimpute.errors import InputError, OptionError
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.version import __version__
 
-_COMMANDS = ("distance", "genotypes", "phenotypes", "haplotypes")
+_COMMANDS = ("distance", "tree", "genotypes", "phenotypes", "haplotypes", "formats")
+_COMPLETION = "_SEQIMPUTE_COMPLETE"  # set by the scripts for shell completion
 
 DONE, BAD_DATA, BAD_USAGE, INTERRUPTED = 0, 1, 2, 130
 
@@ -36,7 +38,17 @@ class _Commands(click.Group):
         return command
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+_EXAMPLES = """\b
+Examples:
+  seqimpute distance aln.fasta --report distances.html
+  seqimpute tree aln.fasta --bootstrap 1000 -o tree.nwk
+  seqimpute genotypes calls.vcf.gz --table sites -o sites.tsv
+"""
+
+
+@click.group(
+    cls=_Commands, epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, message="%(prog)s %(version)s")
 @click.option("--debug", is_flag=True, expose_value=False, help="Show a traceback on errors.")
 def _seqimpute(**_: Any) -> None:
@@ -46,9 +58,13 @@ def _seqimpute(**_: Any) -> None:
 
 def main(arguments: Sequence[str]) -> int:
     """Run a command, and return its exit code."""
+    if instruction := os.environ.get(_COMPLETION):
+        from click.shell_completion import shell_complete
+
+        return shell_complete(_seqimpute, {}, "seqimpute", _COMPLETION, instruction)
     try:
         # Not Click's own main, which has other ideas about interrupts and closed pipes.
-        with _seqimpute.make_context("seqimpute", list(arguments)) as context:
+        with _seqimpute.make_context("seqimpute", list(arguments), obj=arguments) as context:
             _seqimpute.invoke(context)
     except click.exceptions.Exit as done:
         return done.exit_code

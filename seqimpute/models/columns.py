@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.models.pairs import Planes
-from seqimpute.tables import Floats
+from seqimpute.tables import Floats, Integers
 
 Mask = NDArray[np.uint64]  # a bit for each column, shaped like one plane of one sequence
 
@@ -38,6 +38,26 @@ def keep(mask: Mask, planes: Planes, ambiguous: Planes | None) -> None:
     planes[:, :, 0] &= mask
     if ambiguous is not None:
         ambiguous &= mask[:, None]
+
+
+def numbers(mask: Mask) -> Integers:
+    return np.flatnonzero(np.unpackbits(mask.view(np.uint8), bitorder="little"))
+
+
+def take(planes: Planes, chosen: Integers) -> Planes:
+    """The sequences made of these columns."""
+    count, _, depth, words = planes.shape
+    chunks = -(-len(chosen) // (64 * words))
+    taken = np.empty((count, chunks, depth, 8 * words), np.uint8)
+    step = max(1, _WORDS_AT_ONCE // planes[0].size)
+    for top in range(0, count, step):
+        part = np.ascontiguousarray(planes[top : top + step].swapaxes(1, 2)).view(np.uint8)
+        bits = np.unpackbits(part.reshape(len(part) * depth, -1), axis=1, bitorder="little")
+        packed = np.zeros((len(bits), chunks * 8 * words), np.uint8)
+        own = np.packbits(bits.take(chosen, axis=1), axis=1, bitorder="little")
+        packed[:, : own.shape[1]] = own
+        taken[top : top + step] = packed.reshape(len(part), depth, chunks, -1).swapaxes(1, 2)
+    return taken.view(np.uint64)
 
 
 def count_bases(planes: Planes, length: int) -> Floats:

@@ -10,7 +10,7 @@ from seqimpute.readers.fasta import FASTA
 from seqimpute.readers.nexus import NEXUS
 from seqimpute.readers.objects import records_of
 from seqimpute.readers.phylip import PHYLIP
-from seqimpute.readers.plugins import AlignmentFormat, installed
+from seqimpute.readers.plugins import AlignmentFormat, guarded, installed, warn_of_broken
 from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.stockholm import STOCKHOLM
 
@@ -41,7 +41,7 @@ def read_alignment(
 
 def _formats() -> Iterator[AlignmentFormat]:
     yield from BUILT_IN
-    yield from installed(AlignmentFormat)
+    yield from (guarded(plugin) for _, plugin in installed(AlignmentFormat))
 
 
 def _format_named(name: str) -> AlignmentFormat:
@@ -55,8 +55,11 @@ def _format_named(name: str) -> AlignmentFormat:
 
 def _format_of(head: str) -> AlignmentFormat:
     for candidate in _formats():
-        if candidate.sniff(head):
-            return candidate
+        try:
+            if candidate.sniff(head):
+                return candidate
+        except Exception as error:  # noqa: BLE001 - foreign code must not break the other formats
+            warn_of_broken(candidate.name, error)
     start = head.lstrip()
     line = head.count("\n", 0, len(head) - len(start)) + 1
     first_line = quoted(start.partition("\n")[0], 30)

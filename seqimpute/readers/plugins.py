@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TextIO, TypeVar
+
+from seqimpute.errors import InputError
 
 ENTRY_POINT_GROUP = "seqimpute.readers"
 
@@ -30,15 +32,37 @@ class AlignmentFormat:
     titles: bool = False
 
 
-def installed(kind: type[T]) -> Iterator[T]:
-    """The formats of one kind that other packages register."""
+def warn_of_broken(name: str, error: Exception) -> None:
+    warnings.warn(f"the reader plugin {name!r} is broken: {error!r}", stacklevel=1)
+
+
+def guarded(plugin: AlignmentFormat) -> AlignmentFormat:
+    """A failure in foreign code is told as that plugin's, not as a fault in seqimpute."""
+
+    def read(text: TextIO) -> Iterator[tuple[str, str]]:
+        try:
+            for name, letters in plugin.read(text):  # noqa: UP028 - a wrong shape fails here too
+                yield name, letters
+        except (InputError, OSError, MemoryError):
+            raise
+        except Exception as error:
+            cause = f"the reader plugin {plugin.name!r} failed with {error!r}"
+            raise InputError(cause, "Check the file, or tell the plugin's authors") from error
+
+    return replace(plugin, read=read)
+
+
+def installed(kind: type[T]) -> Iterator[tuple[str, T]]:
+    """The formats of one kind that other packages register, each after its package's name."""
     from importlib.metadata import entry_points  # slow to import, and most runs never get here
 
     for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
         try:
             plugin = entry.load()
         except Exception as error:  # noqa: BLE001 - foreign code must not break the other formats
-            warnings.warn(f"the reader plugin {entry.name!r} is broken: {error!r}", stacklevel=1)
+            warn_of_broken(entry.name, error)
         else:
             if isinstance(plugin, kind):
-                yield plugin
+                yield entry.dist.name if entry.dist else "", plugin
+            elif not isinstance(plugin, AlignmentFormat):
+                warn_of_broken(entry.name, TypeError("it is not a seqimpute.AlignmentFormat"))

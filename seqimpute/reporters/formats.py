@@ -6,10 +6,10 @@ from pathlib import PurePath
 
 from seqimpute.errors import OptionError
 from seqimpute.execution import Run
+from seqimpute.matrix import Matrix, fill_non_finite
 from seqimpute.reporters import matrices, rows
 from seqimpute.reporters.destination import COMPRESSED
 from seqimpute.reporters.rows import Chunks
-from seqimpute.tables import Matrix
 
 _ROW_WRITERS: Mapping[str, Callable[[Run], Chunks]] = {
     "tsv": rows.tsv,
@@ -28,21 +28,24 @@ MATRIX_FORMATS = tuple(_MATRIX_WRITERS)
 _EXTENSIONS = {
     ".csv": "csv", ".json": "json", ".phy": "phylip", ".phylip": "phylip", ".nex": "nexus",
     ".nexus": "nexus", ".nxs": "nexus", ".matrix": "matrix", ".npy": "npy",
-    ".vcf": "vcf",
+    ".vcf": "vcf", ".nwk": "newick", ".newick": "newick", ".tre": "newick", ".tree": "newick",
 }  # fmt: skip
 # Under these names, TSV would be a file that the program it is meant for can't open.
 _MISLEADING = {
     ".aln", ".bcf", ".fa", ".fasta", ".feather", ".h5", ".htm", ".html", ".meg",
-    ".newick", ".npz", ".nwk", ".ods", ".parquet", ".pdf", ".png", ".rds", ".svg", ".tre",
-    ".tree", ".xls", ".xlsx", ".zip", ".zst",
+    ".npz", ".ods", ".parquet", ".pdf", ".png", ".rds", ".svg",
+    ".xls", ".xlsx", ".zip", ".zst",
 }  # fmt: skip
 
 
 def choose_format(given: str | None, path: str | None, valid: Sequence[str]) -> str:
-    """The format asked for, or else the one that the extension implies, or else TSV."""
+    """The format asked for, or else the one that the extension implies, or else the default.
+
+    That is the second of the valid ones, after `table`.
+    """
     name = PurePath((path or "").lower())
     extension = PurePath(name.stem).suffix if name.suffix in COMPRESSED else name.suffix
-    chosen = given.lower() if given else _EXTENSIONS.get(extension, "tsv")
+    chosen = given.lower() if given else _EXTENSIONS.get(extension, valid[1])
     if chosen not in valid or (not given and extension in _MISLEADING):
         problem = f"unknown format {given!r}" if given else f"can't write {extension} files"
         raise OptionError(f"{problem}; the formats are {', '.join(valid)}")
@@ -71,5 +74,5 @@ def check_matrix_options(format_name: str, square: bool, fill: float | None) -> 
 def matrix_chunks(matrix: Matrix, format_name: str, fill: float | None, threads: int) -> Chunks:
     """With `fill`, the matrix itself is changed."""
     if fill is not None:
-        matrices.fill_non_finite(matrix, fill)
+        fill_non_finite(matrix, fill)
     return _MATRIX_WRITERS[format_name](matrix, threads)

@@ -11,16 +11,14 @@ import numpy as np
 from seqimpute._native import kernels
 from seqimpute.errors import InputError, listed, quoted
 from seqimpute.execution import ordered_map
+from seqimpute.matrix import Matrix, refuse_non_finite, row_blocks
 from seqimpute.reporters.escaping import nexus_word, without_controls
 from seqimpute.reporters.rows import NON_FINITE, Chunks, words
-from seqimpute.tables import Matrix
-
-BLOCK_VALUES = 1 << 16
 
 
 def phylip(matrix: Matrix, threads: int) -> Chunks:
     """Names up to ten letters suit strict and relaxed readers alike. Longer ones stay whole."""
-    _refuse_non_finite(matrix, "PHYLIP")
+    refuse_non_finite(matrix, "PHYLIP")
     names = [without_controls(re.sub(r"\s", "_", name)) for name in matrix.rows]
     if merged := [quoted(name) for name, count in Counter(names).items() if count > 1]:
         raise InputError(
@@ -35,7 +33,7 @@ def phylip(matrix: Matrix, threads: int) -> Chunks:
 
 
 def nexus(matrix: Matrix, threads: int) -> Chunks:
-    _refuse_non_finite(matrix, "NEXUS")
+    refuse_non_finite(matrix, "NEXUS")
     names = [f"    {nexus_word(name)}" for name in matrix.rows]
     head = [
         "#NEXUS",
@@ -65,18 +63,8 @@ def npy(matrix: Matrix, threads: int) -> Chunks:
         header, np.lib.format.header_data_from_array_1_0(matrix.values)
     )
     yield header.getvalue()
-    for rows in _row_blocks(matrix):
+    for rows in row_blocks(matrix):
         yield matrix.values[rows].tobytes()
-
-
-def fill_non_finite(matrix: Matrix, fill: float) -> None:
-    for rows in _row_blocks(matrix):
-        np.nan_to_num(matrix.values[rows], copy=False, nan=fill, posinf=fill)
-
-
-def _row_blocks(matrix: Matrix) -> list[slice]:
-    step = max(1, BLOCK_VALUES // len(matrix.columns))
-    return [slice(top, top + step) for top in range(0, len(matrix.rows), step)]
 
 
 def _lines(matrix: Matrix, headings: Sequence[str], separator: str, threads: int) -> Chunks:
@@ -86,18 +74,4 @@ def _lines(matrix: Matrix, headings: Sequence[str], separator: str, threads: int
         values = matrix.values[rows]
         return kernels.format_matrix(values, words(headings[rows]), separator, non_finite).data
 
-    return ordered_map(write, _row_blocks(matrix), threads)
-
-
-def _refuse_non_finite(matrix: Matrix, format_name: str) -> None:
-    for rows in _row_blocks(matrix):
-        finite = np.isfinite(matrix.values[rows])
-        if not finite.all():
-            row, column = divmod(int(finite.argmin()), len(matrix.columns))
-            row += rows.start
-            value = "undefined" if np.isnan(matrix.values[row, column]) else "infinite (saturated)"
-            raise InputError(
-                f"the distance between {quoted(matrix.rows[row])} and "
-                f"{quoted(matrix.columns[column])} is {value}, which {format_name} can't hold",
-                "Remove one of the two, or give --fill X to write X instead",
-            )
+    return ordered_map(write, row_blocks(matrix), threads)

@@ -1,0 +1,34 @@
+"""The readers that are installed, as a table."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from seqimpute.overview import Group, Overview, Section
+from seqimpute.readers import alignment_formats, genotype_formats
+from seqimpute.readers.plugins import AlignmentFormat, installed
+from seqimpute.tables import Block, Table, Text
+
+_COLUMNS = ("name", "kind", "package")
+
+
+def list_formats() -> Table:
+    rows = [
+        *sorted((own.name, "alignment", "seqimpute") for own in alignment_formats.BUILT_IN),
+        *((plugin.name, "alignment", package) for package, plugin in installed(AlignmentFormat)),
+        *sorted((name, "genotypes", "seqimpute") for name in genotype_formats.BUILT_IN),
+    ]
+    block = Block(dict(zip(_COLUMNS, map(Text.of, zip(*rows, strict=True)), strict=True)))
+    return Table("formats", {}, 0, _COLUMNS, [block], lambda b: b, 0, "row", partial(_Digest, rows))
+
+
+@dataclass
+class _Digest:
+    rows: list[tuple[str, str, str]]
+
+    def add(self, block: Block) -> None:
+        pass
+
+    def overview(self) -> Overview:
+        section = Section("Names for --input-format", _COLUMNS, [Group("", self.rows)])
+        subtitle = "Any of them may be compressed with gzip, bgzip, bzip2 or xz."
+        return Overview("Input formats", subtitle, [section], len(self.rows))

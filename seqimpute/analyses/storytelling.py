@@ -1,0 +1,125 @@
+"""Parts that the stories of several commands share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from seqimpute.analyses.settings import Uncertainty
+from seqimpute.stories import Estimates, Story
+from seqimpute.tables import Block, Floats
+
+_MOST_POINTS = 4000
+_MOST_ESTIMATES = 24
+
+
+class Thinned:
+    """Every row, or every second, fourth, ..., so that a few thousand are left."""
+
+    def __init__(self, width: int) -> None:
+        self.rows: Floats = np.empty((0, width))
+        self._seen, self._stride = 0, 1
+
+    def add(self, rows: Floats) -> None:
+        self.rows = np.vstack([self.rows, rows[-self._seen % self._stride :: self._stride]])
+        self._seen += len(rows)
+        while len(self.rows) > _MOST_POINTS:
+            self.rows, self._stride = self.rows[::2], 2 * self._stride
+
+    def of_all(self, noun: str) -> str:
+        """For a title."""
+        return f" ({len(self.rows):,} of {self._seen:,} {noun})" if self._stride > 1 else ""
+
+
+def uncertainty_methods(options: Uncertainty, resampled: str) -> str:
+    text = ""
+    if options.bootstrap:
+        text += (
+            f" The {options.interval_name}s are from {options.bootstrap:,} bootstrap replicates of "
+            f"{resampled} (seed {options.seed})."
+        )
+    if options.bayes:
+        text += (
+            f" Posteriors are from {options.bayes:,} draws of a Gibbs sampler, in "
+            f"{options.chains} chains (seed {options.seed})."
+        )
+    return text
+
+
+def estimates_chart(
+    title: str,
+    axis: str,
+    rows: Sequence[Mapping[str, Any]],
+    keys: Sequence[str],
+    values: Sequence[str],
+) -> Estimates:
+    """Keys that are the same in all rows are left out of the names."""
+    varying = [key for key in keys if len({row[key] for row in rows}) > 1] or keys[-1:]
+
+    def with_interval(row: Mapping[str, Any], name: str) -> list[float]:
+        stem = "plugin" if name == "frequency" else name.removeprefix("het_")
+        return [row[name], *(row.get(f"{stem}_{end}", np.nan) for end in ("lo", "hi"))]
+
+    return Estimates(
+        title,
+        axis,
+        [", ".join(row[key] for key in varying) for row in rows],
+        {
+            name.removeprefix("het_").replace("plugin", "plug-in"): np.reshape(
+                [with_interval(row, name) for row in rows], (-1, 3)
+            )
+            for name in values
+        },
+    )
+
+
+@dataclass
+class LargestStory:
+    """For a table of estimates: the largest of them, and where the two estimators differ most."""
+
+    title: str
+    axis: str
+    keys: Sequence[str]
+    values: Sequence[str]
+    methods: str
+    _largest: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+    _widest: list[dict[str, Any]] = field(default_factory=list)
+    _seen: int = 0
+
+    def add(self, block: Block) -> None:
+        sizes = np.nan_to_num(block.numbers(self.values[-1]), posinf=0)
+        best = np.argsort(-sizes, kind="stable")[:_MOST_ESTIMATES].tolist()
+        self._largest += zip([self._seen + k for k in best], block.rows(best), strict=True)
+        self._largest.sort(key=lambda kept: -np.nan_to_num(kept[1][self.values[-1]], posinf=0))
+        del self._largest[_MOST_ESTIMATES:]
+        self._seen += len(block)
+        if len(self.values) > 1 and len(block):
+            widest = self._widest + block.rows([int(_gap(block.columns).argmax())])
+            self._widest = [max(widest, key=lambda row: float(_gap(row)))]
+
+    def story(self) -> Story:
+        rows = [row for _, row in sorted(self._largest, key=lambda kept: kept[0])]
+        findings = []
+        for row in self._widest:
+            findings.append(
+                f"The two estimators differ most for {', '.join(row[key] for key in self.keys)}: "
+                f"plug-in gives {row['plugin']:.4g}, and imputation {row['imputation']:.4g}."
+                if _gap(row)
+                else "The two estimators agree throughout."
+            )
+        title = self.title
+        if len(kinds := {f"{row['model']} {row['label']}" for row in rows if "label" in row}) == 1:
+            title += f", {kinds.pop()}"
+        if len(rows) < self._seen:
+            title += f": the largest {len(rows)}"
+        return Story(
+            findings,
+            [estimates_chart(title, self.axis, rows, self.keys, self.values)],
+            self.methods,
+        )
+
+
+@np.errstate(invalid="ignore")
+def _gap(columns: Mapping[str, Any]) -> Any:
+    return np.nan_to_num(abs(columns["imputation"] - columns["plugin"]), posinf=0)

@@ -1,0 +1,18 @@
+"""`seqimpute formats`."""
+
+from typing import Any
+
+import click
+
+from seqimpute.analyses.formats import list_formats
+from seqimpute.cli import flags
+from seqimpute.cli.delivery import Delivery
+from seqimpute.reporters.formats import TABLE_FORMATS
+
+
+@click.command("formats", epilog="\b\nExample:\n  seqimpute formats | grep alignment")
+@flags.delivery(TABLE_FORMATS, pages=False)
+def command(**given: Any) -> None:
+    """List the input formats, those of plugins too."""
+    with Delivery.take(TABLE_FORMATS, given).open([]) as outlet:
+        outlet.write_table(list_formats())

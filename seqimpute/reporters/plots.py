@@ -1,0 +1,175 @@
+"""Charts, drawn with Matplotlib. Importing this is slow."""
+
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from seqimpute.reporters.escaping import without_controls
+from seqimpute.stories import Chart, DeFinetti, Estimates, HeatMap, Scatter, TreeChart, Values
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+_MARKERS = "o^sDvP"
+_STYLE: Any = {
+    "text.parse_math": False,  # a name with $ is no formula
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "font.size": 9,
+    "legend.edgecolor": "0.8",
+    "svg.hashsalt": "seqimpute",  # so that equal results are equal files
+}
+_NO_DATE: Mapping[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_PANEL = 4.8  # inches
+_MOST_NAMES, _MOST_TIPS = 45, 300  # that are labeled
+
+
+def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
+    """Side by side, as PNG, SVG or PDF."""
+    file = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        widths, heights = zip(*map(_size, charts), strict=True) if charts else ([_PANEL], [1])
+        figure = Figure(figsize=(sum(widths), max(heights)), layout="constrained")
+        if title:
+            figure.suptitle(_label(title, 70), fontweight="bold")
+        panels = (
+            figure.subplots(1, len(charts), squeeze=False, width_ratios=widths)[0] if charts else []
+        )
+        for axes, chart in zip(panels, charts, strict=True):
+            axes.set_title(_label(chart.title, 60))
+            _DRAWERS[type(chart)](axes, chart)
+        figure.savefig(file, format=format_name, dpi=130, metadata=_NO_DATE.get(format_name))
+    return file.getvalue()
+
+
+def _size(chart: Chart) -> tuple[float, float]:
+    if isinstance(chart, TreeChart):
+        tips = len(chart.tree.names)
+        return 8, max(3.5, 0.19 * tips + 1) if tips <= _MOST_TIPS else 12
+    if isinstance(chart, Estimates):
+        return 1.3 * _PANEL, max(3.5, 0.3 * len(chart.names) + 1.2)
+    return (1.25 if isinstance(chart, HeatMap) else 1) * _PANEL, _PANEL
+
+
+def _label(text: str, longest: int = 28) -> str:
+    text, half = without_controls(text), longest // 2
+    return text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
+
+
+def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    if len(names) > 1 or (names and names[0] != "all"):
+        legend: Any = axes.legend(handles, map(_label, names), loc="upper left")
+        for handle in legend.legend_handles:
+            handle.set_alpha(1)
+            if hasattr(handle, "set_sizes"):
+                handle.set_sizes([30])
+
+
+def _points(axes: Axes, series: Mapping[str, tuple[Values, Values]]) -> None:
+    count = max(1, sum(len(x) for x, _ in series.values()))
+    size, alpha = float(np.clip(4000 / count, 4, 36)), float(np.clip(300 / count, 0.3, 0.85))
+    look: Any = {"alpha": alpha, "linewidths": 0, "rasterized": count > 2000, "clip_on": False}
+    handles = [
+        axes.scatter(x, y, size, colour, marker=marker, **look)
+        for (x, y), colour, marker in zip(series.values(), _COLOURS, _MARKERS, strict=False)
+    ]
+    _legend(axes, handles, list(series))
+
+
+def _scatter(axes: Axes, chart: Scatter) -> None:
+    _points(axes, chart.series)
+    right, top = axes.get_xlim()[1], axes.get_ylim()[1]
+    if chart.diagonal:
+        right = top = max(right, top)
+        axes.axline((0, 0), slope=1, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
+    axes.set(xlabel=chart.x, ylabel=chart.y, xlim=(0, right), ylim=(0, top))
+
+
+def _de_finetti(axes: Axes, chart: DeFinetti) -> None:
+    p = np.linspace(0, 1, 101)
+    axes.plot([0, 0.5, 1], [0, 1, 0], color="0.2", linewidth=0.8)
+    axes.plot(p, 2 * p * (1 - p), color="0.2", linewidth=1, linestyle="--")
+    axes.text(0.5, 0.7, "dashed:\nHardy-Weinberg", ha="center", color="0.35", size=7)
+    _points(axes, chart.series)
+    axes.set(xlabel="frequency of ALT", ylabel="heterozygotes", xlim=(0, 1), ylim=(0, 1))
+
+
+def _heat_map(axes: Axes, chart: HeatMap) -> None:
+    colours = matplotlib.colormaps["cividis"].with_extremes(bad="white")
+    extent = (0.5, len(chart.columns) + 0.5, len(chart.rows) + 0.5, 0.5)
+    image = axes.imshow(
+        chart.values, colours, aspect="auto", extent=extent, interpolation="none", vmin=0
+    )
+    blank = " (white: no finite value)" if np.isnan(chart.values).any() else ""
+    axes.figure.colorbar(image, ax=axes, label="changes" + blank)
+    for axis, names, angle in [(axes.yaxis, chart.rows, 0), (axes.xaxis, chart.columns, 90)]:
+        if len(names) <= _MOST_NAMES:
+            labels = [_label(name, 18) for name in names]
+            axis.set_ticks(
+                range(1, len(names) + 1), labels, rotation=angle, size=min(9, 250 / len(names))
+            )
+        else:
+            axis.set_label_text("sequence, in input order")
+
+
+def _estimates(axes: Axes, chart: Estimates) -> None:
+    rows, handles = np.arange(len(chart.names)), []
+    for index, values in enumerate(chart.series.values()):
+        heights = rows + 0.22 * (index - (len(chart.series) - 1) / 2)
+        value, low, high = np.where(np.isfinite(values), values, np.nan).T
+        axes.hlines(heights, low, high, _COLOURS[index], linewidth=1.5)
+        handles += axes.plot(
+            value, heights, _MARKERS[index], color=_COLOURS[index], markersize=5, clip_on=False
+        )
+    axes.set_yticks(rows, [_label(name, 36) for name in chart.names])
+    axes.set(xlabel=chart.axis, xlim=(0, None), ylim=(max(1, len(rows)) - 0.4, -0.6))
+    axes.grid(axis="x", color="0.92")
+    if len(handles) > 1:
+        axes.legend(handles, chart.series, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _tree(axes: Axes, chart: TreeChart) -> None:
+    tree, tips = chart.tree, len(chart.tree.names)
+    x, y = np.zeros((2, tree.root + 1))
+    placed = 0
+    for node, entering in tree.walk():
+        if entering and node != tree.root:
+            x[node] = x[tree.parents[node]] + max(0, tree.lengths[node])
+        elif not entering:
+            placed += node < tips
+            y[node] = placed if node < tips else y[tree.children[node]].mean()
+    corners = [[(x[p], y[p]), (x[p], y[n]), (x[n], y[n])] for n, p in enumerate(tree.parents)]
+    labeled, width = tips <= _MOST_TIPS, x.max() or 1
+    axes.add_collection(LineCollection(corners, colors="0.15", linewidths=1 if labeled else 0.3))
+    strong = [node for node, value in enumerate(tree.support) if value is not None and value >= 95]
+    if labeled:
+        for node, support in enumerate(tree.support):
+            place = x[node] + width / 200, y[node]
+            if node < tips:
+                axes.text(*place, _label(tree.names[node], 40), va="center", size=8)
+            elif support is not None:
+                axes.text(*place, f"{support:.0f}", va="center", size=6, color=_COLOURS[0])
+    elif strong:
+        axes.scatter(
+            x[strong], y[strong], 3, _COLOURS[0], linewidths=0, label="support of 95% or more"
+        )
+        axes.legend(loc="lower right", markerscale=3)
+    axes.set(xlabel="changes", xlim=(-width / 25, width * 1.05), ylim=(tips + 1, 0), yticks=[])
+    axes.spines["left"].set_visible(False)
+
+
+_DRAWERS: Mapping[type, Any] = {
+    Scatter: _scatter,
+    DeFinetti: _de_finetti,
+    HeatMap: _heat_map,
+    Estimates: _estimates,
+    TreeChart: _tree,
+}
