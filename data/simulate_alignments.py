@@ -90,6 +90,8 @@ def main(folder: Path) -> None:
     (folder / "equal_rates.phy").write_text(as_phylip(evolve(rng, 1 / 3), SAMPLES))
     truth += true_values("equal_rates.phy", within, 1 / 3)
 
+    groups = zip(SAMPLES, ["coast", "coast", "inland", "inland", "offshore"], strict=True)
+    (folder / "groups.tsv").write_text("".join(f"{name}\t{group}\n" for name, group in groups))
     (folder / "true_distances.tsv").write_text("".join(truth))
 
 

@@ -1,5 +1,6 @@
 """A tree, as analyses give it and reporters take it."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,3 +45,30 @@ class Tree:
         for node, parent in enumerate(self.parents):
             below[parent] |= below[node]
         return [tips ^ below[-1] if tips & 1 else tips for tips in below[:-1]]
+
+    def centred(self) -> "Tree":
+        """The same tree, hung from the inner node whose farthest tip is nearest."""
+        tips, lengths = len(self.names), [max(0.0, length) for length in self.lengths]
+        depths = [0.0] * (self.root + 1)
+        for node, parent in enumerate(self.parents):
+            depths[parent] = max(depths[parent], depths[node] + lengths[node])
+        # Go down towards the farthest tip, while that brings it nearer than the others recede.
+        path, behind = [self.root], 0.0
+        while True:
+            ahead = sorted((depths[c] + lengths[c], c) for c in self.children[path[-1]])
+            (farthest, child), others = ahead[-1], max(behind, ahead[-2][0])
+            behind = others + lengths[child]
+            if child < tips or behind >= farthest:
+                break
+            path.append(child)
+        branch_of = {node: (parent, node) for node, parent in enumerate(self.parents)}
+        branch_of |= {upper: (lower, lower) for upper, lower in itertools.pairwise(path)}
+        order = [*sorted(set(range(self.root)) - set(path)), *path]
+        number = {node: place for place, node in enumerate(order)}
+        branches = [branch_of[node] for node in order[:-1]]
+        return Tree(
+            self.names,
+            [number[parent] for parent, _ in branches],
+            [self.lengths[branch] for _, branch in branches],
+            [self.support[branch] for _, branch in branches],
+        )

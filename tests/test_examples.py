@@ -50,6 +50,22 @@ def test_python_examples(page, checkout):
     assert attempted > failed == 0
 
 
+@pages_with("r")
+def test_r_examples(page, checkout):
+    require_r("ape")
+    (checkout / "examples.R").write_text("\n".join(code_blocks(page, "r")))
+    shown, status = on_terminal("Rscript examples.R", checkout)
+    assert status == 0, shown
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        text = (page.parent / path if path else page).read_text(encoding="utf-8")
+        headings = re.findall(r"(?m)^#+ (.*)", text.lower())
+        assert anchor in ["", *(re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings)]
+
+
 def test_the_readme_shows_what_its_first_command_prints(checkout):
     install_and_run = code_blocks(PAGES[0], "sh")[0]
     shown, status = on_terminal(install_and_run.rpartition("&&")[2], checkout)

@@ -63,6 +63,35 @@ def test_distances_along_a_tree_give_that_tree_back(method, count, seed):
     assert joined(names, path_lengths(truth, names), method) == pytest.approx(truth, abs=1e-7)
 
 
+@given(st.integers(3, 25), st.integers(0, 2**32))
+def test_centring_keeps_the_tree_and_finds_its_middle(count, seed):
+    rng, names = np.random.default_rng(seed), [f"s{k}" for k in range(count)]
+    values = rng.random((count, count))
+    parents, _ = kernels.join_neighbours(values + values.T, False)
+    tree = Tree(names, parents.tolist(), *rng.random((2, len(parents))).tolist())
+    centred = tree.centred()
+    before, after = (
+        sorted(zip(t.splits(), t.lengths, t.support, strict=True)) for t in (tree, centred)
+    )
+    assert before == after
+    drawn = parsed(b"".join(newick(centred)).decode())
+    reaches = [max(drawn.distance(node, tip) for tip in names) for node in drawn.get_nonterminals()]
+    assert reaches[0] == pytest.approx(min(reaches))
+
+
+def test_the_report_compares_the_two_estimators_trees(cli, save, tmp_path):
+    sequences = related(12, 300)
+    options = {"model": "jc", "label": "tv"}
+    ours, other = (
+        branches(seqimpute.tree(sequences, estimator=name, **options), [*sequences])
+        for name in ("imputation", "plugin")
+    )
+    report = tmp_path / "a.html"
+    cli("tree", save(fasta(sequences)), "--model", "jc", "--label", "tv", "--report", report)
+    assert f"plug-in estimates lacks {len(ours.keys() - other.keys())} of" in report.read_text()
+    assert all(f"<td>{name}</td>" in report.read_text() for name in sequences)
+
+
 @METHODS
 @pytest.mark.parametrize("name", REAL_ALIGNMENTS)
 def test_real_trees_equal_apes(name, method, save):
@@ -173,6 +202,7 @@ def test_two_sequences_share_their_distance():
         (["--model", "jc,k2p"], "one model and one label"),
         (["--label", "x=A>G"], "direction"),
         (["--method", "upgma"], "bionj"),
+        (["-o", "tree.tsv"], "newick"),
         (["--fill", "inf"], "finite"),
         (["--bootstrap", "-1"], "bootstrap"),
     ],

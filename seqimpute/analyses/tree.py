@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -56,11 +57,11 @@ class TreeAnalysis:
         given["bootstrap"] = 0
         self._pairs = DistanceAnalysis(data, None, input_format, DistanceOptions(**given))
         self._names = self._pairs.input.first.names
+        self._kind = f"{options.model[0]} {options.labels[0].name}, {options.estimator}"
 
     def tree(self, start: Start) -> Tree:
+        matrix = self._matrix(start, self._options.estimator)
         try:
-            blocks = start(self._pairs.table()).blocks()
-            matrix = self._filled(gather_matrix(blocks, self._names, None, self._options.estimator))
             refuse_non_finite(matrix, "a tree")
         except InputError as error:
             blame(error, self._pairs.input.first.source)
@@ -68,21 +69,24 @@ class TreeAnalysis:
         tree = self._joined(matrix)
         return self._with_support(tree, start) if self._options.bootstrap else tree
 
-    def table(self, tree: Tree) -> Table:
-        """A row for each branch, for a report."""
-        tips = ([n for k, n in enumerate(tree.names) if split >> k & 1] for split in tree.splits())
-        sides = (
-            own if 2 * len(own) <= len(tree.names) else sorted({*tree.names} - {*own})
-            for own in tips
-        )
+    def table(self, tree: Tree, start: Start) -> Table:
+        """A row for each branch, inner ones first, for a plot and a report."""
+        names = np.array(tree.names, object)
+
+        def smaller_side(split: int) -> str:
+            bits = np.frombuffer(split.to_bytes(len(names) // 8 + 1, "little"), np.uint8)
+            inside = np.unpackbits(bits, count=len(names), bitorder="little")
+            return listed(names[inside == (2 * split.bit_count() <= len(names))].tolist())
+
         columns: dict[str, Column] = {
-            "branch_to": Text.of([listed(own) for own in sides]),
-            "length": np.array(tree.lengths),
-            "support": np.array(tree.support, float),
+            "branch_to": Text.of([smaller_side(split) for split in tree.splits()[::-1]]),
+            "length": np.array(tree.lengths[::-1]),
+            "support": np.array(tree.support[::-1], float),
         }
-        teller = partial(
-            _TreeStory, tree, self.overview(), self._methods(), _REFERENCES[self._method]
-        )
+        findings = [*_findings(tree), self._comparison(tree, start)]
+        references = [*REFERENCES, _REFERENCES[self._method]]
+        story = Story(findings, [TreeChart(self._kind, tree)], self._methods(), references)
+        teller = partial(_Known, self.overview(), story)
         return replace(
             self._pairs.table(),
             command="tree",
@@ -95,9 +99,25 @@ class TreeAnalysis:
         )
 
     def overview(self) -> Overview:
-        options, (source, size) = self._options, self._pairs.input.describe()
-        what = f"{options.model[0]} {options.labels[0].name}, {options.estimator}"
-        return Overview(f"{self._method.upper()} tree of {source}", f"{size}; {what}", [], 0)
+        source, size = self._pairs.input.describe()
+        return Overview(f"{self._method.upper()} tree of {source}", f"{size}; {self._kind}", [], 0)
+
+    def _comparison(self, tree: Tree, start: Start) -> str:
+        options = self._options
+        if options.estimators_agree(options.model[0], options.labels[0]):
+            return "For this model and label, the two estimators are equal by theorem."
+        other = "imputation" if options.estimator == "plugin" else "plugin"
+        matrix, name = self._matrix(start, other), other.replace("plugin", "plug-in")
+        if not np.isfinite(matrix.values).all():
+            return f"The {name} estimates are not all finite, and give no tree."
+        lacking = _resolved(tree) - set(self._joined(matrix).splits())
+        if not lacking:
+            return f"The {name} estimates give a tree of the same shape."
+        return f"The tree of the {name} estimates lacks {len(lacking):,} of these branches."
+
+    def _matrix(self, start: Start, estimator: str) -> Matrix:
+        blocks = start(self._pairs.table()).blocks()
+        return self._filled(gather_matrix(blocks, self._names, None, estimator))
 
     def _filled(self, matrix: Matrix) -> Matrix:
         if self._fill is not None:
@@ -163,28 +183,29 @@ def _resolved(tree: Tree) -> set[int]:
     return {split for split, length in branches if abs(length) > _NO_LENGTH}
 
 
-@dataclass
-class _TreeStory:
-    """The tree is known already, so the blocks have nothing to add."""
+def _findings(tree: Tree) -> Iterator[str]:
+    yield f"The branches add up to {sum(tree.lengths):.4g}."
+    yield "The tree has no root, and is drawn from near its middle."
+    if support := [value for value in tree.support if value is not None]:
+        good = sum(value >= _WELL_SUPPORTED for value in support)
+        share = f"{good:,} of the {len(support):,} inner branches"
+        yield f"Support is {_WELL_SUPPORTED}% or more for {share}."
+    if negative := sum(length < -_NO_LENGTH for length in tree.lengths):
+        yield f"The length is negative, and drawn as zero, for {negative:,} of the branches."
 
-    tree: Tree
-    summary: Overview
-    methods: str
-    reference: str
+
+@dataclass
+class _Known:
+    """A digest and a storyteller to which the blocks have nothing to add."""
+
+    _overview: Overview
+    _story: Story
 
     def add(self, block: Block) -> None:
         pass
 
     def overview(self) -> Overview:
-        return self.summary
+        return self._overview
 
     def story(self) -> Story:
-        findings = [f"The branches add up to {sum(self.tree.lengths):.4g}. The tree has no root."]
-        if support := [value for value in self.tree.support if value is not None]:
-            good = sum(value >= _WELL_SUPPORTED for value in support)
-            share = f"{good:,} of the {len(support):,} inner branches"
-            findings.append(f"Support is {_WELL_SUPPORTED}% or more for {share}.")
-        if negative := sum(length < -_NO_LENGTH for length in self.tree.lengths):
-            findings.append(f"Noise gave a negative length to {negative:,} of the branches.")
-        chart = TreeChart(self.summary.subtitle.rpartition("; ")[2], self.tree)
-        return Story(findings, [chart], self.methods, [*REFERENCES, self.reference])
+        return self._story

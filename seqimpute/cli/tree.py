@@ -44,4 +44,4 @@ def command(alignment: str, **given: Any) -> None:
         else:
             outlet.write(newick.drawing(tree, analysis.overview()))
         if delivery.pages:
-            list(outlet.report_on(analysis.table(tree)).blocks())
+            list(outlet.report_on(analysis.table(tree, outlet.run)).blocks())

@@ -26,8 +26,8 @@ TABLE_FORMATS = ("table", *_ROW_WRITERS)
 MATRIX_FORMATS = tuple(_MATRIX_WRITERS)
 
 _EXTENSIONS = {
-    ".csv": "csv", ".json": "json", ".phy": "phylip", ".phylip": "phylip", ".nex": "nexus",
-    ".nexus": "nexus", ".nxs": "nexus", ".matrix": "matrix", ".npy": "npy",
+    ".tsv": "tsv", ".csv": "csv", ".json": "json", ".phy": "phylip", ".phylip": "phylip",
+    ".nex": "nexus", ".nexus": "nexus", ".nxs": "nexus", ".matrix": "matrix", ".npy": "npy",
     ".vcf": "vcf", ".nwk": "newick", ".newick": "newick", ".tre": "newick", ".tree": "newick",
 }  # fmt: skip
 # Under these names, TSV would be a file that the program it is meant for can't open.

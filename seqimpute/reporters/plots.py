@@ -137,7 +137,7 @@ def _estimates(axes: Axes, chart: Estimates) -> None:
 
 
 def _tree(axes: Axes, chart: TreeChart) -> None:
-    tree, tips = chart.tree, len(chart.tree.names)
+    tree, tips = chart.tree.centred(), len(chart.tree.names)
     x, y = np.zeros((2, tree.root + 1))
     placed = 0
     for node, entering in tree.walk():
@@ -152,11 +152,14 @@ def _tree(axes: Axes, chart: TreeChart) -> None:
     strong = [node for node, value in enumerate(tree.support) if value is not None and value >= 95]
     if labeled:
         for node, support in enumerate(tree.support):
-            place = x[node] + width / 200, y[node]
             if node < tips:
-                axes.text(*place, _label(tree.names[node], 40), va="center", size=8)
+                name = _label(tree.names[node], 40)
+                axes.text(x[node] + width / 150, y[node], name, va="center", size=8)
             elif support is not None:
-                axes.text(*place, f"{support:.0f}", va="center", size=6, color=_COLOURS[0])
+                # On the branch's outer side, where its parent has no line
+                side = "bottom" if y[node] < y[tree.parents[node]] else "top"
+                place = x[node] - width / 300, y[node] + 0.1 * (side == "top")
+                axes.text(*place, f"{support:.0f}", ha="right", va=side, size=6, color=_COLOURS[0])
     elif strong:
         axes.scatter(
             x[strong], y[strong], 3, _COLOURS[0], linewidths=0, label="support of 95% or more"
