@@ -94,9 +94,9 @@ def test_the_real_population_map():
         (
             "--populations",
             "x A\ny B\n",
-            "gives a population to none of the samples ('s0', 's1' and",
+            "gives a population or group to none of 's0', 's1' and",
         ),
-        ("--populations", "s0\ns1\n", "gives a population to none"),
+        ("--populations", "s0\ns1\n", "gives a population or group to none"),
         ("--populations", "s0 A\ns0 B\n", "line 2: 's0' is in both 'A' and 'B'"),
         ("--populations", 's0,A\ns1,"B\ns2,A\n', "line 2: a quotation is never closed"),
         ("--samples-file", "s0\ns9\n", "there is no sample 's9'"),

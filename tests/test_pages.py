@@ -77,6 +77,45 @@ def test_the_de_finetti_diagram_shows_the_sites():
     assert y == pytest.approx(result["het_imputation"])
 
 
+def test_one_sample_is_no_evidence_against_hardy_weinberg():
+    assert "too few" in story_of(seqimpute.genotypes([[0, 1, 0]])).findings[0]
+    island, *_ = story_of(
+        seqimpute.genotypes(CALLS, populations=POPULATIONS, table="sites")
+    ).findings
+    assert "scarcer" in island
+
+
+def test_methods_tell_the_choices_that_change_the_numbers():
+    result = seqimpute.genotypes(CALLS, field="GT", min_maf=0.3, regions="chr1:1-9000", bootstrap=5)
+    for part in ["from GT", "0.3 or more", "regions", "one side"]:
+        assert part in story_of(result).methods
+
+
+def test_a_posterior_gives_the_intervals_if_no_bootstrap_does():
+    result = seqimpute.phenotypes(ABO, map="abo", bayes=400, prior=5)
+    story = story_of(result)
+    assert np.array_equal(story.charts[0].series["imputation"][:, 1], result["bayes_imputation_lo"])
+    assert "Dirichlet(5)" in story.methods
+
+
+def test_estimates_that_cant_be_drawn_are_explained():
+    story = story_of(
+        seqimpute.distance(
+            {"a": "AA", "b": "CC"}, groups={"a": "x", "b": "y"}, model="jc", label="ts"
+        )
+    )
+    assert story.findings == ["No estimate is finite."]
+    assert story.charts[0].names == ["x, x (no pairs)", "x, y (saturated)", "y, y (no pairs)"]
+
+
+def test_the_least_certain_phases_are_the_ones_drawn():
+    result = seqimpute.haplotypes(UNPHASED, table="individuals")
+    story = story_of(result)
+    drawn = story.charts[0].series["posterior"][:, 0]
+    assert np.sort(abs(drawn - 0.5)) == pytest.approx(np.sort(abs(result["posterior"] - 0.5))[:24])
+    assert story.findings[0].startswith("The least certain is the phase")
+
+
 @given(st.lists(st.integers(0, 9000), min_size=1, max_size=8))
 def test_thinning_is_even_whatever_the_blocks(sizes):
     rows = np.arange(sum(sizes), dtype=float)[:, None]
@@ -94,12 +133,14 @@ def test_odd_names_and_values_are_drawn(cli, save, tmp_path):
         outcome = cli(*command, "--plot", tmp_path / "a.png", "--report", tmp_path / "a.html")
         assert outcome.status == 0
         assert "Warning" not in outcome.err
+        assert outcome.err.count("font lacks") == 1
 
 
 def test_a_bad_page_name_is_refused_before_any_work(cli, save, tmp_path):
     path = save(EXAMPLE.read_bytes(), "aln.svg")
     for flags in (
         ["--plot", tmp_path / "a.bmp"],
+        ["--report", tmp_path / "a.pdf"],
         ["--plot", path],
         ["--report", tmp_path / "missing" / "a.html"],
         ["--plot", tmp_path / "a.svg", "-o", tmp_path / "a.svg"],

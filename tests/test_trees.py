@@ -187,7 +187,9 @@ def test_a_saturated_pair_is_named_unless_filled(cli, save):
     refused = cli("tree", path)
     assert (refused.status, refused.out) == (1, "")
     assert "between 'a' and 'c' is infinite" in refused.err
-    assert cli("tree", path, "--fill", 2).out == "(a:0,b:0,c:2);\n"
+    filled = cli("tree", path, "--fill", 2)
+    assert filled.out == "(a:0,b:0,c:2);\n"
+    assert "takes 2 as the distance of 2 pairs" in filled.err
 
 
 def test_two_sequences_share_their_distance():
@@ -203,6 +205,7 @@ def test_two_sequences_share_their_distance():
         (["--label", "x=A>G"], "direction"),
         (["--method", "upgma"], "bionj"),
         (["-o", "tree.tsv"], "newick"),
+        (["--fill", "-1"], "negative"),
         (["--fill", "inf"], "finite"),
         (["--bootstrap", "-1"], "bootstrap"),
     ],

@@ -24,6 +24,7 @@ from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Table, Text
 
 _VALUES = ("sites", "observed", "plugin", "imputation")
 _KEYS = ("group1", "group2", "model", "label")
+_NAMING = "{3} under {2}, between {0} and {1}"
 _SHOWN = 36
 
 
@@ -39,6 +40,8 @@ class GroupAnalysis:
             check_symmetric(label, "a mean over groups")
         selection = select_samples(pairs.input.first.names, Selectors(populations=groups), "group")
         self.names = selection.populations
+        sequences = counted(len(selection.population_of), "sequence")
+        self._size = f"{sequences} in {counted(len(self.names), 'group')}"
         self._cells = list(itertools.combinations_with_replacement(range(len(self.names)), 2))
         # Sequences without a group have the last number, and their pairs go to a spare cell.
         self._group_of = np.append(selection.population_of, len(self.names))[selection.places]
@@ -64,8 +67,10 @@ class GroupAnalysis:
             tasks=[block],
             compute=lambda block: block,
             work=0,
-            digest=partial(_GroupDigest, source.describe(), options),
-            story=partial(LargestStory, "Mean distances", "changes", _KEYS, _VALUES[2:], methods),
+            digest=partial(_GroupDigest, (source.describe()[0], self._size), options),
+            story=partial(
+                LargestStory, "Mean distances", "changes", _KEYS, _VALUES[2:], methods, _NAMING
+            ),
         )
 
     def _means(self, sites: Sites) -> tuple[Floats, Floats, Codes]:

@@ -1,6 +1,5 @@
 """The figures and findings of a genotype table."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,6 +13,7 @@ from seqimpute.stories import DeFinetti, Scatter, Story
 from seqimpute.tables import Block
 
 _MOST_POPULATIONS = 6
+_FEWEST_TO_JUDGE = 10
 
 
 class GenotypeStory:
@@ -36,13 +36,7 @@ class GenotypeStory:
 
     def story(self) -> Story:
         options = self._options
-        model = "Hardy-Weinberg equilibrium" if options.model == "hwe" else "inbreeding"
-        fate = "left out" if options.missing == "skip" else "imputed"
-        methods = (
-            f"Allele frequencies were fitted at each site by maximum likelihood, under {model}. "
-            f"Individuals without data were {fate}. The plug-in estimate of a genotype's frequency "
-            "is the model's; the imputation estimate is the mean of its posterior over individuals."
-        ) + uncertainty_methods(options, "individuals")
+        methods = _methods(options)
         if not self._tally.sites:
             return Story(["No site was left to fit."], [], methods)
 
@@ -59,7 +53,10 @@ class GenotypeStory:
                 {name: (own[1], own[2]) for name, own in shown},
                 diagonal=True,
             ),
-            DeFinetti("Imputed genotypes", {name: (own[0], own[2]) for name, own in shown}),
+            DeFinetti(
+                "Imputed genotypes of diploids at two alleles",
+                {name: (own[0], own[2]) for name, own in shown},
+            ),
             estimates_chart(
                 "Mean over sites", "heterozygosity", summary[:24], ["population"], values
             ),
@@ -67,16 +64,45 @@ class GenotypeStory:
         return Story([*_findings(summary[:_MOST_POPULATIONS])], charts, methods)
 
 
+def _methods(options: GenotypeOptions) -> str:
+    model = "Hardy-Weinberg equilibrium" if options.model == "hwe" else "inbreeding"
+    data = "likelihoods, or else calls" if options.field == "auto" else options.field.upper()
+    fate = "left out" if options.missing == "skip" else "imputed"
+    text = (
+        f"Allele frequencies were fitted at each site by maximum likelihood under {model}, from "
+        f"{data}. Individuals without data were {fate}. The plug-in estimate of a genotype's "
+        "frequency is the model's; the imputation estimate is the mean of its posterior over "
+        "individuals."
+    )
+    limits = {
+        "chosen samples": options.samples or options.samples_file,
+        "chosen regions": options.regions or options.regions_file,
+        "records that passed their filters": options.pass_only,
+        f"sites with a minor allele frequency of {options.min_maf:g} or more": options.min_maf,
+    }
+    if applied := [limit for limit, given in limits.items() if given]:
+        text += f" The analysis was limited to {', and to '.join(applied)}."
+    text += uncertainty_methods(options, "individuals")
+    if options.bootstrap:
+        text += " Intervals of means over sites allow for the bias of a small sample, so they can"
+        text += " lie to one side of the estimate."
+    return text
+
+
 def _findings(summary: list[dict[str, Any]]) -> Iterator[str]:
     for row in summary:
+        where = "Over all samples" if row["population"] == "all" else f"In {row['population']}"
         if not row["sites"]:
-            yield f"In {row['population']} there is no heterozygosity to estimate."
+            yield f"{where}, there is no heterozygosity to estimate."
             continue
         text = (
-            f"In {row['population']}, mean heterozygosity is {row['het_imputation']:.3g} by "
-            f"imputation and {row['het_plugin']:.3g} by plug-in."
+            f"{where}, mean heterozygosity is {row['het_imputation']:.3g} by imputation and "
+            f"{row['het_plugin']:.3g} by plug-in."
         )
-        if not math.isnan(row["f"]) and abs(row["f"]) >= 0.05:
-            kind = "scarcer" if row["f"] > 0 else "commoner"
+        excess = row["f"] + 1 / (2 * row["n"] - 1)  # over what a sample of this size shows anyway
+        if row["n"] < _FEWEST_TO_JUDGE:
+            text += " There are too few samples to judge Hardy-Weinberg by."
+        elif abs(excess) >= 0.05:
+            kind = "scarcer" if excess > 0 else "commoner"
             text += f" Heterozygotes are {kind} than Hardy-Weinberg expects (f = {row['f']:.2f})."
         yield text

@@ -66,9 +66,8 @@ class HaplotypeAnalysis:
             raise blame(fault, self._source) from None
         columns, keys, values = (text.split() for text in _TABLES[options.table])
         loci = self._genotypes.loci
-        title = (
-            "Phases" if options.table == "individuals" else f"{keys[0].capitalize()} frequencies"
-        )
+        phases = options.table == "individuals"
+        title = "Phases" if phases else f"{keys[0].capitalize()} frequencies"
         methods = (
             f"Haplotype frequencies over {listed(loci, 10)} were fitted to unphased genotypes by "
             "maximum likelihood under Hardy-Weinberg equilibrium, adding loci progressively, "
@@ -90,6 +89,8 @@ class HaplotypeAnalysis:
                 ["population", *keys],
                 values,
                 methods,
+                naming="the phase {1} with {2} of {0}" if phases else "{}",
+                by_doubt=phases,
             ),
             digest=partial(
                 LargestDigest,

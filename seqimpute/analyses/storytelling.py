@@ -1,6 +1,6 @@
 """Parts that the stories of several commands share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,9 +40,11 @@ def uncertainty_methods(options: Uncertainty, resampled: str) -> str:
             f"{resampled} (seed {options.seed})."
         )
     if options.bayes:
+        numbers = ", ".join(f"{number:g}" for number in options.sampling.prior)
+        prior = f"{'Dirichlet' if len(options.sampling.prior) == 1 else 'Gamma'}({numbers})"
         text += (
             f" Posteriors are from {options.bayes:,} draws of a Gibbs sampler, in "
-            f"{options.chains} chains (seed {options.seed})."
+            f"{options.chains} chains (seed {options.seed}), under the prior {prior}."
         )
     return text
 
@@ -57,14 +59,23 @@ def estimates_chart(
     """Keys that are the same in all rows are left out of the names."""
     varying = [key for key in keys if len({row[key] for row in rows}) > 1] or keys[-1:]
 
+    prefix = "bayes_" if rows and "plugin_lo" not in rows[0] and "rhat" in rows[0] else ""
+    if prefix or (rows and "plugin_lo" in rows[0]):
+        axis += f", with {'posterior' if prefix else 'bootstrap'} intervals"
+
     def with_interval(row: Mapping[str, Any], name: str) -> list[float]:
-        stem = "plugin" if name == "frequency" else name.removeprefix("het_")
+        stem = prefix + ("plugin" if name == "frequency" else name.removeprefix("het_"))
         return [row[name], *(row.get(f"{stem}_{end}", np.nan) for end in ("lo", "hi"))]
+
+    def name_of(row: Mapping[str, Any]) -> str:
+        name = ", ".join(str(row[key]) for key in varying)
+        drawn = any(np.isfinite(row[value]) for value in values)
+        return name if drawn else f"{name} ({row['status'].replace('_', ' ')})"
 
     return Estimates(
         title,
         axis,
-        [", ".join(row[key] for key in varying) for row in rows],
+        [name_of(row) for row in rows],
         {
             name.removeprefix("het_").replace("plugin", "plug-in"): np.reshape(
                 [with_interval(row, name) for row in rows], (-1, 3)
@@ -83,38 +94,56 @@ class LargestStory:
     keys: Sequence[str]
     values: Sequence[str]
     methods: str
+    naming: str = "{}"  # a row in a sentence, from its keys but the population
+    by_doubt: bool = False  # the values are probabilities, and those near one half matter most
     _largest: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     _widest: list[dict[str, Any]] = field(default_factory=list)
     _seen: int = 0
 
     def add(self, block: Block) -> None:
-        sizes = np.nan_to_num(block.numbers(self.values[-1]), posinf=0)
-        best = np.argsort(-sizes, kind="stable")[:_MOST_ESTIMATES].tolist()
+        best = np.argsort(-self._interest(block.columns), kind="stable")[:_MOST_ESTIMATES].tolist()
         self._largest += zip([self._seen + k for k in best], block.rows(best), strict=True)
-        self._largest.sort(key=lambda kept: -np.nan_to_num(kept[1][self.values[-1]], posinf=0))
+        self._largest.sort(key=lambda kept: -self._interest(kept[1]))
         del self._largest[_MOST_ESTIMATES:]
         self._seen += len(block)
         if len(self.values) > 1 and len(block):
             widest = self._widest + block.rows([int(_gap(block.columns).argmax())])
             self._widest = [max(widest, key=lambda row: float(_gap(row)))]
 
+    def _interest(self, columns: Mapping[str, Any]) -> Any:
+        values = np.nan_to_num(columns[self.values[-1]])
+        return values * (1 - values) if self.by_doubt else values
+
+    def _findings(self) -> Iterator[str]:
+        def name_of(row: Mapping[str, Any]) -> str:
+            keys = [key for key in self.keys if key != "population"]
+            place = f" in {row['population']}" if row.get("population", "all") != "all" else ""
+            return self.naming.format(*(row[key] for key in keys)) + place
+
+        if len(self.values) == 1:
+            for _, row in self._largest[:1]:
+                which = "least certain" if self.by_doubt else "commonest"
+                yield f"The {which} is {name_of(row)}, at {row[self.values[0]]:.3g}."
+        for row in self._widest:
+            if _gap(row) > 0:
+                yield (
+                    f"The two estimators differ most for {name_of(row)}: plug-in gives "
+                    f"{row['plugin']:.4g}, and imputation {row['imputation']:.4g}."
+                )
+            elif _gap(row) == 0:
+                yield "The two estimators agree wherever they are finite."
+            else:
+                yield "No estimate is finite."
+
     def story(self) -> Story:
         rows = [row for _, row in sorted(self._largest, key=lambda kept: kept[0])]
-        findings = []
-        for row in self._widest:
-            findings.append(
-                f"The two estimators differ most for {', '.join(row[key] for key in self.keys)}: "
-                f"plug-in gives {row['plugin']:.4g}, and imputation {row['imputation']:.4g}."
-                if _gap(row)
-                else "The two estimators agree throughout."
-            )
         title = self.title
         if len(kinds := {f"{row['model']} {row['label']}" for row in rows if "label" in row}) == 1:
             title += f", {kinds.pop()}"
         if len(rows) < self._seen:
-            title += f": the largest {len(rows)}"
+            title += f": the {len(rows)} {'least certain' if self.by_doubt else 'largest'}"
         return Story(
-            findings,
+            [*self._findings()],
             [estimates_chart(title, self.axis, rows, self.keys, self.values)],
             self.methods,
         )
@@ -122,4 +151,5 @@ class LargestStory:
 
 @np.errstate(invalid="ignore")
 def _gap(columns: Mapping[str, Any]) -> Any:
-    return np.nan_to_num(abs(columns["imputation"] - columns["plugin"]), posinf=0)
+    """-1 where there is none to tell."""
+    return np.nan_to_num(abs(columns["imputation"] - columns["plugin"]), nan=-1, posinf=-1)

@@ -50,8 +50,8 @@ class TreeAnalysis:
         self._method, self._fill = parse_choice("method", method, CHOICES["method"]), fill
         if len(options.model) > 1 or len(options.labels) > 1:
             raise OptionError("a tree is made from one model and one label")
-        if fill is not None and not math.isfinite(fill):
-            raise OptionError(f"fill must be a finite number, not {fill}")
+        if fill is not None and not 0 <= fill < math.inf:
+            raise OptionError(f"fill must be finite and not negative, unlike {fill}")
         check_symmetric(options.labels[0], "a tree")
         # The replicates here are of whole columns, not of each pair's counts.
         given["bootstrap"] = 0
@@ -61,6 +61,10 @@ class TreeAnalysis:
 
     def tree(self, start: Start) -> Tree:
         matrix = self._matrix(start, self._options.estimator)
+        if self._fill is not None and (filled := np.count_nonzero(~np.isfinite(matrix.values))):
+            pairs = counted(int(filled) // 2, "pair")
+            warnings.warn(f"the tree takes {self._fill:g} as the distance of {pairs}", stacklevel=1)
+        self._filled(matrix)
         try:
             refuse_non_finite(matrix, "a tree")
         except InputError as error:
@@ -107,7 +111,7 @@ class TreeAnalysis:
         if options.estimators_agree(options.model[0], options.labels[0]):
             return "For this model and label, the two estimators are equal by theorem."
         other = "imputation" if options.estimator == "plugin" else "plugin"
-        matrix, name = self._matrix(start, other), other.replace("plugin", "plug-in")
+        matrix, name = self._filled(self._matrix(start, other)), other.replace("plugin", "plug-in")
         if not np.isfinite(matrix.values).all():
             return f"The {name} estimates are not all finite, and give no tree."
         lacking = _resolved(tree) - set(self._joined(matrix).splits())
@@ -117,7 +121,7 @@ class TreeAnalysis:
 
     def _matrix(self, start: Start, estimator: str) -> Matrix:
         blocks = start(self._pairs.table()).blocks()
-        return self._filled(gather_matrix(blocks, self._names, None, estimator))
+        return gather_matrix(blocks, self._names, None, estimator)
 
     def _filled(self, matrix: Matrix) -> Matrix:
         if self._fill is not None:
@@ -172,8 +176,12 @@ class TreeAnalysis:
         )
         if options.bootstrap:
             unit = "codons" if options.labels[0].on_codons else "columns"
-            text += f" Support is from {options.bootstrap:,} resamplings of {unit}"
+            text += f" For support, {unit} were resampled {options.bootstrap:,} times"
             text += f" (seed {options.seed})."
+        if self._fill is not None:
+            text += f" Any distance that was not finite was replaced by {self._fill:g}."
+        elif options.bootstrap:
+            text += " Any replicate with a distance that was not finite was left out."
         return text
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from seqimpute.execution import Run, Start
 from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
 from seqimpute.reporters.formats import TABLE_FORMATS, choose_format, table_chunks
-from seqimpute.reporters.pages import Pages, html_table, plot_format
+from seqimpute.reporters.pages import Pages, check_report_name, html_table, plot_format
 from seqimpute.tables import Block, as_array
 
 if TYPE_CHECKING:
@@ -84,6 +84,7 @@ class Result:
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page, as the command's `--report` would."""
+        check_report_name(os.fspath(path))
         options = ", ".join(f"{k}={v!r}" for k, v in self._table.options.items() if v is not None)
         command = f"seqimpute.{self._table.command}(..., {options}, seed={self._table.seed})"
         self._write(path, [self._pages().report(command, self._warnings)])

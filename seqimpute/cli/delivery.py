@@ -17,7 +17,7 @@ from seqimpute.execution import Run
 from seqimpute.reporters.destination import identities, open_output, write_chunks
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.reporters.formats import choose_format, table_chunks
-from seqimpute.reporters.pages import Pages, plot_format
+from seqimpute.reporters.pages import Pages, check_report_name, plot_format
 from seqimpute.reporters.rows import Chunks
 from seqimpute.tables import Table
 
@@ -50,6 +50,8 @@ class Delivery:
         }
         if "plot" in pages:
             plot_format(pages["plot"])
+        if "report" in pages:
+            check_report_name(pages["report"])
         paths = [os.path.realpath(own) for own in (path, *pages.values()) if own]
         if len(set(paths)) < len(paths):
             raise OptionError("the output, the plot and the report each need a file of their own")
@@ -78,17 +80,20 @@ class Delivery:
             progress = stack.enter_context(Progress(not self.quiet and sys.stderr.isatty()))
             outlet = Outlet(self, file, progress)
             yield outlet
-            messages = [*dict.fromkeys([*(str(w.message) for w in caught), *outlet.warnings()])]
+
+            def messages() -> list[str]:
+                return [*dict.fromkeys([*(str(w.message) for w in caught), *outlet.warnings()])]
+
             for kind, path in self.pages.items():
                 assert outlet.pages
                 if kind == "plot":
                     page = outlet.pages.plot(plot_format(path))
                 else:
                     arguments = click.get_current_context().obj
-                    page = outlet.pages.report(shlex.join(["seqimpute", *arguments]), messages)
+                    page = outlet.pages.report(shlex.join(["seqimpute", *arguments]), messages())
                 write_chunks(files[kind], [page], path)
         if not self.quiet:
-            for message in messages:
+            for message in messages():
                 click.echo(f"seqimpute: warning: {without_controls(message)}", err=True)
             for kind, written in {self.format: self.path, **self.pages}.items():
                 if written and sys.stderr.isatty():

@@ -64,8 +64,8 @@ def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, s
 
 def no_sample_matches(samples: Collection[str]) -> InputError:
     return InputError(
-        f"it gives a population to none of the samples ({listed([*map(quoted, samples)], 2)})",
-        "Give a sample's name, then its population, on each line",
+        f"it gives a population or group to none of {listed([*map(quoted, samples)], 2)}",
+        "On each line, give such a name and then its population or group",
     )
 
 

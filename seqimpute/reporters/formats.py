@@ -48,7 +48,8 @@ def choose_format(given: str | None, path: str | None, valid: Sequence[str]) -> 
     chosen = given.lower() if given else _EXTENSIONS.get(extension, valid[1])
     if chosen not in valid or (not given and extension in _MISLEADING):
         problem = f"unknown format {given!r}" if given else f"can't write {extension} files"
-        raise OptionError(f"{problem}; the formats are {', '.join(valid)}")
+        names = ", ".join(valid).replace("newick", "newick (.nwk)")
+        raise OptionError(f"{problem}; the formats are {names}")
     return chosen
 
 

@@ -28,6 +28,11 @@ def plot_format(path: str) -> str:
     return extension
 
 
+def check_report_name(path: str) -> None:
+    if not path.lower().endswith((".html", ".htm")):
+        raise OptionError(f"the name of a report ends in .html, unlike {path!r}")
+
+
 class Pages:
     """Sees each block of a table once, and keeps what a figure and a report need."""
 

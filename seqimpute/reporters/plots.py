@@ -34,8 +34,8 @@ _MOST_NAMES, _MOST_TIPS = 45, 300  # that are labeled
 def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
     """Side by side, as PNG, SVG or PDF."""
     file = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
         widths, heights = zip(*map(_size, charts), strict=True) if charts else ([_PANEL], [1])
         figure = Figure(figsize=(sum(widths), max(heights)), layout="constrained")
         if title:
@@ -47,6 +47,9 @@ def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
             axes.set_title(_label(chart.title, 60))
             _DRAWERS[type(chart)](axes, chart)
         figure.savefig(file, format=format_name, dpi=130, metadata=_NO_DATE.get(format_name))
+    for text in (str(warning.message) for warning in caught):
+        lacking = "the plot's font lacks some letters of the names: they are drawn as boxes"
+        warnings.warn(lacking if text.startswith("Glyph") else text, stacklevel=1)
     return file.getvalue()
 
 
@@ -81,7 +84,10 @@ def _points(axes: Axes, series: Mapping[str, tuple[Values, Values]]) -> None:
         axes.scatter(x, y, size, colour, marker=marker, **look)
         for (x, y), colour, marker in zip(series.values(), _COLOURS, _MARKERS, strict=False)
     ]
-    _legend(axes, handles, list(series))
+    if any(np.isfinite(x + y).any() for x, y in series.values()):
+        _legend(axes, handles, list(series))
+    else:
+        axes.text(0.5, 0.2, "There are no such values.", ha="center", transform=axes.transAxes)
 
 
 def _scatter(axes: Axes, chart: Scatter) -> None:
@@ -129,7 +135,7 @@ def _estimates(axes: Axes, chart: Estimates) -> None:
         handles += axes.plot(
             value, heights, _MARKERS[index], color=_COLOURS[index], markersize=5, clip_on=False
         )
-    axes.set_yticks(rows, [_label(name, 36) for name in chart.names])
+    axes.set_yticks(rows, [_label(name, 44) for name in chart.names])
     axes.set(xlabel=chart.axis, xlim=(0, None), ylim=(max(1, len(rows)) - 0.4, -0.6))
     axes.grid(axis="x", color="0.92")
     if len(handles) > 1:
