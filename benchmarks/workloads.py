@@ -98,3 +98,9 @@ def beagle(path: Path, samples: int, sites: int) -> Path:
         for site, row in enumerate(read_counts(samples, sites), 1):
             out.write(f"1_{site * 100}\t0\t2\t" + "\t".join(lookup[row]) + "\n")
     return path
+
+
+def log_normal_groups(rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The paper's mixture: values, and the component of each, 1 or 2."""
+    first = rng.random(size) < 0.3
+    return rng.lognormal(np.where(first, 1.5, 2.5), np.where(first, 0.2, 0.25)), 2 - first

@@ -11,42 +11,50 @@ from seqimpute.version import __version__
 
 if TYPE_CHECKING:
     from seqimpute.api.distance import DistanceResult, distance
+    from seqimpute.api.estimate import EstimateResult, estimate
     from seqimpute.api.genotypes import GenotypeResult, genotypes, iter_genotypes
     from seqimpute.api.haplotypes import HaplotypeResult, haplotypes
+    from seqimpute.api.mixture import MixtureResult, mixture
     from seqimpute.api.phenotypes import PhenotypeResult, phenotypes
     from seqimpute.api.tree import tree
+    from seqimpute.inference.recipe import BayesianModel, Model
     from seqimpute.readers.plugins import AlignmentFormat
 
 __all__ = [
     "AlignmentFormat",
+    "BayesianModel",
     "DistanceResult",
+    "EstimateResult",
     "GenotypeResult",
     "HaplotypeResult",
     "InputError",
+    "MixtureResult",
+    "Model",
     "PhenotypeResult",
     "__version__",
     "distance",
+    "estimate",
     "genotypes",
     "haplotypes",
     "iter_genotypes",
+    "mixture",
     "phenotypes",
     "tree",
 ]
 
 # Imported on first use, so that a run loads only what it needs.
-_HOMES = {
-    "AlignmentFormat": "seqimpute.readers.plugins",
-    "DistanceResult": "seqimpute.api.distance",
-    "GenotypeResult": "seqimpute.api.genotypes",
-    "distance": "seqimpute.api.distance",
-    "genotypes": "seqimpute.api.genotypes",
-    "iter_genotypes": "seqimpute.api.genotypes",
-    "HaplotypeResult": "seqimpute.api.haplotypes",
-    "PhenotypeResult": "seqimpute.api.phenotypes",
-    "haplotypes": "seqimpute.api.haplotypes",
-    "phenotypes": "seqimpute.api.phenotypes",
-    "tree": "seqimpute.api.tree",
+_MODULES = {
+    "api.distance": ["DistanceResult", "distance"],
+    "api.estimate": ["EstimateResult", "estimate"],
+    "api.genotypes": ["GenotypeResult", "genotypes", "iter_genotypes"],
+    "api.haplotypes": ["HaplotypeResult", "haplotypes"],
+    "api.mixture": ["MixtureResult", "mixture"],
+    "api.phenotypes": ["PhenotypeResult", "phenotypes"],
+    "api.tree": ["tree"],
+    "inference.recipe": ["BayesianModel", "Model"],
+    "readers.plugins": ["AlignmentFormat"],
 }
+_HOMES = {name: f"seqimpute.{module}" for module, names in _MODULES.items() for name in names}
 
 
 def __getattr__(name: str) -> object:

@@ -49,12 +49,23 @@ class Estimates(NamedTuple):
     series: Mapping[str, Values]  # shaped (names, 3): the value and its interval, which may be NaN
 
 
+class Densities(NamedTuple):
+    """A histogram, and over it each estimator's curves, a row for each component."""
+
+    title: str
+    axis: str
+    edges: Values
+    heights: Values
+    points: Values
+    curves: Mapping[str, Values]
+
+
 class TreeChart(NamedTuple):
     title: str
     tree: Tree
 
 
-Chart = Scatter | HeatMap | DeFinetti | Estimates | TreeChart
+Chart = Scatter | HeatMap | DeFinetti | Estimates | Densities | TreeChart
 
 
 @dataclass(frozen=True)

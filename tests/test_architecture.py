@@ -30,6 +30,7 @@ MAY_IMPORT = {
     "reporters": set(),
     "api": {"inference", "analyses", "reporters"},
     "biopython": {"analyses", "api"},
+    "families": {"analyses", "inference", "models"},
     "cli": {"inference", "analyses", "reporters"},
 } | {part: set() for part in FOUNDATION}
 
@@ -68,8 +69,9 @@ def test_heavy_libraries_load_only_when_needed():
 
 def test_the_public_names():
     assert seqimpute.__all__ == [
-        "AlignmentFormat", "DistanceResult", "GenotypeResult", "HaplotypeResult", "InputError",
-        "PhenotypeResult", "__version__", "distance", "genotypes", "haplotypes", "iter_genotypes",
+        "AlignmentFormat", "BayesianModel", "DistanceResult", "EstimateResult", "GenotypeResult",
+        "HaplotypeResult", "InputError", "MixtureResult", "Model", "PhenotypeResult", "__version__",
+        "distance", "estimate", "genotypes", "haplotypes", "iter_genotypes", "mixture",
         "phenotypes", "tree",
     ]  # fmt: skip
     assert all(hasattr(seqimpute, name) for name in seqimpute.__all__)

@@ -161,3 +161,14 @@ def test_the_tree_benchmark_runs():
     require_r("ape")
     output = benchmark("tree_speed.py", EXAMPLE, "--replicates", 10, "--runs", 1)
     assert "2 of 2 inner branches are shared" in output
+
+
+def test_the_mixture_benchmark_runs():
+    require_r("mclust")
+    assert benchmark("mixture_speed.py", "--values", 300, "--runs", 1).count("mclust's speed") == 2
+
+
+def test_the_papers_studies_run_and_draw_the_figures_of_the_docs(tmp_path):
+    assert "of the theorem's limits" in benchmark("paper.py", "--repeats", 4, "--folder", tmp_path)
+    drawn = {path.name for path in tmp_path.iterdir()}
+    assert drawn == {path.name for path in (ROOT / "docs" / "figures").iterdir()}

@@ -24,6 +24,7 @@ COMMANDS = {
     "vcf": ["genotypes", CALLS, "--format", "vcf"],
     "no sites": ["genotypes", CALLS, "--min-maf", 0.5],
     "phenotypes": ["phenotypes", ABO, "--map", "abo", "--bootstrap", 20],
+    "mixture": ["mixture", ROOT / "data" / "ks.tsv", "--threshold", 5, "--bootstrap", 10],
     "alleles": ["phenotypes", ABO, "--map", "abo", "--table", "alleles"],
     "haplotypes": ["haplotypes", UNPHASED, "--loci", "X,Y"],
     "individuals": ["haplotypes", UNPHASED, "--loci", "X,Y", "--table", "individuals"],

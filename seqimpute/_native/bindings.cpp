@@ -70,4 +70,5 @@ NB_MODULE(kernels, module) {
   bind_pairs(module);
   bind_genotypes(module);
   bind_phenotypes(module);
+  bind_mixtures(module);
 }

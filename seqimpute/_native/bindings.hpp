@@ -49,5 +49,6 @@ auto released(Work work) {
 void bind_pairs(nb::module_& module);
 void bind_genotypes(nb::module_& module);
 void bind_phenotypes(nb::module_& module);
+void bind_mixtures(nb::module_& module);
 
 }  // namespace seqimpute

@@ -235,3 +235,13 @@ def all_phases(
     calls: NDArray[np.int32], haplotypes: NDArray[np.int32], /
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.int64]]:
     """Flat pairs of haplotypes, their likelihoods, and where each individual's pairs end."""
+
+def fit_mixture(
+    values: NDArray[np.float64],
+    counts: NDArray[np.float64],
+    start: Sequence[Sequence[float]],
+    least_sd: float,
+    most_steps: int,
+    tolerance: float,
+) -> tuple[list[list[float]], float, float]:
+    """EM on rows of weight, mean and sd. Gives those, the log-likelihood, and the last move."""

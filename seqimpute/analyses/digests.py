@@ -10,6 +10,7 @@ import numpy as np
 from seqimpute.analyses.settings import Uncertainty
 from seqimpute.errors import counted
 from seqimpute.overview import Cell, Group, Interval, Overview, Section
+from seqimpute.stories import Story
 from seqimpute.tables import Block
 
 Row = Mapping[str, Any]
@@ -43,6 +44,24 @@ def posterior_sections(
     headers = [*keys, "plug-in", options.interval_name, "sampled", options.interval_name, "rhat"]
     notes = ["Plug-in is about the model; sampled, with imputation's mean, about these data."]
     return [Section(title, headers, grouped(rows, heading, cells), notes)]
+
+
+@dataclass
+class Known:
+    """A digest, and perhaps a storyteller, to which the blocks have nothing to add."""
+
+    _overview: Overview
+    _story: Story | None = None
+
+    def add(self, block: Block) -> None:
+        pass
+
+    def overview(self) -> Overview:
+        return self._overview
+
+    def story(self) -> Story:
+        assert self._story
+        return self._story
 
 
 @dataclass

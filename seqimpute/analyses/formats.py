@@ -1,8 +1,8 @@
 """The readers that are installed, as a table."""
 
-from dataclasses import dataclass
 from functools import partial
 
+from seqimpute.analyses.digests import Known
 from seqimpute.overview import Group, Overview, Section
 from seqimpute.readers import alignment_formats, genotype_formats
 from seqimpute.readers.plugins import AlignmentFormat, installed
@@ -18,17 +18,7 @@ def list_formats() -> Table:
         *sorted((name, "genotypes", "seqimpute") for name in genotype_formats.BUILT_IN),
     ]
     block = Block(dict(zip(_COLUMNS, map(Text.of, zip(*rows, strict=True)), strict=True)))
-    return Table("formats", {}, 0, _COLUMNS, [block], lambda b: b, 0, "row", partial(_Digest, rows))
-
-
-@dataclass
-class _Digest:
-    rows: list[tuple[str, str, str]]
-
-    def add(self, block: Block) -> None:
-        pass
-
-    def overview(self) -> Overview:
-        section = Section("Names for --input-format", _COLUMNS, [Group("", self.rows)])
-        subtitle = "Any of them may be compressed with gzip, bgzip, bzip2 or xz."
-        return Overview("Input formats", subtitle, [section], len(self.rows))
+    section = Section("Names for --input-format", _COLUMNS, [Group("", rows)])
+    subtitle = "Any of them may be compressed with gzip, bgzip, bzip2 or xz."
+    digest = partial(Known, Overview("Input formats", subtitle, [section], len(rows)))
+    return Table("formats", {}, 0, _COLUMNS, [block], lambda block: block, 0, "row", digest)

@@ -40,10 +40,12 @@ def uncertainty_methods(options: Uncertainty, resampled: str) -> str:
             f"{resampled} (seed {options.seed})."
         )
     if options.bayes:
-        numbers = ", ".join(f"{number:g}" for number in options.sampling.prior)
-        prior = f"{'Dirichlet' if len(options.sampling.prior) == 1 else 'Gamma'}({numbers})"
+        numbers = options.sampling.prior
+        prior = ["of the model", "Dirichlet({:g})", "Gamma({:g}, {:g})"][len(numbers)].format(
+            *numbers
+        )
         text += (
-            f" Posteriors are from {options.bayes:,} draws of a Gibbs sampler, in "
+            f" Posteriors are from {options.bayes:,} draws, in "
             f"{options.chains} chains (seed {options.seed}), under the prior {prior}."
         )
     return text
@@ -70,7 +72,7 @@ def estimates_chart(
     def name_of(row: Mapping[str, Any]) -> str:
         name = ", ".join(str(row[key]) for key in varying)
         drawn = any(np.isfinite(row[value]) for value in values)
-        return name if drawn else f"{name} ({row['status'].replace('_', ' ')})"
+        return name if drawn else f"{name} ({row.get('status', 'not finite').replace('_', ' ')})"
 
     return Estimates(
         title,

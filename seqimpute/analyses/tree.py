@@ -4,13 +4,14 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from seqimpute._native import kernels
+from seqimpute.analyses.digests import Known
 from seqimpute.analyses.distance import DistanceAnalysis
 from seqimpute.analyses.distance_matrix import gather_matrix
 from seqimpute.analyses.distance_options import (
@@ -90,7 +91,7 @@ class TreeAnalysis:
         findings = [*_findings(tree), self._comparison(tree, start)]
         references = [*REFERENCES, _REFERENCES[self._method]]
         story = Story(findings, [TreeChart(self._kind, tree)], self._methods(), references)
-        teller = partial(_Known, self.overview(), story)
+        teller = partial(Known, self.overview(), story)
         return replace(
             self._pairs.table(),
             command="tree",
@@ -200,20 +201,3 @@ def _findings(tree: Tree) -> Iterator[str]:
         yield f"Support is {_WELL_SUPPORTED}% or more for {share}."
     if negative := sum(length < -_NO_LENGTH for length in tree.lengths):
         yield f"The length is negative, and drawn as zero, for {negative:,} of the branches."
-
-
-@dataclass
-class _Known:
-    """A digest and a storyteller to which the blocks have nothing to add."""
-
-    _overview: Overview
-    _story: Story
-
-    def add(self, block: Block) -> None:
-        pass
-
-    def overview(self) -> Overview:
-        return self._overview
-
-    def story(self) -> Story:
-        return self._story

@@ -22,7 +22,7 @@ def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
-def _completer(words: Sequence[str]) -> Callable[[Any, Any, str], list[str]]:
+def completer(words: Sequence[str]) -> Callable[[Any, Any, str], list[str]]:
     """Completes the last word of a comma list."""
 
     def complete(context: Any, option: Any, typed: str) -> list[str]:
@@ -41,7 +41,7 @@ def choice(choices: Mapping[str, Sequence[str]], name: str, help: str) -> Callab
         show_default=True,
         metavar=f"[{'|'.join(valid)}]",
         help=help,
-        shell_complete=_completer(valid),
+        shell_complete=completer(valid),
     )
 
 
@@ -51,7 +51,7 @@ def comma_list(*names: str, help: str, suggest: Sequence[str] = ()) -> Callable[
         *names,
         metavar="LIST",
         multiple=True,
-        shell_complete=_completer(suggest),
+        shell_complete=completer(suggest),
         callback=lambda context, option, lists: ",".join(lists) if lists else None,
         help=help,
     )
@@ -135,7 +135,7 @@ def delivery(formats: Sequence[str], pages: bool = True) -> Callable[[F], F]:
             "format_name",
             metavar="NAME",
             help=f"One of {', '.join(formats)}.  [default: table on a terminal, else {formats[1]}]",
-            shell_complete=_completer(formats),
+            shell_complete=completer(formats),
         ),
         *([plot, report] if pages else []),
         click.option(

@@ -13,7 +13,7 @@ from seqimpute.errors import InputError, OptionError
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.version import __version__
 
-_COMMANDS = ("distance", "tree", "genotypes", "phenotypes", "haplotypes", "formats")
+_COMMANDS = ("distance", "tree", "genotypes", "phenotypes", "haplotypes", "mixture", "formats")
 _COMPLETION = "_SEQIMPUTE_COMPLETE"  # set by the scripts for shell completion
 
 DONE, BAD_DATA, BAD_USAGE, INTERRUPTED = 0, 1, 2, 130

@@ -55,8 +55,12 @@ class Sampling:
     def columns(self) -> tuple[str, ...]:
         return COLUMNS if self else ()
 
+    @property
+    def warm_up(self) -> int:
+        return max(_LEAST_WARM_UP, self.kept)
+
     def schedule(self) -> kernels.Chains:
-        return kernels.Chains(self.chains, self.kept, max(_LEAST_WARM_UP, self.kept))
+        return kernels.Chains(self.chains, self.kept, self.warm_up)
 
 
 def plan_sampling(draws: int | None, chains: int, prior: Prior, usual: Sequence[float]) -> Sampling:

@@ -128,6 +128,24 @@ def _status(
 MODELS: Mapping[str, Callable[[Floats], Estimates]] = {"jc": jc, "k2p": k2p, "k3p": k3p}
 
 
+def generator(rates: Floats) -> Floats:
+    """From the rate of each class. A class is the xor of two bases' codes."""
+    bases = np.arange(4)
+    matrix: Floats = np.append(-rates.sum(), rates)[bases[:, None] ^ bases]
+    return matrix
+
+
+@_quietly
+def changes_given_ends(rates: Floats, labels: Floats) -> Floats:
+    """For labels as 4x4 masks, the changes expected between each two bases."""
+    roots, vectors = np.linalg.eigh(matrix := generator(rates))
+    gaps = roots[:, None] - roots
+    integrals = np.exp(roots) * np.where(gaps == 0, 1, np.expm1(gaps) / gaps)
+    joint = vectors @ (vectors.T @ (labels * matrix) @ vectors * integrals) @ vectors.T
+    changes: Floats = joint / (vectors * np.exp(roots) @ vectors.T)
+    return changes
+
+
 _RATE_OF_CLASS = {"jc": (0, 0, 0), "k2p": (0, 1, 1), "k3p": (0, 1, 2)}
 
 

@@ -1,6 +1,7 @@
 """Tables as spreadsheets, R and people write them."""
 
 import csv
+import itertools
 import re
 import unicodedata
 import warnings
@@ -30,6 +31,7 @@ TITLE_LINES = 10  # a header is within so many rows of the top
 _SEPARATORS = "\t;,"
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_COMMA_NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _LINES_SAMPLED = 200
 
 
@@ -43,21 +45,30 @@ class Row(NamedTuple):
 
 
 def read_rows(source: Source) -> list[Row]:
-    """Every row with content. Cells are text, without quotes or the blanks around them."""
-    lines = list(source.text())
-    sampled = [line for line in lines[: 10 * _LINES_SAMPLED] if line.strip()][:_LINES_SAMPLED]
+    """Every row with content."""
+    rows = (tidy(number, raw) for number, raw in split_lines(source))
+    return [row for row in rows if row.cells]
+
+
+def split_lines(source: Source, numbers: bool = False) -> Iterator[tuple[int, list[str]]]:
+    """Each line's number and raw cells. `numbers` allows decimal commas among blanks."""
+    text = source.text()
+    head = list(itertools.islice(text, 10 * _LINES_SAMPLED))
+    sampled = [line for line in head if line.strip()][:_LINES_SAMPLED]
     if sampled and (hint := re.fullmatch(r"(?i)sep=(.)\s*", sampled[0])):  # Excel's
-        separator, lines[lines.index(sampled[0])] = hint[1], "\n"
+        separator, head[head.index(sampled[0])] = hint[1], "\n"
     else:
-        separator = _separator(sampled)
-    rows = []
-    for number, raw in _words(lines) if separator == " " else _fields(lines, separator):
-        cells = list(map(str.strip, raw))
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells, len(raw)))
-    return rows
+        separator = " " if numbers and _commas_are_decimal(sampled) else _separator(sampled)
+    lines = itertools.chain(head, text)
+    return _words(lines) if separator == " " else _fields(lines, separator)
+
+
+def tidy(number: int, raw: Sequence[str]) -> Row:
+    """Cells are text, without the blanks around them."""
+    cells = list(map(str.strip, raw))
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(number, cells, len(raw))
 
 
 def is_absent(value: object) -> bool:
@@ -90,6 +101,18 @@ def warn_of_lookalikes(populations: Iterable[str], file: str) -> None:
         warnings.warn(f"{file}: {message}", stacklevel=1)
 
 
+def _commas_are_decimal(lines: Sequence[str]) -> bool:
+    """From the heading on, there is no tab, and each comma is inside a number such as 0,25."""
+    kinds = [
+        {bool(_COMMA_NUMBER.fullmatch(word)) for word in line.split() if "," in word}
+        for line in lines
+    ]
+    if {True} not in kinds:
+        return False
+    heading = max(0, kinds.index({True}) - 1)
+    return all(map(all, kinds[heading:])) and not re.search("[\t;]", "".join(lines[heading:]))
+
+
 def _separator(lines: Sequence[str]) -> str:
     """The first that every line has, titles aside. Otherwise, blanks of any kind."""
     body = [_QUOTED.sub("", line).strip(" \n") for line in lines if not line.startswith("#")]
@@ -104,7 +127,7 @@ def _separator(lines: Sequence[str]) -> str:
     return next((s for s in usual if s != "\t" or not spaced), " ")
 
 
-def _words(lines: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+def _words(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(lines, 1):
         if '"' in line:
             yield number, [word or text.replace('""', '"') for text, word in _WORD.findall(line)]
@@ -112,13 +135,20 @@ def _words(lines: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
             yield number, line.split()
 
 
-def _fields(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    """A quoted cell may span lines. One that takes in the blank line added here never ends."""
-    reader = csv.reader([*lines, "\n"], delimiter=separator, skipinitialspace=True)
+def _fields(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """A quoted cell may span lines. One that is still open when they run out never ends."""
+    ended = False
+
+    def watched() -> Iterator[str]:
+        nonlocal ended
+        yield from lines
+        ended = True
+
+    reader = csv.reader(watched(), delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
-            if cells and reader.line_num > len(lines):
+            if ended:
                 raise csv.Error("a quotation is never closed")
             yield number, cells
             number = reader.line_num + 1

@@ -12,7 +12,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from seqimpute.reporters.escaping import without_controls
-from seqimpute.stories import Chart, DeFinetti, Estimates, HeatMap, Scatter, TreeChart, Values
+from seqimpute.stories import (
+    Chart,
+    DeFinetti,
+    Densities,
+    Estimates,
+    HeatMap,
+    Scatter,
+    TreeChart,
+    Values,
+)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -59,7 +68,7 @@ def _size(chart: Chart) -> tuple[float, float]:
         return 8, max(3.5, 0.19 * tips + 1) if tips <= _MOST_TIPS else 12
     if isinstance(chart, Estimates):
         return 1.3 * _PANEL, max(3.5, 0.3 * len(chart.names) + 1.2)
-    return (1.25 if isinstance(chart, HeatMap) else 1) * _PANEL, _PANEL
+    return (1.25 if isinstance(chart, HeatMap | Densities) else 1) * _PANEL, _PANEL
 
 
 def _label(text: str, longest: int = 28) -> str:
@@ -136,10 +145,20 @@ def _estimates(axes: Axes, chart: Estimates) -> None:
             value, heights, _MARKERS[index], color=_COLOURS[index], markersize=5, clip_on=False
         )
     axes.set_yticks(rows, [_label(name, 44) for name in chart.names])
-    axes.set(xlabel=chart.axis, xlim=(0, None), ylim=(max(1, len(rows)) - 0.4, -0.6))
+    left = axes.get_xlim()[0] if axes.dataLim.xmin < 0 else 0
+    axes.set(xlabel=chart.axis, xlim=(left, None), ylim=(max(1, len(rows)) - 0.4, -0.6))
     axes.grid(axis="x", color="0.92")
     if len(handles) > 1:
         axes.legend(handles, chart.series, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _densities(axes: Axes, chart: Densities) -> None:
+    axes.stairs(chart.heights, chart.edges, fill=True, color="0.87")
+    handles = []
+    for curves, colour, style in zip(chart.curves.values(), _COLOURS, ["--", "-"], strict=False):
+        handles.append(axes.plot(chart.points, curves.T, style, color=colour, linewidth=1.4)[0])
+    axes.legend(handles, chart.curves, loc="upper right")
+    axes.set(xlabel=_label(chart.axis, 60), ylabel="density", ylim=(0, None))
 
 
 def _tree(axes: Axes, chart: TreeChart) -> None:
@@ -180,5 +199,6 @@ _DRAWERS: Mapping[type, Any] = {
     DeFinetti: _de_finetti,
     HeatMap: _heat_map,
     Estimates: _estimates,
+    Densities: _densities,
     TreeChart: _tree,
 }

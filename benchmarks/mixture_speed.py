@@ -1,0 +1,58 @@
+"""`seqimpute mixture` against mclust's fit alone. Needs R with mclust."""
+
+import argparse
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measure import SEQIMPUTE, measure, print_table
+from workloads import log_normal_groups
+
+import seqimpute
+
+MCLUST = """
+suppressMessages(library(mclust))
+values <- scan(commandArgs(TRUE)[1], skip = 1, quiet = TRUE)
+set.seed(1)
+for (sizes in list(2, 1:9)) {
+    time <- system.time(fit <- Mclust(values, sizes, "V", verbose = FALSE))
+    cat(time[["elapsed"]], fit$G, sprintf("%.1f", fit$loglik), "\\n")
+}
+"""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--values", type=int, default=1_000_000)
+    parser.add_argument("--runs", type=int, default=3)
+    given = parser.parse_args()
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        path, output = Path(folder, "values.txt"), Path(folder, "out.tsv")
+        values, _ = log_normal_groups(np.random.default_rng(1), given.values)
+        np.savetxt(path, values, "%.8g", header="value", comments="")
+        printed = subprocess.check_output(["Rscript", "-e", MCLUST, path], text=True)
+        for components, line in zip(["2", "auto"], printed.splitlines(), strict=True):
+            seconds, size, height = map(float, line.split())
+            flags = ["--components", components, "--table", "assignments", "--quiet", "-o", output]
+            own = measure([SEQIMPUTE, "mixture", path, *flags], given.runs)
+            heights = seqimpute.mixture(path, components=components)["loglik"]
+            ratio = f"{seconds / own.seconds:.1f}x mclust's speed"
+            rows += [
+                [
+                    f"mclust, {components}",
+                    f"{size:.0f}",
+                    f"{height:,.1f}",
+                    f"{seconds:.2f}",
+                    "",
+                    "",
+                ],
+                [f"`--components {components}`", len(heights), f"{heights[0]:,.1f}"],
+            ]
+            rows[-1] += [f"{own.seconds:.2f}", f"{own.megabytes:.0f}", ratio]
+    print_table(["Job", "Components", "Log-likelihood", "Seconds", "Peak MB", "Ratio"], rows)
+
+
+if __name__ == "__main__":
+    main()

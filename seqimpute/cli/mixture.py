@@ -1,0 +1,54 @@
+"""`seqimpute mixture`."""
+
+from typing import Any
+
+import click
+
+from seqimpute.analyses.mixture import MixtureAnalysis
+from seqimpute.analyses.mixture_options import CHOICES, MixtureOptions
+from seqimpute.cli import flags
+from seqimpute.cli.delivery import Delivery
+from seqimpute.reporters.formats import TABLE_FORMATS
+
+_EXAMPLES = """\b
+Examples:
+  seqimpute mixture ks.tsv --column ks --plot ks.png
+  seqimpute mixture ks.tsv --column ks --components 2 --threshold 5,5.5
+  seqimpute distance aln.fasta --model k2p --label total \\
+      | seqimpute mixture - --column imputation
+"""
+
+
+@click.command("mixture", epilog=_EXAMPLES)
+@click.argument("data", metavar="TABLE", type=flags.INPUT)
+@click.option(
+    "--column", metavar="NAME", help="A heading, or a number.  [default: the only numeric one]"
+)
+@click.option(
+    "--components",
+    default="auto",
+    show_default=True,
+    metavar="K|auto",
+    help="BIC chooses for auto.",
+)
+@flags.comma_list("--threshold", help="Estimate each component's share above these values.")
+@click.option(
+    "--bandwidth", type=float, metavar="H", help="Of the kernel.  [default: Silverman's rule]"
+)
+@click.option(
+    "--table",
+    metavar=f"[{'|'.join(CHOICES['table'])}]",
+    shell_complete=flags.completer(CHOICES["table"]),
+    help="What a row is.  [default: components; with --threshold, tails]",
+)
+@flags.bootstrap()
+@flags.delivery(TABLE_FORMATS)
+def command(data: str, **given: Any) -> None:
+    """A mixture of normal distributions, for one column.
+
+    TABLE may be - for standard input. Empty cells are left out.
+    """
+    delivery = Delivery.take(TABLE_FORMATS, given)
+    options = MixtureOptions(**given)
+    with delivery.open([data]) as outlet:
+        outlet.write_table(MixtureAnalysis(data, options).table(outlet.run))
