@@ -3,6 +3,7 @@
 import argparse
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ def main() -> None:
     parser.add_argument("--values", type=int, default=1_000_000)
     parser.add_argument("--runs", type=int, default=3)
     given = parser.parse_args()
-    rows = []
+    rows, notes = [], []
     with tempfile.TemporaryDirectory() as folder:
         path, output = Path(folder, "values.txt"), Path(folder, "out.tsv")
         values, _ = log_normal_groups(np.random.default_rng(1), given.values)
@@ -37,7 +38,9 @@ def main() -> None:
             seconds, size, height = map(float, line.split())
             flags = ["--components", components, "--table", "assignments", "--quiet", "-o", output]
             own = measure([SEQIMPUTE, "mixture", path, *flags], given.runs)
-            heights = seqimpute.mixture(path, components=components)["loglik"]
+            with warnings.catch_warnings(record=True) as caught:
+                heights = seqimpute.mixture(path, components=components)["loglik"]
+            notes += [f"With {components}: {warning.message}." for warning in caught]
             ratio = f"{seconds / own.seconds:.1f}x mclust's speed"
             rows += [
                 [
@@ -52,6 +55,7 @@ def main() -> None:
             ]
             rows[-1] += [f"{own.seconds:.2f}", f"{own.megabytes:.0f}", ratio]
     print_table(["Job", "Components", "Log-likelihood", "Seconds", "Peak MB", "Ratio"], rows)
+    print("", *notes, sep="\n")
 
 
 if __name__ == "__main__":

@@ -56,8 +56,8 @@ class Kimura:
 class HardyWeinberg:
     """Diploids at one site, with a Dirichlet prior on the allele frequencies, its parameters.
 
-    An observation is an individual's likelihood of each genotype, in VCF order. A summary is a
-    number for each genotype, or a row of them.
+    An observation is an individual's linear likelihood of each genotype, in VCF order. A summary is
+    a number for each genotype, or a row of them.
     """
 
     def __init__(self, *, prior: float = 1) -> None:
@@ -76,10 +76,10 @@ class HardyWeinberg:
         return known.fit([counts.astype(float)], starts, "hwe")[0].frequencies
 
     def expected(self, frequencies: Floats, summary: ArrayLike, /) -> Floats:
-        return np.asarray(_chances(frequencies) @ np.asarray(summary, float))
+        return np.asarray(_chances(frequencies) @ _worths(frequencies, summary))
 
     def expected_given(self, frequencies: Floats, data: ArrayLike, summary: ArrayLike, /) -> Floats:
-        return np.asarray(_posteriors(frequencies, data) @ np.asarray(summary, float))
+        return np.asarray(_posteriors(frequencies, data) @ _worths(frequencies, summary))
 
     def draw_parameters(
         self, frequencies: Floats, data: ArrayLike, rng: np.random.Generator, /
@@ -122,7 +122,7 @@ class NormalMixture:
         chances = np.exp(-(self._SCORES**2) / 2)
         return np.array(
             [
-                weight * np.average(np.asarray(summary(mean + sd * self._SCORES)), weights=chances)
+                weight * np.average(_applied(summary, mean + sd * self._SCORES), weights=chances)
                 for weight, mean, sd in parameters.T
             ]
         )
@@ -131,7 +131,7 @@ class NormalMixture:
         self, parameters: Floats, data: ArrayLike, summary: Callable[[Floats], ArrayLike], /
     ) -> Floats:
         values = np.asarray(data, float)
-        return np.transpose(Mixture(*parameters).posteriors(values) * np.asarray(summary(values)))
+        return np.transpose(Mixture(*parameters).posteriors(values) * _applied(summary, values))
 
 
 def _bases(sites: Sequence[Sequence[str]]) -> Integers:
@@ -157,8 +157,25 @@ def _likelihoods(data: ArrayLike) -> Floats:
         raise InputError("each individual needs a likelihood for each genotype: 3, 6, 10, ...")
     if not (np.isfinite(rows).all() and (rows >= 0).all() and rows.any(axis=1).all()):
         raise InputError("likelihoods must be finite, not negative, and not all 0")
+    if rows.max() > 1 and (rows % 1 == 0).all():
+        raise InputError(
+            "these look like PL or dosages", "Give linear likelihoods: 10 ** (-PL / 10)"
+        )
     scaled: Floats = rows / rows.max(axis=1, keepdims=True)
     return scaled
+
+
+def _worths(frequencies: Floats, summary: ArrayLike) -> Floats:
+    worths, genotypes = np.asarray(summary, float), len(_pairs(frequencies))
+    if worths.shape[:1] != (genotypes,):
+        raise OptionError(f"the summary needs a number or a row for each of {genotypes} genotypes")
+    return worths
+
+
+def _applied(summary: Callable[[Floats], ArrayLike], values: Floats) -> Floats:
+    if (found := np.asarray(summary(values), float)).shape != values.shape:
+        raise OptionError("the summary must give one number for each value")
+    return found
 
 
 def _pairs(frequencies: Floats) -> Codes:

@@ -95,6 +95,14 @@ def test_mistakes_are_explained():
         seqimpute.estimate(Coin(), [], 1)
 
 
+def test_a_summary_that_does_not_suit_the_model():
+    with pytest.raises(ValueError, match="each of 3 genotypes"):
+        seqimpute.estimate(HardyWeinberg(), [[1, 0, 0]], [0, 1])
+    with pytest.raises(ValueError, match="one number for each value"):
+        seqimpute.estimate(NormalMixture(1), [1, 2, 4], np.sum)
+    assert "gave NaN" in seqimpute.estimate(Coin(), TOSSES, np.nan).warnings[0]
+
+
 def assert_same(general, own, **tolerance):
     for name in ("plugin", "imputation"):
         assert general[name] == pytest.approx(own[name], **tolerance)
@@ -146,6 +154,7 @@ def test_the_normal_mixture_equals_mixture():
         (Kimura(), ["AC", "AT"]),
         (HardyWeinberg(), [[1, 0]]),
         (HardyWeinberg(), [[0, 0, 0]]),
+        (HardyWeinberg(), [[0, 30, 200]]),
         (NormalMixture(1), [1, 2, 3, np.nan]),
     ],
 )

@@ -86,12 +86,19 @@ def test_a_narrow_component_is_found_inside_a_wide_one():
     assert sorted(fit(values, "auto")[2]) == pytest.approx([0.001, 100], rel=0.1)
 
 
-def test_a_component_may_not_collapse():
-    values = np.concatenate([np.zeros(200), groups(0, [5], 300)])
-    with pytest.warns(UserWarning, match=r"collapsed onto a few values \(near"):
-        assert (fit(values)[2] > 0).all()
-    with pytest.warns(UserWarning, match="passed over, since one collapsed"):
-        assert (fit(values, "auto")[2] > 0.1).all()
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("odd", [[0] * 200, [99], [99, 99], [-1e6]], ids=len)
+def test_spikes_and_outliers_get_a_component_and_a_warning(odd, seed):
+    values = np.concatenate([odd, groups(seed, [4, 10])])
+    with pytest.warns(UserWarning, match="collapsed onto repeated values or outliers"):
+        _, means, sds = fit(values, "auto", seed=seed)
+    assert means == pytest.approx(sorted([odd[0], 4, 10]), abs=0.3)
+    assert (sds > 0).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_chance_ties_get_no_component(seed):
+    assert fit(groups(seed, [0], 300).round(1), "auto").shape == (3, 1)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -196,6 +203,7 @@ def test_our_distances_come_through_a_pipe():
         ["--table", "tails"],
         ["--table", "sites"],
         ["--bandwidth", "0"],
+        ["--table", "density", "--threshold", "5"],
         ["--table", "assignments", "--bootstrap", "9"],
     ],
 )

@@ -26,6 +26,7 @@ def read(text, column=None):
         "1.5\n2.25\n3",
         "ks\n1,5\n2,250\n3\n",
         "1,5\n2,25\n3\n",
+        "Table S1,\n,\ngene,ks\na,1.5\nb,2.25\nc,3\n",
         'ks\n"1,5"\n"2,25"\n3\n',
         "Ks of each pair\n1.5\n2.25\n3\n\n\n",
         "# made by hand\nks\n1.5\n2.25\n3\n",
@@ -51,7 +52,21 @@ def test_tables_as_people_save_them(text):
         assert read(text, "Ks").tolist() == [1.5, 2.25, 3]
 
 
+def test_guesses_come_with_a_warning():
+    with pytest.warns(UserWarning, match="read as decimal"):
+        assert read("1,21\n2,23\n").tolist() == [1.21, 2.23]
+    with pytest.warns(UserWarning, match="'<0.01' was taken for the heading"):
+        assert read("<0.01\n1\n2\n").tolist() == [1, 2]
+
+
+def test_row_numbers_are_never_chosen_unasked():
+    assert read("id,x\n" + "".join(f"{k},7.5\n" for k in range(6))).tolist() == [7.5] * 6
+    with pytest.raises(InputError, match="no column has plain numbers"):
+        read("id,gc\n" + "".join(f"{k},41%\n" for k in range(6)))
+
+
 def test_a_column_by_its_number():
+    assert read("1,21\n2,23\n", 2).tolist() == [21, 23]
     assert read("chr1\t1\t30\nchr1\t2\t31\n", 3).tolist() == [30, 31]
     assert read("id,2020,2021\na,1,2\nb,3,4\n", "2021").tolist() == [2, 4]
 

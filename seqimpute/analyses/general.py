@@ -18,6 +18,7 @@ from seqimpute.overview import Overview
 from seqimpute.tables import Block, Caveat, Column, Floats, Table
 
 _UNDEFINED = Caveat("replicate", "with an estimate that is NaN: left out of its intervals")
+_NAN = Caveat("estimate", "for which the model gave NaN")
 _BOOTSTRAP, _POSTERIOR = 0, 1  # keys of random streams
 
 
@@ -49,7 +50,7 @@ class GeneralAnalysis:
             "plugin": plugin,
             "imputation": imputation,
         }
-        caveats: Counter[Caveat] = Counter()
+        caveats = Counter({_NAN: int(np.isnan([plugin, imputation]).sum())})
         if options.bootstrap:
             drawn = np.stack(
                 compute_all(start, self._replicate, range(options.bootstrap), "step"), 2

@@ -102,7 +102,9 @@ class MixtureAnalysis:
                 return read_off(fitted.mixture, fitted.sample), False
             sample = fitted.sample.resampled(bootstrap.random_stream(self._options.seed, [number]))
             fit = fitted.search.refit(fitted.fit, sample)
-            return read_off(fit.mixture, sample), fit.collapsed or not fit.converged
+            return read_off(fit.mixture, sample), len(fit.collapsed) > len(
+                fitted.fit.collapsed
+            ) or not fit.converged
 
         drawn = compute_all(start, draw, range(1 + self._options.bootstrap), "step")
         self._caveats[_SHAKY] = sum(shaky for _, shaky in drawn)

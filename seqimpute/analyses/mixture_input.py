@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from seqimpute.analyses.mixture_options import MixtureOptions
-from seqimpute.errors import InputError, blame, counted
+from seqimpute.errors import InputError, blame
 from seqimpute.inference.bootstrap import random_stream
 from seqimpute.models.mixture import Sample
-from seqimpute.models.mixture_search import MOST_TRIED, Search, bic
+from seqimpute.models.mixture_search import MOST_TRIED, Search
 from seqimpute.models.smoothing import KernelDensity
 from seqimpute.readers.values import read_values
 from seqimpute.tables import Caveat, Floats
@@ -61,19 +61,13 @@ class FittedColumn:
         return self.mixture.posteriors(values), densities / densities.sum(axis=0)
 
     def _doubts(self) -> Iterator[str]:
-        cause = "Repeated values or outliers do that: consider leaving them out, or taking logs"
-        if self.fit.collapsed:
-            place = self.mixture.means[(self.mixture.weights * self.mixture.sds).argmin()]
+        for index in self.fit.collapsed:
             yield (
-                f"in every fit, a component collapsed onto a few values (near {place:.4g}), so its "
-                f"sd and the log-likelihood mean little. {cause}"
+                f"component {index + 1} collapsed onto repeated values or outliers, near "
+                f"{self.mixture.means[index]:z.4g}, so its sd and the log-likelihood mean little. "
+                "Consider leaving those out"
             )
-        elif not self.options.components:
-            best = min(self.ladder, key=lambda fit: bic(fit, self.sample))
-            if best.collapsed:
-                size = counted(len(best.mixture), "component")
-                yield f"a fit with {size} was passed over, since one collapsed. {cause}"
-            if len(self.mixture) == MOST_TRIED:
-                yield f"BIC chose the most components that it tries, {MOST_TRIED}"
+        if not self.options.components and len(self.mixture) == MOST_TRIED:
+            yield f"BIC chose the most components that it tries, {MOST_TRIED}"
         if not self.fit.converged:
             yield "the fit stopped short of the maximum, as it can when components overlap closely"

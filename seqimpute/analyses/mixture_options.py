@@ -29,9 +29,11 @@ class MixtureOptions(Uncertainty):
         self.table = self.table or ("tails" if self.threshold else "components")
         choose(self, CHOICES)
         if self.bandwidth is not None and not 1e-100 <= self.bandwidth <= 1e100:
-            raise OptionError(f"bandwidth must be a positive number, not {self.bandwidth}")
+            raise OptionError(f"bandwidth must be from 1e-100 to 1e100, not {self.bandwidth}")
         if self.table == "tails" and not self.threshold:
             raise OptionError("the tails table needs a threshold, such as 5 or 5,5.5")
+        if self.threshold and self.table != "tails":
+            raise OptionError(f"threshold is for the table tails, not {self.table}")
         if self.table == "assignments" and self.bootstrap:
             raise OptionError("bootstrap is for the tables components, tails and density")
 

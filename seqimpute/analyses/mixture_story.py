@@ -31,7 +31,11 @@ class MixtureTeller:
         sections = [self._components(), *self._tails(), self._assignments()]
         if not self._options.components:
             rows: list[list[Cell]] = [
-                [len(fit.mixture), f"{bic(fit, fitted.sample):.1f}", "collapsed" * fit.collapsed]
+                [
+                    len(fit.mixture),
+                    f"{bic(fit, fitted.sample):.1f}",
+                    "collapsed" * bool(fit.collapsed),
+                ]
                 for fit in fitted.ladder
             ]
             headers = ["components", "BIC", ""]

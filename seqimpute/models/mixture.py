@@ -42,11 +42,15 @@ class Sample(NamedTuple):
         found: Floats = low + ranks % 1 * (high - low)
         return found
 
-    def bandwidth(self) -> float:
-        """Silverman's rule, as in R's `density`."""
+    def spread(self) -> float:
+        """An sd that outliers don't inflate."""
         low, high = self.quantiles(np.array([0.25, 0.75]))
         sd = self.sd * math.sqrt(self.size / (self.size - 1))
-        return float(0.9 * (min(sd, (high - low) / 1.34) or sd) * self.size**-0.2)
+        return float(min(sd, (high - low) / 1.34) or sd)
+
+    def bandwidth(self) -> float:
+        """Silverman's rule, as in R's `density`."""
+        return 0.9 * self.spread() * math.pow(self.size, -0.2)
 
     def resampled(self, stream: "np.random.Generator") -> "Sample":
         counts = stream.multinomial(self.size, self.counts / self.size)
@@ -66,6 +70,11 @@ class Mixture:
 
     def densities(self, points: Floats) -> Floats:
         return np.exp(self._log_densities(points))
+
+    def log_density(self, values: Floats) -> Floats:
+        """Of all components together."""
+        logs: Floats = np.logaddexp.reduce(self._log_densities(values))
+        return logs
 
     def posteriors(self, values: Floats) -> Floats:
         logs = self._log_densities(values)

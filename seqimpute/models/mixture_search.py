@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,13 @@ class Fit(NamedTuple):
     mixture: Mixture
     log_likelihood: float
     converged: bool
-    collapsed: bool  # a component sits on one value, or on next to none
+    collapsed: tuple[int, ...]  # the components that sit on one value, or on next to none
+    score: float  # the log-likelihood, without what collapsing gains
 
 
 def bic(fit: Fit, sample: Sample) -> float:
     """Lower is better."""
-    return (3 * len(fit.mixture) - 1) * math.log(sample.size) - 2 * fit.log_likelihood
+    return (3 * len(fit.mixture) - 1) * math.log(sample.size) - 2 * fit.score
 
 
 class Search:
@@ -38,10 +40,11 @@ class Search:
         """Raises InputError unless the sample can bear that many components."""
         _check(sample, components)
         self._sample, self._brief = sample, _condensed(sample)
+        self._bandwidth = sample.bandwidth()
         self._centre = sample.values[len(sample.values) // 2]
         # Half of a small gap between values: for rounded data, half their resolution.
         gap = float(np.quantile(np.diff(sample.values), 0.1))
-        self._least_sd = min(max(gap / 2, 1e-9 * sample.bandwidth()), sample.sd / 4)
+        self._least_sd = min(max(gap / 2, 1e-9 * self._bandwidth), sample.sd / 4)
 
     def ladder(self, components: int | None, stream: "np.random.Generator") -> list[Fit]:
         """The best fit with 1, 2, ... components. Without a number, until two more don't help."""
@@ -60,7 +63,7 @@ class Search:
         return fits
 
     def choose(self, fits: Sequence[Fit]) -> Fit:
-        return min(fits, key=lambda fit: (fit.collapsed, bic(fit, self._sample)))
+        return min(fits, key=lambda fit: bic(fit, self._sample))
 
     def finish(self, fit: Fit) -> Fit:
         """A fit to the condensed sample, taken to the maximum for the whole."""
@@ -77,7 +80,7 @@ class Search:
         self, size: int, fewer: Mixture | None, stream: "np.random.Generator"
     ) -> Iterator[Mixture]:
         sample, even = self._brief, np.full(size, 1 / size)
-        sds = np.full(size, sample.sd / size)
+        sds = np.full(size, self._sample.spread() / size)
         yield Mixture(even, self._sample.quantiles((np.arange(size) + 0.5) / size), sds)
         if fewer is None:
             return
@@ -87,9 +90,19 @@ class Search:
             for halves in [(-0.7, 0.7), (0.7, 0.7)], [(0, 0.3), (0, 1.5)]:
                 two = [(weight / 2, mean + shift * sd, scale * sd) for shift, scale in halves]
                 yield Mixture(*np.transpose([*parts[:k], *two, *parts[k + 1 :]]))
+        # A new one takes what the others fit worst, or the commonest value, or all that is far out.
+        worst = sample.values[fewer.log_density(sample.values).argmin()]
+        commonest = self._sample.values[self._sample.counts.argmax()]
+        for mean, sd in (
+            (worst, self._bandwidth),
+            (commonest, self._least_sd),
+            (sample.mean, 5 * sample.sd),
+        ):
+            weights, means, widths = np.transpose([*parts, (0.02, mean, sd)])
+            yield Mixture(weights / weights.sum(), means, widths)
         for _ in range(_RANDOM_STARTS):
             means = stream.choice(sample.values, size, p=sample.counts / sample.counts.sum())
-            yield Mixture(even, means, sds * stream.uniform(0.1, 1, size))
+            yield Mixture(even, means, sds * stream.uniform(0.1, 1.5, size))
 
     def _climb(self, sample: Sample, start: Mixture, steps: int) -> Fit:
         sds = np.maximum(start.sds, self._least_sd)
@@ -98,15 +111,20 @@ class Search:
             sample.values - self._centre, sample.counts, rows, self._least_sd, steps, _TOLERANCE
         )
         weights, means, sds = np.transpose(sorted(rows, key=lambda row: row[1]))
-        thin = weights.min() * sample.size < LEAST_MEMBERS - 0.5
-        collapsed = bool(thin or sds.min() <= self._least_sd)
+        mixture = Mixture(weights, means + self._centre, sds)
+        collapsed = (weights * sample.size < LEAST_MEMBERS - 0.5) | (sds <= self._least_sd)
+        score = height
+        if collapsed.any():
+            # A real spike or outlier is worth a component even as a broad one. A fluke is not.
+            broad = replace(mixture, sds=np.maximum(sds, collapsed * self._bandwidth))
+            score = float((broad.log_density(sample.values) * sample.counts).sum())
         return Fit(
-            Mixture(weights, means + self._centre, sds), height, move < _CONVERGED, collapsed
+            mixture, height, move < _CONVERGED, (*np.flatnonzero(collapsed).tolist(),), score
         )
 
 
-def _rank(fit: Fit) -> tuple[bool, float]:
-    return fit.collapsed, -fit.log_likelihood
+def _rank(fit: Fit) -> float:
+    return -fit.score
 
 
 def _most_components(sample: Sample) -> int:

@@ -50,15 +50,21 @@ def read_rows(source: Source) -> list[Row]:
     return [row for row in rows if row.cells]
 
 
-def split_lines(source: Source, numbers: bool = False) -> Iterator[tuple[int, list[str]]]:
-    """Each line's number and raw cells. `numbers` allows decimal commas among blanks."""
+def split_lines(source: Source, number_in: int = 0) -> Iterator[tuple[int, list[str]]]:
+    """Each line's number and raw cells.
+
+    If numbers are expected in column `number_in` (from 1), commas may be decimal among blanks.
+    """
     text = source.text()
     head = list(itertools.islice(text, 10 * _LINES_SAMPLED))
     sampled = [line for line in head if line.strip()][:_LINES_SAMPLED]
     if sampled and (hint := re.fullmatch(r"(?i)sep=(.)\s*", sampled[0])):  # Excel's
         separator, head[head.index(sampled[0])] = hint[1], "\n"
     else:
-        separator = " " if numbers and _commas_are_decimal(sampled) else _separator(sampled)
+        decimal = (
+            sampled and 0 < number_in <= len(sampled[-1].split()) and _commas_are_decimal(sampled)
+        )
+        separator = " " if decimal else _separator(sampled)
     lines = itertools.chain(head, text)
     return _words(lines) if separator == " " else _fields(lines, separator)
 

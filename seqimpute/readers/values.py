@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,11 +51,12 @@ def read_values(data: Any, column: str | int | None) -> Values:
             blame(error, name)
             raise
     with open_source(data) as source:
-        lines = split_lines(source, numbers=True)
+        lines = split_lines(source, int(wanted) if wanted and re.fullmatch("[1-9]", wanted) else 1)
         head = list(itertools.islice(lines, _HEAD_LINES))
         rows = [row for row in itertools.starmap(tidy, head) if row.cells]
         layout = _layout([row for row in rows if row.cells[0][:1] != "#" or row.width > 1], wanted)
-        _warn_of_mixed_distances(source.name, layout, rows)
+        for doubt in _doubts(layout, [row for row in rows if row.line > layout.after]):
+            warnings.warn(f"{source.name}: {doubt}", stacklevel=1)
         body = itertools.chain((line for line in head if line[0] > layout.after), lines)
         return Values(source.name, layout.headings[layout.column] or "value", _read(body, layout))
 
@@ -94,13 +95,18 @@ def _layout(rows: Sequence[Row], wanted: str | None) -> _Layout:
     numeric = [
         k for k in range(width) if 2 * sum(_number(r.cell(k)) is not None for r in late) > len(late)
     ]
-    first = rows.index(full[0])
-    if not numeric or any(_number(full[0].cell(k)) is None for k in numeric):
-        first += 1
+    filled = max(len(row.cells) for row in late)
+    top = next(row for row in full if len(row.cells) > 1 or filled == 1)  # past any padded title
+    first = rows.index(top) + (not numeric or any(_number(top.cell(k)) is None for k in numeric))
     named = headings_of(rows[first - 1]) if first else None
     headings, after = named or [""] * width, rows[first - 1].line if first else 0
-    candidates = [k for k in numeric if headings[k] or not named] if width > 1 else [0]
-    return _Layout(headings, _choose(wanted, headings, candidates), after)
+    candidates = [k for k in numeric if (headings[k] or not named) and not _counts_rows(late, k)]
+    return _Layout(headings, _choose(wanted, headings, candidates if width > 1 else [0]), after)
+
+
+def _counts_rows(rows: Sequence[Row], column: int) -> bool:
+    numbers = np.array([_number(row.cell(column)) for row in rows], float)
+    return len(rows) > 2 and bool((numbers[1:] == numbers[:-1] + 1).all())
 
 
 def _named(wanted: str | None, headings: Sequence[str]) -> int | None:
@@ -123,8 +129,8 @@ def _choose(wanted: str | None, headings: Sequence[str], numeric: Sequence[int])
     if wanted is not None:
         cause = f"it has no column {quoted(wanted)}"
     else:
-        cause = "several columns have numbers" if numeric else "no column has numbers"
-    shown = numeric or range(len(headings))
+        cause = "several columns have numbers" if numeric else "no column has plain numbers"
+    shown = numeric if numeric and wanted is None else range(len(headings))
     names = [quoted(headings[k]) if headings[k] else str(k + 1) for k in shown]
     raise InputError(cause, f"Give --column one of {listed(names, 12)}")
 
@@ -162,6 +168,7 @@ def _read(lines: Iterable[tuple[int, list[str]]], layout: _Layout) -> Floats:
                 comma = line
         if value is None:
             remedy = "Correct it, or write NA"
+            remedy += "" if values else ". If it is a heading, give it as --column"
             raise InputError(f"{what} is {quoted(cell)}, not a number", remedy, f"line {line}")
         if not point and "." in cell and not math.isnan(value):
             point = line
@@ -175,12 +182,16 @@ def _read(lines: Iterable[tuple[int, list[str]]], layout: _Layout) -> Floats:
     return np.array(values)
 
 
-def _warn_of_mixed_distances(file: str, layout: _Layout, rows: Sequence[Row]) -> None:
+def _doubts(layout: _Layout, rows: Sequence[Row]) -> Iterator[str]:
+    heading = layout.headings[layout.column]
+    if layout.headings == [""] and rows and all("," in row.cell(0) for row in rows):
+        yield "the commas were read as decimal. If they part two columns, add a header"
+    if re.fullmatch(r"[\W\d]*\d[\W\d]*", heading) and not heading.isdecimal():
+        yield f"{quoted(heading)} was taken for the heading"
     if {"model", "label", "plugin"} <= set(layout.headings):
         keys = [layout.headings.index(name) for name in ("model", "label")]
-        if len({tuple(map(row.cell, keys)) for row in rows if row.line > layout.after}) > 1:
-            message = "the rows mix several models or labels. Ask distance for one of each"
-            warnings.warn(f"{file}: {message}", stacklevel=1)
+        if len({tuple(map(row.cell, keys)) for row in rows}) > 1:
+            yield "the rows mix several models or labels. Ask distance for one of each"
 
 
 def _from_object(data: Any, wanted: str | None) -> tuple[str, Floats]:
