@@ -61,7 +61,9 @@ def test_r_examples(page, checkout):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        text = (page.parent / path if path else page).read_text(encoding="utf-8")
+        target = page.parent / path if path else page
+        assert target.is_file()
+        text = target.read_text(encoding="utf-8") if anchor else ""
         headings = re.findall(r"(?m)^#+ (.*)", text.lower())
         assert anchor in ["", *(re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings)]
 
