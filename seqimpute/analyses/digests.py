@@ -22,6 +22,11 @@ def interval(row: Row, name: str) -> Interval:
     return Interval(row[f"{name}_lo"], row[f"{name}_hi"])
 
 
+def interval_headers(names: Sequence[str], options: Uncertainty) -> list[str]:
+    """Each name, followed by its interval's."""
+    return [header for name in names for header in (name, options.interval_name)]
+
+
 def grouped(
     rows: Sequence[Row], heading: Callable[[Row], str], cells: Callable[[Row], Sequence[Cell]]
 ) -> list[Group]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from seqimpute.analyses.digests import Row, grouped, interval
+from seqimpute.analyses.digests import Row, grouped, interval, interval_headers
 from seqimpute.analyses.distance import COLUMNS, DistanceAnalysis
 from seqimpute.analyses.distance_input import Sites
 from seqimpute.analyses.distance_options import DistanceOptions, check_symmetric
@@ -145,7 +145,7 @@ class _GroupDigest:
 
         headers = ["observed", "plug-in", "imputation"]
         if self.options.bootstrap:
-            headers = [h for name in headers[1:] for h in (name, self.options.interval_name)]
+            headers = interval_headers(headers[1:], self.options)
         section = Section(
             "Mean changes per site",
             ["model", "label", *headers, ""],

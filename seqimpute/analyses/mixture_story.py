@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seqimpute.analyses.digests import Row, interval
+from seqimpute.analyses.digests import Row, interval, interval_headers
 from seqimpute.analyses.mixture_input import FittedColumn
 from seqimpute.analyses.storytelling import estimates_chart, uncertainty_methods
 from seqimpute.errors import counted
@@ -92,7 +92,7 @@ class MixtureTeller:
         if self._options.bootstrap and self._options.table == "components":
             stems = dict(zip(names, ["plugin", "mean", "sd"], strict=True))
             rows = [[r["component"], *_with_intervals(r, stems)] for r in self._rows]
-            names = [h for name in names for h in (name, self._options.interval_name)]
+            names = interval_headers(names, self._options)
         note = "On these, plug-in and imputation agree by theorem."
         return Section("Components", ["component", *names], [Group("", rows)], [note])
 
@@ -101,7 +101,7 @@ class MixtureTeller:
             return []
         stems, headers = {"plugin": "plugin", "imputation": "imputation"}, ["plug-in", "imputation"]
         if self._options.bootstrap:
-            headers = [h for name in headers for h in (name, self._options.interval_name)]
+            headers = interval_headers(headers, self._options)
         rows = [
             [r["component"], f"{r['threshold']:g}", *_with_intervals(r, stems)] for r in self._rows
         ]
