@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 class InputError(ValueError):
-    """Data that is broken or ambiguous. The message gives the file, place, cause and remedy."""
+    """Data that is broken or ambiguous. One line gives the file, place, cause and remedy."""
 
     def __init__(self, cause: str, remedy: str = "", place: str = "") -> None:
         super().__init__(cause)
@@ -16,7 +16,7 @@ class InputError(ValueError):
     def __str__(self) -> str:
         where = ", ".join(filter(None, [self._file, self._place]))
         what = ". ".join(filter(None, [self._cause, self._remedy]))
-        return f"{where}: {what}" if where else what
+        return (f"{where}: {what}" if where else what).replace("\n", "\\n")
 
 
 class OptionError(ValueError):

@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -25,6 +25,10 @@ class Vocabulary:
     """The strings of a text column. Blocks that share one have it escaped only once."""
 
     words: Sequence[str]
+    spellings: dict[object, Any] = field(default_factory=dict)  # a reporter's, by its way to escape
+
+    def __reduce__(self) -> tuple[type, tuple[Sequence[str]]]:
+        return Vocabulary, (self.words,)  # without what is only remembered
 
     @cached_property
     def array(self) -> NDArray[np.object_]:
@@ -93,6 +97,7 @@ class Block:
     work: int = 0
     caveats: Counter[Caveat] = field(default_factory=Counter)
     details: Any = None  # what the analysis or its digest needs besides the rows
+    doubts: Sequence[str] = ()  # warnings about its input, from a worker that read that itself
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -115,6 +120,13 @@ class Block:
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
+class Parts(NamedTuple):
+    """Stand-ins for a table's tasks that are cheaper to send, and the way to make the tasks."""
+
+    parts: Iterable[Any]
+    tasks_of: Callable[[Any], Iterable[Any]]
+
+
 @dataclass(frozen=True)
 class Table:
     """A result that is yet to be computed. Its rows are `compute(task)` for each task, in order.
@@ -127,11 +139,20 @@ class Table:
     seed: int
     columns: Sequence[str]
     tasks: Iterable[Any]
-    compute: Callable[[Any], Block]
-    work: int | None  # in all, for showing progress; None if unknown
-    unit: str  # of work: "pair", "site"
+    compute: Callable[[Any], Block] | None = None  # without it, the tasks are the blocks
+    work: int | None = 0  # in all, for showing progress; None if unknown
+    unit: str = "step"  # of work: "pair", "site"
     digest: Callable[[], Digest] | None = None  # every table that is reported has one
     story: Callable[[], Storyteller] | None = None
+    # For a cluster: the large objects that `compute` and the blocks refer to, which are sent once
+    shared: Sequence[object] = ()
+    in_parts: Callable[[], Parts | None] | None = None
+
+    def holding(self, blocks: Sequence[Block], **changes: Any) -> Self:
+        """A table like this one, of blocks that are already computed."""
+        return replace(
+            self, tasks=blocks, compute=None, work=0, shared=(), in_parts=None, **changes
+        )
 
 
 class InfoTag(NamedTuple):

@@ -1,5 +1,6 @@
 """Made-up and public genotype files that several test modules use."""
 
+import functools
 import gzip
 import io
 import shutil
@@ -8,6 +9,7 @@ import numpy as np
 import pysam
 import pytest
 import slow_genotypes as slow
+from pysam import bcftools
 from support import ROOT, public_file
 
 import seqimpute
@@ -82,6 +84,31 @@ def as_bcf(path, raw=False):
     if raw:
         target.write_bytes(gzip.decompress(target.read_bytes()))
     return target
+
+
+@functools.cache
+def scattered_calls(seed=0):
+    """Sites in clumps over several contigs, some of them long, with PLs that hardly compress."""
+    rng, records = np.random.default_rng(seed), []
+    for contig, count in {"chr2": 2500, "chr10": 1200, "small": 3, "anchor": 1}.items():
+        for pos in np.cumsum(rng.choice([0, 20, 3000, 40_000], count, p=[0.05, 0.7, 0.22, 0.03])):
+            info = f"END={pos + 1 + 10 ** rng.integers(6)}" if rng.random() < 0.02 else "."
+            cells = [f"./.:{a},{b},{c}" for a, b, c in rng.integers(60, size=(40, 3)).tolist()]
+            head = f"{contig}\t{pos + 1}\tv{len(records)}\tA\tC\t.\t.\t{info}\tGT:PL"
+            records.append("\t".join([head, *cells]))
+    return vcf(*records)
+
+
+def indexed(text, folder, kind):
+    """As a bgzipped VCF or a BCF, with an index."""
+    path = folder / "calls.vcf"
+    path.write_bytes(text.encode() if isinstance(text, str) else text)
+    if kind == "bcf":
+        bcftools.index(str(path := as_bcf(path)))
+        return path
+    shift = {"tbi": -1, "csi": 14, "fine csi": 9}[kind]
+    name = pysam.tabix_index(str(path), preset="vcf", csi=shift > 0, min_shift=shift, force=True)
+    return folder / name
 
 
 def frame(data, **options):

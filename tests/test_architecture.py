@@ -11,6 +11,7 @@ import seqimpute
 
 FOUNDATION = {
     "_native",
+    "cluster",
     "errors",
     "execution",
     "machine",
@@ -63,7 +64,7 @@ def loaded_by(code):
 def test_heavy_libraries_load_only_when_needed():
     assert "numpy" not in loaded_by("import seqimpute")
     run = f"from seqimpute.cli.main import main; main(['distance', {str(EXAMPLE)!r}])"
-    heavy = "numpy numpy.random Bio pandas rich scipy isal pysam matplotlib jinja2"
+    heavy = "numpy numpy.random Bio pandas rich scipy isal pysam matplotlib jinja2 dask distributed"
     assert loaded_by(run).intersection(heavy.split()) == {"numpy"}
 
 

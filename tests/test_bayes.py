@@ -12,7 +12,7 @@ from support import EXAMPLE, fasta, on_terminal, pair_with
 
 import seqimpute
 from seqimpute.analyses import distance as distance_analysis
-from seqimpute.analyses import genotypes as genotype_analysis
+from seqimpute.analyses import genotype_batches
 from seqimpute.inference.bayes import diagnose
 
 DRAWS = 60_000
@@ -176,7 +176,7 @@ def test_only_the_seed_changes_the_draws(command, cli, monkeypatch):
     expected = cli(*command, "--bayes", 40, "--threads", 1)
     assert "bayes_sampled_sd" in expected.out.lower()
     monkeypatch.setattr(distance_analysis, "BLOCK_ROWS", 1)
-    monkeypatch.setattr(genotype_analysis, "BATCH_BYTES", 1)
+    monkeypatch.setattr(genotype_batches, "BATCH_BYTES", 1)
     assert cli(*command, "--bayes", 40, "--threads", 3) == expected
     assert cli(*command, "--bayes", 40, "--seed", 2).out != expected.out
 

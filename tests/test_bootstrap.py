@@ -97,3 +97,12 @@ def test_the_seed_decides_the_intervals():
     )
     assert np.array_equal(first, again)
     assert (first != other).all()
+
+
+def test_replicates_drawn_in_parts_are_the_same(cli, monkeypatch):
+    arguments = ["distance", EXAMPLE, "--model", "jc,hky", "--label", "ts,dn", "--bootstrap", 30]
+    whole = cli(*arguments)
+    monkeypatch.setattr("seqimpute.inference.bootstrap.COUNTS_AT_ONCE", 100)
+    monkeypatch.setattr("seqimpute.models.substitution._CELLS_AT_ONCE", 1000)
+    assert whole.status == 0
+    assert cli(*arguments) == whole

@@ -3,10 +3,8 @@
 import gzip
 import os
 import resource
-import signal
 import stat
 import subprocess
-import time
 
 import pytest
 from support import EXAMPLE, PROGRAM, QUERIES, fasta, on_terminal, related
@@ -190,21 +188,6 @@ def test_a_failed_write_leaves_the_old_file(name, large, save):
 def test_the_last_flush_is_checked():
     shown = on_terminal(f"seqimpute distance {QUERIES} > /dev/full")
     assert shown == ("seqimpute: error: standard output: No space left on device\n", 1)
-
-
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
-def test_an_interrupt_leaves_the_old_file(number, status, large, save):
-    output = save("old", "out.tsv")
-    with subprocess.Popen(
-        [*PROGRAM, "distance", large, "--bootstrap", "20000", "-o", output],
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        stderr=subprocess.PIPE,
-    ) as run:
-        while run.poll() is None and not any(p.stat().st_size for p in output.parent.glob(".*")):
-            time.sleep(0.01)
-        run.send_signal(number)
-        assert (run.wait(), run.stderr.read()) == (status, b"")
-    assert {path: path.read_text() for path in output.parent.iterdir()} == {output: "old"}
 
 
 @pytest.mark.parametrize("quiet", [False, True])

@@ -1,6 +1,8 @@
 """What must not change the result, and sizes at which counting could go wrong."""
 
 import itertools
+import os
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -72,8 +74,9 @@ def test_threads_block_size_and_cpu_path_change_no_byte(flags, cli, save, monkey
 
 def class_counts(sequences, cpu):
     planes = read_alignment(sequences).planes
-    pairs = Pairs(planes, planes, cpu)
-    return np.hstack([pairs.count_classes(tile) for tile in pairs.tiles(1000)]).T.tolist()
+    pairs = Pairs(planes, planes)
+    with mock.patch.dict(os.environ, SEQIMPUTE_CPU=cpu.name):
+        return np.hstack([pairs.count_classes(tile) for tile in pairs.tiles(1000)]).T.tolist()
 
 
 @pytest.mark.parametrize("cpu", CPU_PATHS)
@@ -101,7 +104,7 @@ def test_counts_past_65535(cpu):
 def test_tiles_give_each_pair_once_and_in_order(rows, columns, size):
     first = np.zeros((rows, 1, 3, 8), np.uint64)
     second = first if columns is None else np.zeros((columns, 1, 3, 8), np.uint64)
-    pairs = Pairs(first, second, CPU_PATHS[0])
+    pairs = Pairs(first, second)
     tiles = [list(zip(*pairs.numbers(tile), strict=True)) for tile in pairs.tiles(size)]
     expected = list(
         itertools.combinations(range(rows), 2)

@@ -23,7 +23,7 @@ from genotype_support import (
 from support import on_terminal
 
 import seqimpute
-from seqimpute.analyses import genotypes as analysis
+from seqimpute.analyses import genotype_batches
 
 MIXED = vcf("C,GT GT 0/1 1/2 0", ". GT 0/0 0/0 0/0", "C GT ./. ./. ./.")
 
@@ -77,7 +77,7 @@ def test_threads_and_batch_size_change_no_byte(flags, cli, monkeypatch):
     expected = cli(*command)
     assert expected.status == 0
     for threads, size in itertools.product([1, 3], [1, 9000]):
-        monkeypatch.setattr(analysis, "BATCH_BYTES", size)
+        monkeypatch.setattr(genotype_batches, "BATCH_BYTES", size)
         assert cli(*command, "--threads", threads) == expected
 
 
@@ -193,7 +193,7 @@ def test_bcftools_reads_annotated_real_files_as_it_reads_the_originals(name, cli
 
 @pytest.mark.parametrize("table", ["genotypes", "sites", "summary"])
 def test_iter_genotypes_gives_the_rows_in_parts(table, monkeypatch):
-    monkeypatch.setattr(analysis, "BATCH_BYTES", 50_000)
+    monkeypatch.setattr(genotype_batches, "BATCH_BYTES", 50_000)
     options = {"table": table, "populations": POPULATIONS, "bootstrap": 5}
     parts = [part.to_pandas() for part in seqimpute.iter_genotypes(CALLS, **options)]
     assert len(parts) == (1 if table == "summary" else 4)
@@ -211,7 +211,7 @@ def test_htslib_stays_quiet(save, tmp_path):
 
 
 def test_iter_genotypes_reads_no_further_than_it_must(monkeypatch):
-    monkeypatch.setattr(analysis, "BATCH_BYTES", 1)
+    monkeypatch.setattr(genotype_batches, "BATCH_BYTES", 1)
     file = io.StringIO(vcf(*["C GT 0/1"] * 50_000))
     blocks = seqimpute.iter_genotypes(file, threads=2)
     assert len(next(blocks)) == 3

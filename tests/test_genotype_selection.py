@@ -10,7 +10,6 @@ from genotype_support import CALLS, POPULATIONS, as_bcf, frame, real_genotypes, 
 from pysam import bcftools
 
 import seqimpute
-from seqimpute.readers import indexed
 
 FOUR = vcf("C GT 0/0 0/1 1/1 1/1")
 
@@ -144,8 +143,7 @@ SPREAD = vcf(
 
 
 @pytest.fixture(params=["vcf", "bcf", "tbi", "csi", "bcf csi"])
-def spread(request, save, monkeypatch):
-    monkeypatch.setattr(indexed, "_SAMPLES_AT_ONCE", 4)
+def spread(request, save):
     path = save(SPREAD, "spread.vcf")
     if request.param in {"tbi", "csi"}:
         name = pysam.tabix_index(str(path), preset="vcf", csi=request.param == "csi")

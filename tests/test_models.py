@@ -212,10 +212,11 @@ def test_ape_agrees_wherever_no_rate_is_negative(name, save):
 
 @pytest.mark.parametrize("cpu", kernels.supported_cpu_paths())
 @pytest.mark.parametrize("length", [1, 63, 65, 512, 513, 7681, 300_000])
-def test_all_sixteen_counts(cpu, length):
+def test_all_sixteen_counts(cpu, length, monkeypatch):
+    monkeypatch.setenv("SEQIMPUTE_CPU", cpu.name)
     sequences = related(2, length, change=0.6)
     planes = read_alignment(sequences).planes
-    pairs = Pairs(planes, planes, cpu)
+    pairs = Pairs(planes, planes)
     _, counts, _ = pairs.count_bases(next(pairs.tiles(9)), [])
     order = [BASES.index(base) for base in "AGCT"]
     expected = slow_distance.count_matrix(*sequences.values())[np.ix_(order, order)]

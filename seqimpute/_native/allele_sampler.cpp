@@ -11,6 +11,7 @@ void AlleleSampler::start() {
 
 void AlleleSampler::draw_hidden() {
   genotype_probabilities(set_, at, probabilities);
+  checkpoint(50 * data_.size());
   counts.assign(probabilities.size(), 0);
   for (const Observation& observation : data_) deal(observation, counts);
 }

@@ -1,6 +1,9 @@
 // The module, with the kernels for text.
 #include "bindings.hpp"
 
+#include <atomic>
+
+#include "checkpoints.hpp"
 #include "gibbs.hpp"
 #include "row_text.hpp"
 
@@ -52,9 +55,33 @@ Output<std::uint8_t> format_matrix(Input<double, nb::ndim<2>> values, const Word
   return to_text(MatrixRows{values.data(), values.shape(1), headings, separator, non_finite});
 }
 
+// Shared by a pool of threads, whose kernels give up once it is set.
+using Flag = std::shared_ptr<std::atomic<bool>>;
+thread_local Flag heeded;
+
+struct Stop {
+  Flag flag = std::make_shared<std::atomic<bool>>(false);
+};
+
+void check_flag_or_signals() {
+  if (heeded) {
+    if (*heeded) throw std::runtime_error("the run was stopped");
+    return;
+  }
+  nb::gil_scoped_acquire acquired;
+  if (PyErr_CheckSignals()) throw nb::python_error();
+}
+
 }  // namespace
 
 NB_MODULE(kernels, module) {
+  nb::set_leak_warnings(false);  // the command line does not collect garbage on its way out
+  throw_if_stopped = check_flag_or_signals;
+  nb::class_<Stop>(module, "Stop")
+      .def(nb::init<>())
+      .def("heed", [](const Stop& stop) { heeded = stop.flag; })
+      .def("request", [](const Stop& stop) { *stop.flag = true; });
+
   nb::class_<Chains>(module, "Chains")
       .def(nb::init<std::size_t, std::size_t, std::size_t>())
       .def_prop_ro("draws", &Chains::draws);

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "checkpoints.hpp"
+
 namespace seqimpute {
 namespace {
 
@@ -38,6 +40,7 @@ class Powers {
 };
 
 void fill_probabilities(const GenotypeSet& set, const Fit& fit, Powers& powers, Vector& out) {
+  checkpoint(10 * set.doses.size());
   powers.fill(set, fit.frequencies);
   out.resize(set.genotypes.size());
   for (std::size_t g = 0; g < out.size(); ++g) {
@@ -73,15 +76,18 @@ class Surface {
     by_frequency.assign(set_.alleles, 0);
     by_f = 0;
     double value = 0;
+    std::size_t work = 0;
     for (const Observation& observation : data_) {
       const double chance = observation.chance(probabilities_),
                    weight = observation.weight / copies_;
       if (!(chance > 0)) return -HUGE_VAL;
+      work += observation.last - observation.first;
       value += weight * std::log(chance);
       const double pull = weight / chance;
       for (const Entry& entry : observation)
         by_genotype_[observation.offset + entry.genotype] += pull * entry.value;
     }
+    checkpoint(5 * work);
     for (std::size_t g = 0; g < by_genotype_.size(); ++g)
       if (by_genotype_[g] > 0) add_gradient(set_.genotypes[g], by_genotype_[g]);
     return value;

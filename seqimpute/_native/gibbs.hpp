@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <random>
 
+#include "checkpoints.hpp"
+
 namespace seqimpute {
 
 class Random {
@@ -39,6 +41,7 @@ struct Chains {
     for (std::size_t chain = 0; chain < count; ++chain) {
       sampler.start();
       for (std::size_t step = 0; step < warm_up + kept; ++step) {
+        checkpoint(1000);
         sampler.draw_hidden();
         if (step >= warm_up) keep(chain * kept + step - warm_up);
         sampler.draw_parameters();

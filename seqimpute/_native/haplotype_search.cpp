@@ -168,6 +168,7 @@ class Search {
   void climb() {
     double previous = -HUGE_VAL;
     for (int step = 1; step <= most_steps; ++step) {
+      checkpoint(10 * posteriors_.size());
       count_frequencies();
       log_likelihood_ = 0;
       each_individual([&](std::size_t i, std::size_t start, std::size_t end) {
@@ -231,6 +232,7 @@ Phases all_phases(const Genotypes& genotypes, const std::int32_t* haplotypes, st
   Phases found;
   std::vector<std::int32_t> candidates;
   for (std::size_t i = 0; i < genotypes.individuals; ++i) {
+    checkpoint(count);
     candidates.clear();
     for (std::size_t h = 0; h < count; ++h) {
       std::size_t locus = 0;
@@ -249,6 +251,7 @@ Phases all_phases(const Genotypes& genotypes, const std::int32_t* haplotypes, st
                                       haplotypes[*b * loci + locus]);
         if (likelihood > 0) found.phases.push_back({*a, *b, likelihood});
       }
+      checkpoint(candidates.size());
       if (found.phases.size() > most_phases) throw TooManyPhases{};
     }
     found.ends.push_back(found.phases.size());

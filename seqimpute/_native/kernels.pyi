@@ -5,6 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+class Stop:
+    """Ends the kernels of some threads with a RuntimeError. Others' kernels answer to signals."""
+
+    def heed(self) -> None:
+        """Make the calling thread one of them."""
+
+    def request(self) -> None: ...
+
 class CpuPath(enum.Enum):
     portable = 0
     avx2 = 1

@@ -1,3 +1,4 @@
+#include "checkpoints.hpp"
 #include "labeled_changes.hpp"
 
 namespace seqimpute {
@@ -71,6 +72,7 @@ LabeledValues label_bases(const Cells& input, Chain chain, const std::vector<uns
     const double sites = counts.total();
     if (sites == 0) continue;
 
+    checkpoint(1000);
     const Status status = fit_chain(chain, counts);
     out.status[pair] = int(status);
     const Square flows = chain.flows(counts.weights(chain));

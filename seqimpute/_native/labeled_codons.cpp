@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "checkpoints.hpp"
 #include "labeled_changes.hpp"
 
 namespace seqimpute {
@@ -335,6 +336,7 @@ LabeledValues label_codons(const Cells& input, std::array<Chain, 3> chains,
   for (std::size_t index = 0; index < input.pairs; ++index) {
     pair.load(input, index ? input.ends[index - 1] : 0, input.ends[index]);
     if (pair.codons == 0) continue;
+    checkpoint(20000);
     const Status status = pair.fit();
     out.status[index] = int(status);
     const bool saturated = status == Status::saturated;

@@ -5,6 +5,8 @@
 #include <deque>
 #include <numeric>
 
+#include "checkpoints.hpp"
+
 namespace seqimpute {
 namespace {
 
@@ -34,6 +36,7 @@ struct Point {
 
   void evaluate(const Objective& objective) {
     const std::size_t size = roots.size();
+    checkpoint(100 * size);
     x.resize(size), gradient.resize(size), slope.resize(size);
     for (std::size_t i = 0; i < size; ++i) x[i] = roots[i] * roots[i];
     value = objective(x, gradient);

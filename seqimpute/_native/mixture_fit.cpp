@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "checkpoints.hpp"
+
 namespace seqimpute {
 namespace {
 
@@ -16,6 +18,7 @@ struct Step {
 
 Step em_step(const CountedValues& data, const Mixture& mixture, double least_sd) {
   const std::size_t size = mixture.size();
+  checkpoint(10 * size * data.size);
   std::vector<double> heights(size), inverses(size), shares(size), scores(size);
   for (std::size_t k = 0; k < size; ++k) {
     inverses[k] = 1 / mixture[k][2];

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "checkpoints.hpp"
+
 namespace seqimpute {
 namespace {
 
@@ -12,8 +14,10 @@ class Triangle {
  public:
   Triangle(const double* square, std::size_t size) {
     values_.reserve(size * (size - 1) / 2);
-    for (std::size_t i = 0; i < size; ++i)
+    for (std::size_t i = 0; i < size; ++i) {
+      checkpoint(i);
       values_.insert(values_.end(), square + i * size, square + i * size + i);
+    }
   }
   const double* row(std::size_t i) const { return values_.data() + i * (i - 1) / 2; }
   double& operator()(std::size_t i, std::size_t j) {
@@ -53,6 +57,7 @@ JoinedTree join_neighbours(const double* distances, std::size_t tips, bool bionj
   };
 
   for (std::size_t left = tips; left > 3; --left, ++next) {
+    checkpoint(left * left);
     const double scale = left - 2;
     std::size_t a = 1, b = 0;
     double best = HUGE_VAL;

@@ -124,6 +124,7 @@ unsigned set_at(const Chunk& chunk, const AmbiguousChunk& codes, std::size_t w, 
 void add_ambiguous(const Chunk* a, const AmbiguousChunk* a_codes, const Chunk* b,
                    const AmbiguousChunk* b_codes, std::size_t chunks, Histogram& histogram) {
   for (std::size_t c = 0; c < chunks; ++c) {
+    if (c % 256 == 0) checkpoint(100 * std::min<std::size_t>(256, chunks));
     for (std::size_t w = 0; w < Chunk::words; ++w) {
       const std::uint64_t first = any_code(a_codes[c], w), second = any_code(b_codes[c], w);
       for (auto left = (first & (second | b[c].valid[w])) | (second & a[c].valid[w]); left;
@@ -181,6 +182,7 @@ CountedCells count_codons(const std::uint8_t* rows, std::size_t row_count,
   for (std::size_t i = 0; i < row_count; ++i) {
     for (std::size_t j = starts[i]; j < column_count; ++j) {
       const std::uint8_t *a = rows + i * length, *b = columns + j * length;
+      checkpoint(length);
       for (std::size_t site = 0; site < length; ++site)
         if ((a[site] | b[site]) < 64) histogram.add(64 * a[site] + b[site]);
       histogram.move_to(out);

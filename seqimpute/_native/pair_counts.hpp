@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "checkpoints.hpp"
 #include "cpu.hpp"
 
 namespace seqimpute {
@@ -31,6 +32,7 @@ void each_pair_by_strips(Sequences rows, Sequences columns, const std::int64_t* 
   const std::size_t strip = std::max<std::size_t>(1, strip_bytes / sizeof(Chunk) / rows.chunks);
   for (std::size_t left = 0; left < columns.count; left += strip) {
     const std::size_t right = std::min(columns.count, left + strip);
+    checkpoint(rows.count * (right - left) * rows.chunks);
     for (std::size_t i = 0, earlier = 0; i < rows.count; earlier += columns.count - starts[i++])
       for (std::size_t j = std::max<std::size_t>(left, starts[i]); j < right; ++j)
         visit(earlier + j - starts[i], rows[i], columns[j]);

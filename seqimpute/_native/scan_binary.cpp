@@ -103,27 +103,15 @@ Likelihoods scan_bcf(const Records& records, const Wanted<std::int64_t>& wanted)
   Memo<std::pair<std::size_t, Verdict>> memo(records.kept);
   SampleFields fields;
   return scan_each(records, [&](SiteBuilder& builder, std::string_view rest, std::int64_t& sample) {
-    Array call, depth, local_alleles, values;
-    std::size_t rank = wanted.likelihoods.size();
-    fields.local = false;
+    Format<std::int64_t, Array> format(wanted, {});
     while (!rest.empty()) {
       const std::int64_t key = take_integer(rest);
-      const Array array = take_array(rest, records.columns);
-      if (key == wanted.call) call = array;
-      if (key == wanted.depth) depth = array;
-      if (key == wanted.local_alleles) local_alleles = array;
-      for (std::size_t k = 0; k < rank; ++k) {
-        if (key != wanted.likelihoods[k].key) continue;
-        rank = k;
-        values = array;
-        fields.scale = wanted.likelihoods[k].scale;
-        fields.local = wanted.likelihoods[k].local;
-      }
+      format.see(key, take_array(rest, records.columns));
     }
-    if (!fields.local) local_alleles = {};
-    builder.result.sites_without_field += !(wanted.likelihoods.empty() ? call : values).data;
-    builder.result.sites_without_any += !call.data && !values.data;
+    format.settle(fields, builder.result);
 
+    const Array call = format.call, depth = format.depth, local_alleles = format.local_alleles,
+                values = format.values;
     const std::array arrays{call, depth, local_alleles, values};
     read_samples(records, arrays, builder, memo, [&](std::size_t column) {
       sample = column;

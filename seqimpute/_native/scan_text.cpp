@@ -47,30 +47,7 @@ class CellReader {
                   std::to_string(found)};
 }
 
-// Where the wanted keys are in a record's FORMAT, or -1.
-struct Format {
-  int call = -1, depth = -1, local_alleles = -1, values = -1;
-
-  Format(std::string_view text, const Wanted<std::string>& wanted, SampleFields& fields) {
-    std::size_t rank = wanted.likelihoods.size();
-    int position = 0;
-    fields.local = false;
-    split(text, ':', [&](std::string_view key) {
-      if (key == wanted.call) call = position;
-      if (key == wanted.depth) depth = position;
-      if (key == wanted.local_alleles) local_alleles = position;
-      for (std::size_t k = 0; k < rank; ++k) {
-        if (key != wanted.likelihoods[k].key) continue;
-        rank = k;
-        values = position;
-        fields.scale = wanted.likelihoods[k].scale;
-        fields.local = wanted.likelihoods[k].local;
-      }
-      ++position;
-    });
-    if (!fields.local) local_alleles = -1;
-  }
-};
+using Positions = Format<std::string, int>;  // among a cell's fields, or -1
 
 void parse_call(std::string_view text, std::vector<int>& call) {
   const auto is_mark = [](char letter) { return letter == '/' || letter == '|'; };
@@ -86,7 +63,7 @@ void parse_call(std::string_view text, std::vector<int>& call) {
   }
 }
 
-void parse_cell(std::string_view cell, const Format& format, SampleFields& fields) {
+void parse_cell(std::string_view cell, const Positions& format, SampleFields& fields) {
   fields.clear();
   while (!cell.empty() && cell.back() == ' ') cell.remove_suffix(1);
   int position = 0;
@@ -152,10 +129,10 @@ Likelihoods scan_vcf(const Records& records, const Wanted<std::string>& wanted) 
   SampleFields fields;
   return scan_each(records, [&](SiteBuilder& builder, std::string_view line, std::int64_t& sample) {
     std::size_t end = std::min(line.find('\t'), line.size());
-    const Format format(line.substr(0, end), wanted, fields);
-    builder.result.sites_without_field +=
-        (wanted.likelihoods.empty() ? format.call : format.values) < 0;
-    builder.result.sites_without_any += format.call < 0 && format.values < 0;
+    Positions format(wanted, -1);
+    int position = 0;
+    split(line.substr(0, end), ':', [&](std::string_view key) { format.see(key, position++); });
+    format.settle(fields, builder.result);
     cells.begin_site();
     std::size_t column = 0;
     for (; column < records.columns && end < line.size(); ++column) {

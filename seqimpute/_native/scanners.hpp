@@ -28,6 +28,47 @@ struct Wanted {
   std::vector<Field> likelihoods;
 };
 
+// Where a record keeps the wanted fields: a `Place` for each, or `absent`.
+template <typename Key, typename Place>
+class Format {
+ public:
+  Place call, depth, local_alleles, values;
+
+  Format(const Wanted<Key>& wanted, Place absent)
+      : call(absent),
+        depth(absent),
+        local_alleles(absent),
+        values(absent),
+        wanted_(wanted),
+        absent_(absent),
+        rank_(wanted.likelihoods.size()) {}
+
+  template <typename Found>
+  void see(const Found& key, const Place& place) {
+    if (key == wanted_.call) call = place, has_call_ = true;
+    if (key == wanted_.depth) depth = place;
+    if (key == wanted_.local_alleles) local_alleles = place;
+    for (std::size_t k = 0; k < rank_; ++k)
+      if (key == wanted_.likelihoods[k].key) rank_ = k, values = place;
+  }
+
+  // After the last key: tells `fields` how to read the values, and counts what is lacking.
+  void settle(SampleFields& fields, Likelihoods& counts) {
+    const bool has_values = rank_ < wanted_.likelihoods.size();
+    if (has_values) fields.scale = wanted_.likelihoods[rank_].scale;
+    fields.local = has_values && wanted_.likelihoods[rank_].local;
+    if (!fields.local) local_alleles = absent_;
+    counts.sites_without_field += !(wanted_.likelihoods.empty() ? has_call_ : has_values);
+    counts.sites_without_any += !has_call_ && !has_values;
+  }
+
+ private:
+  const Wanted<Key>& wanted_;
+  Place absent_;
+  std::size_t rank_;
+  bool has_call_ = false;
+};
+
 Likelihoods scan_vcf(const Records& records, const Wanted<std::string>& wanted);
 Likelihoods scan_bcf(const Records& records, const Wanted<std::int64_t>& wanted);
 Likelihoods scan_beagle(const Records& records);
@@ -38,7 +79,9 @@ Likelihoods scan_doubles(const Records& records, std::size_t width, Scale scale)
 // `scan` keeps `sample` at the column it is reading.
 template <typename Scan>
 Likelihoods scan_each(const Records& records, Scan scan) {
-  SiteBuilder builder(records.data.size(), records.kept);
+  std::size_t bytes = 0;
+  for (const auto record : records.data) bytes += record.size();
+  SiteBuilder builder(records.data.size(), records.kept, bytes);
   for (std::size_t site = 0; site < records.data.size(); ++site) {
     std::int64_t sample = -1;
     try {

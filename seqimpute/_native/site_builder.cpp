@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "checkpoints.hpp"
 #include "genotype_space.hpp"
 
 namespace seqimpute {
@@ -59,13 +60,16 @@ void check_size(int alleles, int ploidy) {
 
 }  // namespace
 
-SiteBuilder::SiteBuilder(std::size_t sites, std::size_t samples) : known_(samples) {
+// A sample takes a byte at least, so short records under a wide header claim no memory.
+SiteBuilder::SiteBuilder(std::size_t sites, std::size_t samples, std::size_t bytes)
+    : known_(samples) {
   result.samples = samples;
-  result.pattern_of.resize(sites * samples);
+  result.pattern_of.reserve(std::min(sites * samples, bytes));
 }
 
 void SiteBuilder::begin_site(int alleles) {
   alleles_ = alleles;
+  result.pattern_of.resize(result.pattern_of.size() + result.samples);
   row_ = result.pattern_of.data() + result.sites.size() * result.samples;
   result.sites.push_back({result.patterns.size(), 0, alleles});
   known_.clear();
@@ -166,6 +170,7 @@ bool SiteBuilder::add_call(std::vector<int>& call) {
     return true;
   }
   // A partial call: the number of ways to draw the known alleles from each genotype.
+  checkpoint(10 * call.size() * genotype_count(alleles_, call.size()));
   const auto known = std::upper_bound(call.begin(), call.end(), missing_allele);
   std::vector<int> genotype(call.size(), 0);
   double most = 0;

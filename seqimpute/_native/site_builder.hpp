@@ -37,7 +37,7 @@ struct Verdict {
 
 class SiteBuilder {
  public:
-  SiteBuilder(std::size_t sites, std::size_t samples);
+  SiteBuilder(std::size_t sites, std::size_t samples, std::size_t bytes);
 
   void begin_site(int alleles);
   Verdict interpret(SampleFields& fields);  // may change them; throws ScanError

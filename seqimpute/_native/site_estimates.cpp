@@ -35,6 +35,7 @@ class Estimator {
     for (const auto& members : members_) {
       tally(members, input_.pattern_of.data() + site * input_.samples);
       for (std::size_t draw = 0; draw < options_.draws; ++draw) {
+        checkpoint(100 * seen_.size());
         gather(draw);
         if (draw == 0) begin_group();
         if (data_.empty()) continue;

@@ -55,6 +55,7 @@ class DistanceAnalysis:
             "label": Vocabulary([label.name for label in options.labels]),
             "status": _STATUSES,
         }
+        self.shared = (self, self.input.sites, self.input.first.names, *self._words.values())
         places = {
             label: (group, index)
             for group, (labels, _) in enumerate(self.input.groups)
@@ -79,6 +80,7 @@ class DistanceAnalysis:
             unit="pair",
             digest=partial(DistanceDigest, self.input.describe(), options),
             story=partial(DistanceStory, self.input.first.names, self.input.against_names, options),
+            shared=self.shared,
         )
 
     def tiles(self, replicates: int = 0, draws: int = 0) -> Iterator[Tile]:
@@ -147,8 +149,11 @@ class DistanceAnalysis:
     ) -> dict[str, Floats]:
         options, shape = self.options, (-1, self.options.bootstrap)
         resample = partial(bootstrap.resample_counts, options.bootstrap, options.seed)
-        resampled = [counts.resampled(resample) for counts in groups]
-        refits = {model: [counts.fit(model) for counts in resampled] for model in fits}
+        refits: Fits = {model: [] for model in fits}
+        for counts in groups:
+            parts = [[part.fit(model) for model in fits] for part in counts.resampled(resample)]
+            for model, own_parts in zip(fits, zip(*parts, strict=True), strict=True):
+                refits[model].append(Distances.joined(own_parts))
         for model, own in refits.items():
             affected = _any_has(Status.saturated, own).reshape(shape).any(axis=1)
             caveat = Caveat("pair", f"with saturated replicates under {model}: those count as inf")

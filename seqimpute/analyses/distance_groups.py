@@ -2,8 +2,9 @@
 
 import itertools
 from collections import Counter
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from seqimpute.analyses.distance_story import distance_methods
 from seqimpute.analyses.selection import Selectors, select_samples
 from seqimpute.analyses.storytelling import LargestStory, uncertainty_methods
 from seqimpute.errors import OptionError, counted
-from seqimpute.execution import Start, compute_all
+from seqimpute.execution import Start, compute_each
 from seqimpute.inference import bootstrap
 from seqimpute.models.kimura import Status
+from seqimpute.models.pairs import Tile
 from seqimpute.overview import Cell, Overview, Section
 from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Table, Text
 
@@ -52,47 +54,50 @@ class GroupAnalysis:
     def table(self, start: Start) -> Table:
         options, source = self._options, self._pairs.input
 
-        def means(draw: int) -> tuple[Floats, Floats, Codes]:
-            stream = bootstrap.random_stream(options.seed, [draw])
-            return self._means(source.resampled(stream) if draw else source.sites)
+        def replicate(draw: int) -> tuple[Floats, Floats, Codes]:
+            sites = source.resampled(bootstrap.random_stream(options.seed, [draw]))
+            return self._means(self._tally(sites, tile) for tile in self._pairs.tiles())
 
-        block = self._block(compute_all(start, means, range(1 + options.bootstrap), "step"))
+        tally, shared = partial(self._tally, source.sites), self._pairs.shared
+        means = self._means(compute_each(start, tally, [*self._pairs.tiles()], "step", shared))
+        draws = range(1, 1 + options.bootstrap)
+        block = self._block([means, *compute_each(start, replicate, draws, "replicate", shared)])
         methods = distance_methods(options) + " They were averaged within and between groups."
         methods += uncertainty_methods(options, "the alignment's columns")
         pairs = self._pairs.table()
-        return replace(
-            pairs,
+        return pairs.holding(
+            [block],
             options={**pairs.options, "groups": list(self.names)},
             columns=[*_KEYS, *COLUMNS[4:], "pairs", *options.interval_columns],
-            tasks=[block],
-            compute=lambda block: block,
-            work=0,
             digest=partial(_GroupDigest, (source.describe()[0], self._size), options),
             story=partial(
                 LargestStory, "Mean distances", "changes", _KEYS, _VALUES[2:], methods, _NAMING
             ),
         )
 
-    def _means(self, sites: Sites) -> tuple[Floats, Floats, Codes]:
+    def _tally(self, sites: Sites, tile: Tile) -> Floats:
+        """Rows of the sum of each of _VALUES, of their counts, and of each status's count."""
+        rows = len(self._options.model) * len(self._options.labels)
+        block, size = self._pairs.plain_block(sites, tile), (len(self._cells) + 1) * rows
+        first, second = (self._group_of[block.text(name).codes] for name in ("seq1", "seq2"))
+        slots = self._cell_of[first, second] * rows + np.arange(len(block)) % rows
+        status = block.text("status").codes
+        sums, counts = [], []
+        for name in _VALUES:
+            values = block.numbers(name)
+            known = (status != Status.no_overlap) & (name != "observed" or ~np.isnan(values))
+            sums.append(np.bincount(slots[known], values[known], size))
+            counts.append(np.bincount(slots[known], minlength=size))
+        statuses = np.bincount(status * np.int64(size) + slots, minlength=len(Status) * size)
+        return np.vstack([sums, counts, statuses.reshape(-1, size)], dtype=float)[:, :-rows]
+
+    def _means(self, tallies: Iterable[Floats]) -> tuple[Floats, Floats, Codes]:
         """The means of _VALUES, and for each status how many pairs have it, and the worst."""
-        rows, size = len(self._options.model) * len(self._options.labels), len(self._cells) + 1
-        sums, counts = np.zeros((2, len(_VALUES), size * rows))
-        statuses = np.zeros((len(Status), size * rows))
-        for tile in self._pairs.tiles():
-            block = self._pairs.plain_block(sites, tile)
-            first, second = (self._group_of[block.text(name).codes] for name in ("seq1", "seq2"))
-            slots = self._cell_of[first, second] * rows + np.arange(len(block)) % rows
-            status = block.text("status").codes
-            np.add.at(statuses, (status, slots), 1)
-            for index, name in enumerate(_VALUES):
-                values = block.numbers(name)
-                known = (status != Status.no_overlap) & (name != "observed" or ~np.isnan(values))
-                sums[index] += np.bincount(slots[known], values[known], size * rows)
-                counts[index] += np.bincount(slots[known], minlength=size * rows)
+        sums, counts, statuses = np.split(reduce(np.add, tallies), [len(_VALUES), 2 * len(_VALUES)])
         worst = np.max((statuses[:-1] > 0) * np.arange(len(Status) - 1)[:, None], axis=0)
         worst[counts[0] == 0] = Status.no_overlap
         with np.errstate(invalid="ignore"):
-            return (sums / counts)[:, :-rows], statuses[:, :-rows], worst[:-rows]
+            return sums / counts, statuses, worst
 
     def _block(self, draws: list[tuple[Floats, Floats, Codes]]) -> Block:
         options, (means, statuses, worst) = self._options, draws[0]

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute._native import cpu_path
 from seqimpute.analyses.distance_options import DistanceOptions
 from seqimpute.analyses.settings import check_one_pipe
 from seqimpute.errors import InputError, blame, counted, quoted
@@ -36,7 +35,7 @@ class DistanceInput:
     def __init__(
         self, data: Any, against: Any, input_format: str | None, options: DistanceOptions
     ) -> None:
-        path, self._options = cpu_path(), options
+        self._options = options
         self.first, self.second = _read(data, against, input_format, options.ambiguous == "impute")
         self._alignments = [self.first] if self.first is self.second else [self.first, self.second]
         on_bases = [label for label in options.labels if not label.on_codons]
@@ -65,7 +64,7 @@ class DistanceInput:
                 (on_codons, Engine(on_codons, _shares(base_counts), options.gamma, code))
             )
         codes = [a.ambiguous for a in (self.first, self.second) if a.ambiguous is not None]
-        self.sites = Sites(Pairs(self.first.planes, self.second.planes, path), codes, unpacked)
+        self.sites = Sites(Pairs(self.first.planes, self.second.planes), codes, unpacked)
 
     def count(self, sites: Sites, tile: Tile) -> list[Counts]:
         """For each of the `groups`."""
@@ -88,7 +87,7 @@ class DistanceInput:
                 used[stream.integers(len(used), size=len(used))] if len(used) else np.zeros(1, int)
             )
             planes = columns.take(pairs.first, drawn)
-            pairs = Pairs(planes, planes, pairs.cpu_path)
+            pairs = Pairs(planes, planes)
             ambiguous = [columns.take(own, drawn) for own in ambiguous[:1]] * 2
         if unpacked:
             length = unpacked[0].shape[1]

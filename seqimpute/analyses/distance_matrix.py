@@ -10,26 +10,33 @@ from seqimpute.matrix import Matrix
 from seqimpute.tables import Block
 
 
+def check_room(
+    rows: int,
+    columns: int,
+    copies: float = 1,
+    remedy: str = "Write the table instead, which streams; --max-distance keeps it short",
+) -> None:
+    """Before any work on a matrix."""
+    if (needed := 8 * copies * rows * columns) > (usable := usable_memory()):
+        raise InputError(
+            f"a {rows:,} x {columns:,} matrix needs {needed / 1e9:,.1f} GB, "
+            f"but this process can have {usable / 1e9:,.1f} GB",
+            remedy,
+        )
+
+
 def gather_matrix(
     blocks: Iterable[Block],
     names: Sequence[str],
     against_names: Sequence[str] | None,
     estimator: str,
     rows: slice = slice(None),
-    check_memory: bool = True,
 ) -> Matrix:
     """Symmetric with a zero diagonal, unless there are `against_names`. Absent pairs are NaN.
 
     `rows` picks the one row of each pair to use, within a block.
     """
     columns = names if against_names is None else against_names
-    needed = 8 * len(names) * len(columns)
-    if check_memory and needed > (usable := usable_memory()):
-        raise InputError(
-            f"a {len(names):,} x {len(columns):,} matrix needs {needed / 1e9:,.1f} GB, "
-            f"but this process can have {usable / 1e9:,.1f} GB",
-            "Write the table instead, which streams; --max-distance keeps it short",
-        )
     values = np.full((len(names), len(columns)), np.nan)
     if against_names is None:
         np.fill_diagonal(values, 0)

@@ -21,4 +21,4 @@ def list_formats() -> Table:
     section = Section("Names for --input-format", _COLUMNS, [Group("", rows)])
     subtitle = "Any of them may be compressed with gzip, bgzip, bzip2 or xz."
     digest = partial(Known, Overview("Input formats", subtitle, [section], len(rows)))
-    return Table("formats", {}, 0, _COLUMNS, [block], lambda block: block, 0, "row", digest)
+    return Table("formats", {}, 0, _COLUMNS, [block], digest=digest)

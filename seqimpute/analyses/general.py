@@ -74,10 +74,7 @@ class GeneralAnalysis:
             options={"model": name, **options.for_the_record()},
             seed=options.seed,
             columns=list(columns),
-            tasks=[Block(columns, 1, caveats + bayes.mixing_caveats(columns))],
-            compute=lambda block: block,
-            work=1,
-            unit="step",
+            tasks=[Block(columns, caveats=caveats + bayes.mixing_caveats(columns))],
             digest=partial(Known, overview),
             story=partial(
                 LargestStory,

@@ -1,8 +1,9 @@
 """The options of `genotypes`, checked."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from seqimpute.analyses.selection import Selectors
 from seqimpute.analyses.settings import Uncertainty, choose
@@ -45,6 +46,12 @@ class GenotypeOptions(Selectors, Uncertainty):
 
     def files(self) -> list[Any]:
         return [*super().files(), self.sample_names]
+
+    def without_files(self) -> Self:
+        """For use once those have been read."""
+        plain = copy.copy(self)
+        plain.populations = plain.samples_file = plain.regions_file = plain.sample_names = None
+        return plain
 
     def request(self) -> Request:
         return Request(self.field, self.read_regions(), self.sample_count, self.ploidy)

@@ -100,7 +100,7 @@ def _of_sites(file: SiteFile, request: Request, options: HaplotypeOptions) -> Co
     if not sites:
         raise InputError("no site was found", "Check the regions, and names such as chr1 against 1")
     if regions:
-        regions.warn_of_unused({site.chrom for site in sites})
+        regions.warn_of_unused({site.chrom for site in sites}.__contains__)
     return _cohort(file.name, multilocus.from_sites(file, sites), options, None)
 
 

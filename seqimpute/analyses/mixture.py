@@ -29,7 +29,7 @@ class MixtureAnalysis:
 
     def table(self, start: Start) -> Table:
         options, fitted = self._options, self._fitted
-        compute: Callable[[Any], Block]
+        compute: Callable[[Any], Block] | None
         if options.table == "assignments":
             names: Sequence[str] = _ASSIGNMENTS
             tasks: Sequence[Any] = range(0, len(fitted.values), _ROWS_AT_ONCE)
@@ -38,7 +38,7 @@ class MixtureAnalysis:
         else:
             lay_out = {"components": self._components, "tails": self._tails}
             block = Block(lay_out.get(options.table, self._density)(start), 1, self._caveats)
-            names, tasks, compute = list(block.columns), [block], lambda block: block
+            names, tasks, compute = list(block.columns), [block], None
         record = {"components": options.components or "auto", "bandwidth": fitted.bandwidth}
         return Table(
             command="mixture",
@@ -48,7 +48,6 @@ class MixtureAnalysis:
             tasks=tasks,
             compute=compute,
             work=len(tasks),
-            unit="step",
             digest=partial(MixtureTeller, fitted),
             story=partial(MixtureTeller, fitted),
         )

@@ -1,6 +1,7 @@
 """The terminal's view, the figures and the findings of a mixture."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class MixtureTeller:
     def overview(self) -> Overview:
         fitted, how = self._fitted, "" if self._options.components else ", chosen by BIC"
         sizes = counted(len(fitted.values), "value"), counted(len(fitted.mixture), "component")
-        sections = [self._components(), *self._tails(), self._assignments()]
+        sections = [self._components(), *self._tails(), self._assignments]
         if not self._options.components:
             rows: list[list[Cell]] = [
                 [
@@ -81,7 +82,7 @@ class MixtureTeller:
         for k, (weight, mean) in enumerate(zip(mixture.weights, mixture.means, strict=True), 1):
             yield f"Component {k} holds {weight:.1%} of the values, around {mean:.4g}."
         if len(mixture) > 1:
-            yield from self._assignments().notes
+            yield from self._assignments.notes
         if not self._options.components:
             yield "Components need not be groups: one skewed group can take several."
 
@@ -108,6 +109,7 @@ class MixtureTeller:
         title = "The share of all values that are in a component and above a threshold"
         return [Section(title, ["component", "threshold", *headers], [Group("", rows)])]
 
+    @cached_property
     def _assignments(self) -> Section:
         (values, counts), size = self._fitted.sample, len(self._fitted.mixture)
         parts = np.array_split(values, 1 + len(values) // 50_000)

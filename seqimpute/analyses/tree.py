@@ -13,7 +13,7 @@ import numpy as np
 from seqimpute._native import kernels
 from seqimpute.analyses.digests import Known
 from seqimpute.analyses.distance import DistanceAnalysis
-from seqimpute.analyses.distance_matrix import gather_matrix
+from seqimpute.analyses.distance_matrix import check_room, gather_matrix
 from seqimpute.analyses.distance_options import (
     MATRIX_LABEL,
     MATRIX_MODEL,
@@ -22,7 +22,7 @@ from seqimpute.analyses.distance_options import (
 )
 from seqimpute.analyses.distance_story import REFERENCES, distance_methods
 from seqimpute.errors import InputError, OptionError, blame, counted, listed, parse_choice
-from seqimpute.execution import Start, compute_all
+from seqimpute.execution import Start, compute_each
 from seqimpute.inference.bootstrap import random_stream
 from seqimpute.matrix import Matrix, fill_non_finite, refuse_non_finite
 from seqimpute.overview import Overview
@@ -61,21 +61,18 @@ class TreeAnalysis:
         self._kind = f"{options.model[0]} {options.labels[0].name}, {options.estimator}"
 
     def tree(self, start: Start) -> Tree:
-        matrix = self._matrix(start, self._options.estimator)
-        if self._fill is not None and (filled := np.count_nonzero(~np.isfinite(matrix.values))):
-            pairs = counted(int(filled) // 2, "pair")
-            warnings.warn(f"the tree takes {self._fill:g} as the distance of {pairs}", stacklevel=1)
-        self._filled(matrix)
         try:
-            refuse_non_finite(matrix, "a tree")
+            tree = self._joined(self._finite_matrix(start))
         except InputError as error:
             blame(error, self._pairs.input.first.source)
             raise
-        tree = self._joined(matrix)
         return self._with_support(tree, start) if self._options.bootstrap else tree
 
-    def table(self, tree: Tree, start: Start) -> Table:
-        """A row for each branch, inner ones first, for a plot and a report."""
+    def table(self, tree: Tree, start: Start, compare: bool) -> Table:
+        """A row for each branch, inner ones first, for a plot and a report.
+
+        To `compare` the estimators takes a second tree.
+        """
         names = np.array(tree.names, object)
 
         def smaller_side(split: int) -> str:
@@ -88,19 +85,12 @@ class TreeAnalysis:
             "length": np.array(tree.lengths[::-1]),
             "support": np.array(tree.support[::-1], float),
         }
-        findings = [*_findings(tree), self._comparison(tree, start)]
+        findings = [*_findings(tree), *([self._comparison(tree, start)] if compare else [])]
         references = [*REFERENCES, _REFERENCES[self._method]]
         story = Story(findings, [TreeChart(self._kind, tree)], self._methods(), references)
         teller = partial(Known, self.overview(), story)
-        return replace(
-            self._pairs.table(),
-            command="tree",
-            columns=list(columns),
-            tasks=[Block(columns)],
-            compute=lambda block: block,
-            work=0,
-            digest=teller,
-            story=teller,
+        return self._pairs.table().holding(
+            [Block(columns)], command="tree", columns=list(columns), digest=teller, story=teller
         )
 
     def overview(self) -> Overview:
@@ -119,6 +109,16 @@ class TreeAnalysis:
         if not lacking:
             return f"The {name} estimates give a tree of the same shape."
         return f"The tree of the {name} estimates lacks {len(lacking):,} of these branches."
+
+    def _finite_matrix(self, start: Start) -> Matrix:
+        size, copies = len(self._names), 2 if self._method == "bionj" else 1.5  # with the kernel's
+        check_room(size, size, copies, "Give the job more memory, or use fewer sequences")
+        matrix = self._matrix(start, self._options.estimator)
+        if self._fill is not None and (filled := np.count_nonzero(~np.isfinite(matrix.values))):
+            pairs = counted(int(filled) // 2, "pair")
+            warnings.warn(f"the tree takes {self._fill:g} as the distance of {pairs}", stacklevel=1)
+        refuse_non_finite(self._filled(matrix), "a tree")
+        return matrix
 
     def _matrix(self, start: Start, estimator: str) -> Matrix:
         blocks = start(self._pairs.table()).blocks()
@@ -143,9 +143,7 @@ class TreeAnalysis:
             for number in numbers:
                 sites = pairs.input.resampled(random_stream(options.seed, [number]))
                 blocks = (pairs.plain_block(sites, tile) for tile in pairs.tiles())
-                matrix = gather_matrix(
-                    blocks, self._names, None, options.estimator, check_memory=False
-                )
+                matrix = gather_matrix(blocks, self._names, None, options.estimator)
                 finite = bool(np.isfinite(matrix.values).all())
                 saturated += not finite
                 if finite or self._fill is not None:
@@ -155,7 +153,9 @@ class TreeAnalysis:
         numbers = range(options.bootstrap)
         step = max(1, _PAIRS_AT_ONCE // len(pairs.input.sites.pairs))
         tasks = [numbers[first : first + step] for first in numbers[::step]]
-        counts, failures = zip(*compute_all(start, count, tasks, "step"), strict=True)
+        counts, failures = zip(
+            *compute_each(start, count, tasks, "step", pairs.shared), strict=True
+        )
         total, used = sum(counts, Counter[int]()), options.bootstrap
         if saturated := sum(failures):
             used -= saturated * (self._fill is None)

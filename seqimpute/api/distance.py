@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
 from seqimpute.analyses.distance_groups import GroupAnalysis
-from seqimpute.analyses.distance_matrix import gather_matrix
-from seqimpute.api.result import FileLike, Result, split_arguments
+from seqimpute.analyses.distance_matrix import check_room, gather_matrix
+from seqimpute.api.result import FileLike, Result, Scheduler, options_among, running
 from seqimpute.errors import OptionError, parse_choice
 from seqimpute.execution import Start
 from seqimpute.inference.bayes import DEFAULT_CHAINS
@@ -128,6 +128,7 @@ class DistanceResult(Result):
         row = len(labels) * _position("model", models, models_wanted, choices.MATRIX_MODEL) + column
         if self._against_names is None:
             choices.check_symmetric(options.labels[column])
+        check_room(len(self._names), len(self._against_names or self._names))
         return gather_matrix(
             self._blocks,
             self._names,
@@ -167,6 +168,7 @@ def distance(
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
+    scheduler: Scheduler = None,
     input_format: str | None = None,
 ) -> DistanceResult:
     """Labeled evolutionary distances for each pair of sequences, by plug-in and by imputation.
@@ -194,6 +196,7 @@ def distance(
         level: The coverage of the intervals.
         seed: The same seed gives the same intervals.
         threads: By default, the CPUs this process may use. It never changes the result.
+        scheduler: The address or the `Client` of a Dask cluster to work on. Nor does this.
         input_format: By default it is told from the content.
 
     Raises:
@@ -201,8 +204,9 @@ def distance(
         ValueError: An option is not valid.
         OSError: A file can't be read.
     """
-    options, start = split_arguments(locals(), "alignment", "against", "groups", "input_format")
-    analysis = DistanceAnalysis(
-        alignment, against, input_format, choices.DistanceOptions(**options)
-    )
-    return DistanceResult(analysis, groups, start, identities([alignment, against, groups]))
+    arguments = locals()
+    given = options_among(arguments, "alignment", "against", "groups", "input_format")
+    options = choices.DistanceOptions(**given)
+    with running(arguments) as start:
+        analysis = DistanceAnalysis(alignment, against, input_format, options)
+        return DistanceResult(analysis, groups, start, identities([alignment, against, groups]))

@@ -1,12 +1,11 @@
 """`seqimpute.genotypes`, `seqimpute.iter_genotypes` and their result."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 from seqimpute.analyses.genotype_options import GenotypeOptions
 from seqimpute.analyses.genotypes import analyse_genotypes
-from seqimpute.api.result import FileLike, Result, split_arguments
+from seqimpute.api.result import FileLike, Result, Scheduler, options_among, running
 from seqimpute.execution import Run
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
@@ -38,6 +37,7 @@ def genotypes(
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
+    scheduler: Scheduler = None,
     input_format: str | None = None,
     sample_names: FileLike | Iterable[str] | None = None,
     sample_count: int | None = None,
@@ -66,6 +66,7 @@ def genotypes(
         level: The coverage of the intervals.
         seed: The same seed gives the same intervals.
         threads: By default, the CPUs this process may use. It never changes the result.
+        scheduler: The address or the `Client` of a Dask cluster to work on. Nor does this.
         input_format: By default it is told from the content, except for `glf3`.
         sample_names: A file or a list, to replace Ind0, Ind1 and so on.
         sample_count: How many samples a `glf3` file has.
@@ -76,23 +77,21 @@ def genotypes(
         ValueError: An option is not valid.
         OSError: A file can't be read.
     """
-    options, start = split_arguments(locals(), "calls")
-    checked = GenotypeOptions(**options)
-    with analyse_genotypes(calls, checked) as analysis:
+    arguments = locals()
+    checked = GenotypeOptions(**options_among(arguments, "calls"))
+    with running(arguments) as start, analyse_genotypes(calls, checked) as analysis:
         return GenotypeResult(start(analysis.table(start)), identities([calls, *checked.files()]))
 
 
 def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
     """As `genotypes`, but a run of whole sites at a time, so that memory stays flat."""
-    given, start = split_arguments(options)
-    checked = GenotypeOptions(**given)
+    checked = GenotypeOptions(**options_among(options))
 
     def results() -> Iterator[GenotypeResult]:
         inputs = identities([calls, *checked.files()])
-        with analyse_genotypes(calls, checked) as analysis:
+        with running(options) as start, analyse_genotypes(calls, checked) as analysis:
             table = analysis.table(start)
             for block in filter(len, start(table).blocks()):
-                part = replace(table, tasks=[block], compute=lambda block: block)
-                yield GenotypeResult(Run(part, threads=1), inputs)
+                yield GenotypeResult(Run(table.holding([block]), threads=1), inputs)
 
     return results()  # so that a bad option fails now, not at the first block

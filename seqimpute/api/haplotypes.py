@@ -1,11 +1,13 @@
 """`seqimpute.haplotypes` and its result."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from seqimpute.analyses.haplotype_input import HaplotypeOptions
 from seqimpute.analyses.haplotypes import HaplotypeAnalysis
-from seqimpute.api.result import FileLike, Result, split_arguments
+from seqimpute.api.result import FileLike, Result, options_among
+from seqimpute.execution import Run
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.reporters.destination import identities
 
@@ -50,7 +52,7 @@ def haplotypes(
         ValueError: An option is not valid.
         OSError: A file can't be read.
     """
-    given, start = split_arguments(locals(), "data")
-    options = HaplotypeOptions(**given)
+    options = HaplotypeOptions(**options_among(locals(), "data"))
+    start = partial(Run, threads=threads)
     run = start(HaplotypeAnalysis(data, options).table(start))
     return HaplotypeResult(run, identities([data, *options.files()]))

@@ -1,11 +1,13 @@
 """`seqimpute.mixture` and its result."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from seqimpute.analyses.mixture import MixtureAnalysis
 from seqimpute.analyses.mixture_options import MixtureOptions
-from seqimpute.api.result import Result, split_arguments
+from seqimpute.api.result import Result, options_among
+from seqimpute.execution import Run
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.reporters.destination import identities
 
@@ -47,6 +49,6 @@ def mixture(
         ValueError: An option is not valid.
         OSError: A file can't be read.
     """
-    options, start = split_arguments(locals(), "data")
-    analysis = MixtureAnalysis(data, MixtureOptions(**options))
+    analysis = MixtureAnalysis(data, MixtureOptions(**options_among(locals(), "data")))
+    start = partial(Run, threads=threads)
     return MixtureResult(start(analysis.table(start)), identities([data]))

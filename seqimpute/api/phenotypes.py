@@ -1,10 +1,12 @@
 """`seqimpute.phenotypes` and its result."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from seqimpute.analyses.phenotypes import PhenotypeAnalysis, PhenotypeOptions
-from seqimpute.api.result import FileLike, Result, split_arguments
+from seqimpute.api.result import FileLike, Result, options_among
+from seqimpute.execution import Run
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.reporters.destination import identities
@@ -50,6 +52,6 @@ def phenotypes(
         ValueError: An option is not valid.
         OSError: A file can't be read.
     """
-    options, start = split_arguments(locals(), "data")
-    analysis = PhenotypeAnalysis(data, PhenotypeOptions(**options))
+    analysis = PhenotypeAnalysis(data, PhenotypeOptions(**options_among(locals(), "data")))
+    start = partial(Run, threads=threads)
     return PhenotypeResult(start(analysis.table(start)), identities([data, map]))

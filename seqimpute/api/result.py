@@ -1,33 +1,42 @@
 """What the results of all commands have in common."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute.execution import Run, Start
+from seqimpute.execution import Run, Start, connect
 from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
 from seqimpute.reporters.formats import TABLE_FORMATS, choose_format, table_chunks
 from seqimpute.reporters.pages import Pages, check_report_name, html_table, plot_format
-from seqimpute.tables import Block, as_array
+from seqimpute.tables import as_array
 
 if TYPE_CHECKING:
+    import distributed
     import pandas
 
 
 _NOTEBOOK_ROWS = 20
 
 FileLike = str | os.PathLike[str] | IO[str] | IO[bytes]
+Scheduler: TypeAlias = "str | distributed.Client | None"
 
 
-def split_arguments(arguments: Mapping[str, Any], *inputs: str) -> tuple[dict[str, Any], Start]:
-    """A function's arguments as the options of its analysis, and the way to run its tables."""
-    options = {name: value for name, value in arguments.items() if name not in {"threads", *inputs}}
-    return options, partial(Run, threads=arguments.get("threads"))
+@contextmanager
+def running(arguments: Mapping[str, Any]) -> Iterator[Start]:
+    """The way to run tables that a function's `threads` and `scheduler` ask for."""
+    with connect(arguments.get("scheduler")) as cluster:
+        yield partial(Run, threads=arguments.get("threads"), cluster=cluster)
+
+
+def options_among(arguments: Mapping[str, Any], *inputs: str) -> dict[str, Any]:
+    """The other arguments, which are the options of its analysis."""
+    others = {"threads", "scheduler", *inputs}
+    return {name: value for name, value in arguments.items() if name not in others}
 
 
 class Result:
@@ -38,7 +47,7 @@ class Result:
 
     def __init__(self, run: Run, inputs: frozenset[FileIdentity]) -> None:
         self._blocks = list(run.blocks())
-        self._table = replace(run.table, tasks=self._blocks, compute=_as_it_is)
+        self._table = run.table.holding(self._blocks)
         self._threads = run.threads
         self._inputs = inputs
         self._warnings = tuple(run.warnings())
@@ -112,7 +121,3 @@ class Result:
         path = os.fspath(path)
         chosen = choose_format(format, path, TABLE_FORMATS)
         self._write(path, table_chunks(Run(self._table, self._threads), chosen))
-
-
-def _as_it_is(block: Block) -> Block:
-    return block

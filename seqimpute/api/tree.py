@@ -8,7 +8,7 @@ from Bio.Phylo import Newick
 from seqimpute.analyses.distance_options import MATRIX_LABEL, MATRIX_MODEL
 from seqimpute.analyses.tree import TreeAnalysis
 from seqimpute.api.distance import AlignmentLike
-from seqimpute.api.result import split_arguments
+from seqimpute.api.result import Scheduler, options_among, running
 from seqimpute.inference.bootstrap import DEFAULT_SEED
 
 
@@ -28,6 +28,7 @@ def tree(
     bootstrap: int | None = None,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
+    scheduler: Scheduler = None,
     input_format: str | None = None,
 ) -> Newick.Tree:
     """An unrooted tree from one matrix of labeled distances.
@@ -39,8 +40,9 @@ def tree(
 
     The other arguments, and the errors, are those of `seqimpute.distance`.
     """
-    options, start = split_arguments(locals(), "alignment")
-    found = TreeAnalysis(alignment, **options).tree(start)
+    arguments = locals()
+    with running(arguments) as start:
+        found = TreeAnalysis(alignment, **options_among(arguments, "alignment")).tree(start)
     clades: list[Any] = []
     for node, children in enumerate(found.children[:-1]):
         name = found.names[node] if node < len(found.names) else None

@@ -3,9 +3,10 @@
 import ctypes
 import gc
 import os
-import signal
 import sys
 from typing import NoReturn
+
+from seqimpute.cli.signals import handle_signals
 
 
 def run() -> NoReturn:
@@ -15,11 +16,8 @@ def run() -> NoReturn:
     # Start-up makes many objects and no garbage, so collect less often.
     gc.set_threshold(100_000)
     _keep_freed_memory()
-    # By default these end the process at once. Exiting instead removes an unfinished file.
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP
-            signal.signal(number, lambda number, frame: sys.exit(128 + number))
     _stand_in_for_closed_streams()
+    handle_signals()
     try:
         from seqimpute.cli.main import main
 

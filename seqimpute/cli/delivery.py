@@ -5,15 +5,16 @@ import shlex
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import IO, Any
 
 import click
 
 from seqimpute.cli.progress import Progress
 from seqimpute.errors import OptionError
-from seqimpute.execution import Run
+from seqimpute.execution import Run, Start, connect
 from seqimpute.reporters.destination import identities, open_output, write_chunks
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.reporters.formats import choose_format, table_chunks
@@ -29,6 +30,7 @@ class Delivery:
     path: str | None
     format: str
     threads: int | None
+    scheduler: str | None
     quiet: bool
     pages: Mapping[str, str]  # the paths of a plot and a report, if they are wanted
 
@@ -55,7 +57,7 @@ class Delivery:
         paths = [os.path.realpath(own) for own in (path, *pages.values()) if own]
         if len(set(paths)) < len(paths):
             raise OptionError("the output, the plot and the report each need a file of their own")
-        return cls(path, chosen, threads, quiet, pages)
+        return cls(path, chosen, threads, flags.pop("scheduler", None), quiet, pages)
 
     @property
     def on_terminal(self) -> bool:
@@ -78,7 +80,9 @@ class Delivery:
                 k: stack.enter_context(open_output(own, read)) for k, own in self.pages.items()
             }
             progress = stack.enter_context(Progress(not self.quiet and sys.stderr.isatty()))
-            outlet = Outlet(self, file, progress)
+            cluster = stack.enter_context(self._cluster(progress))
+            start = partial(Run, threads=self.threads, advance=progress.advance, cluster=cluster)
+            outlet = Outlet(self, file, progress, start)
             yield outlet
 
             def messages() -> list[str]:
@@ -99,20 +103,34 @@ class Delivery:
                 if written and sys.stderr.isatty():
                     click.echo(f"Wrote {without_controls(written)} ({kind})", err=True)
 
+    def _cluster(self, progress: Progress) -> AbstractContextManager[Any]:
+        def tell(message: str) -> None:
+            if not self.quiet:
+                progress.tell(f"seqimpute: {without_controls(message)}")
+
+        if self.scheduler is not None:
+            import logging
+
+            logging.disable()  # Dask logs tracebacks of what we explain in a line
+        return connect(self.scheduler, tell)
+
 
 class Outlet:
     """An open Delivery."""
 
-    def __init__(self, delivery: Delivery, file: IO[bytes], progress: Progress) -> None:
+    def __init__(
+        self, delivery: Delivery, file: IO[bytes], progress: Progress, start: Start
+    ) -> None:
         self._delivery = delivery
         self._file = file
         self._progress = progress
+        self._start = start
         self._runs: list[Run] = []
         self.pages: Pages | None = None
 
     def run(self, table: Table) -> Run:
         self._progress.expect(table.work, table.unit)
-        self._runs.append(Run(table, self._delivery.threads, self._progress.advance))
+        self._runs.append(self._start(table))
         return self._runs[-1]
 
     def report_on(self, table: Table) -> Run:

@@ -8,7 +8,7 @@ import click
 from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
 from seqimpute.analyses.distance_groups import GroupAnalysis
-from seqimpute.analyses.distance_matrix import gather_matrix
+from seqimpute.analyses.distance_matrix import check_room, gather_matrix
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery
 from seqimpute.errors import InputError, OptionError, blame
@@ -85,7 +85,7 @@ def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F]
 )
 @flags.bootstrap()
 @flags.bayes("SHAPE,RATE", "The Gamma prior of each rate.  [default: 1,1]")
-@flags.delivery(_FORMATS)
+@flags.delivery(_FORMATS, cluster=True)
 def command(
     alignment: str,
     against: str | None,
@@ -128,6 +128,7 @@ def command(
         run = outlet.report_on(analysis.table())
         try:
             names = analysis.input.first.names
+            check_room(len(names), len(analysis.input.second.names))
             matrix = gather_matrix(
                 run.blocks(), names, analysis.input.against_names, options.estimator
             )

@@ -118,10 +118,13 @@ def bootstrap() -> Callable[[F], F]:
     )
 
 
-def delivery(formats: Sequence[str], pages: bool = True) -> Callable[[F], F]:
+def delivery(formats: Sequence[str], pages: bool = True, cluster: bool = False) -> Callable[[F], F]:
     """The flags that make a Delivery."""
     plot = file("--plot", help="Draw the result, as .png, .svg or .pdf.")
     report = file("--report", help="Write the findings as one HTML page.")
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="Work on a Dask cluster, such as tcp://node1:8786."
+    )
     return together(
         click.option(
             "-o",
@@ -144,6 +147,7 @@ def delivery(formats: Sequence[str], pages: bool = True) -> Callable[[F], F]:
             metavar="N",
             help="Work in N threads.  [default: all usable CPUs]",
         ),
+        *([scheduler] if cluster else []),
         click.option("-q", "--quiet", is_flag=True, help="Show no progress and no warnings."),
         click.option(
             "--debug", is_flag=True, expose_value=False, help="Show a traceback on errors."

@@ -52,7 +52,7 @@ Examples:
     "--sample-names", type=flags.INPUT, metavar="FILE", help="Names for Ind0, Ind1, ... in order."
 )
 @click.option("--sample-count", type=int, metavar="N", help="How many samples a glf3 file has.")
-@flags.delivery(_FORMATS)
+@flags.delivery(_FORMATS, cluster=True)
 def command(calls: str, **given: Any) -> None:
     """Allele and genotype frequencies from calls or likelihoods.
 

@@ -3,6 +3,8 @@
 import threading
 from typing import TYPE_CHECKING, Self
 
+import click
+
 if TYPE_CHECKING:
     import rich.progress
 
@@ -34,6 +36,13 @@ class Progress:
     def advance(self, work: int) -> None:
         self._done += work
         self._update()
+
+    def tell(self, line: str) -> None:
+        """A message, clear of the bar."""
+        if self._bar:
+            self._bar.console.out(line, highlight=False)
+        else:
+            click.echo(line, err=True)
 
     def close(self) -> None:
         self._timer.cancel()

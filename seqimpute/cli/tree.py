@@ -29,7 +29,7 @@ Examples:
     "--bootstrap", default=0, metavar="N", help="Put support on inner nodes, from N replicates."
 )
 @flags.seed()
-@flags.delivery(_FORMATS)
+@flags.delivery(_FORMATS, cluster=True)
 def command(alignment: str, **given: Any) -> None:
     """A tree from labeled distances, in Newick.
 
@@ -44,4 +44,5 @@ def command(alignment: str, **given: Any) -> None:
         else:
             outlet.write(newick.drawing(tree, analysis.overview()))
         if delivery.pages:
-            list(outlet.report_on(analysis.table(tree, outlet.run)).blocks())
+            table = analysis.table(tree, outlet.run, compare="report" in delivery.pages)
+            list(outlet.report_on(table).blocks())

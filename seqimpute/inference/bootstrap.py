@@ -1,6 +1,6 @@
 """Resampling, and percentile intervals for the two estimators and their difference."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ COLUMNS = (
 DEFAULT_LEVEL = 0.95
 DEFAULT_SEED = 1
 MOST_REPLICATES = 1_000_000
+COUNTS_AT_ONCE = 1 << 19
 
 
 def check_settings(replicates: int, level: float, seed: int) -> None:
@@ -37,16 +38,19 @@ def random_stream(seed: int, key: Iterable[int]) -> "np.random.Generator":
 
 def resample_counts(
     replicates: int, seed: int, counts: Sequence[int], kinds: Sequence[int]
-) -> Floats:
-    """Replicates of one sample's counts, in rows. `kinds` say what each counts, if that varies.
+) -> Iterator[Floats]:
+    """Replicates of one sample's counts, some rows at a time. `kinds` say what each counts.
 
     A multinomial draw is the same as resampling the observations, and far cheaper. The sample
     itself is the key, so its replicates don't depend on what else is in the file.
     """
     if not (size := sum(counts)):
-        return np.zeros((replicates, len(counts)))
+        yield np.zeros((replicates, len(counts)))
+        return
     stream = random_stream(seed, [*counts, *kinds])
-    return stream.multinomial(size, [count / size for count in counts], replicates).astype(float)
+    shares, step = [count / size for count in counts], max(1, COUNTS_AT_ONCE // len(counts))
+    for first in range(0, replicates, step):
+        yield stream.multinomial(size, shares, min(step, replicates - first)).astype(float)
 
 
 def resample_individuals(groups: Mapping[str, Integers], replicates: int, seed: int) -> Weights:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute._native import kernels
+from seqimpute._native import cpu_path, kernels
 from seqimpute.tables import Codes, Floats, Integers
 
 Planes = NDArray[np.uint64]  # see readers.alignment.Alignment
@@ -29,7 +29,6 @@ class Pairs:
 
     first: Planes
     second: Planes
-    cpu_path: kernels.CpuPath
 
     @property
     def triangular(self) -> bool:
@@ -60,7 +59,7 @@ class Pairs:
     def count_classes(self, tile: Tile) -> Floats:
         """See `kimura`."""
         sides = _sides(tile, self.first, self.second)
-        return kernels.count_classes(*sides, self._starts(tile), self.cpu_path)
+        return kernels.count_classes(*sides, self._starts(tile), cpu_path())
 
     def count_bases(self, tile: Tile, ambiguous: Sequence[Planes]) -> Cells:
         """`ambiguous` has the planes of both sides, or is empty."""
@@ -68,7 +67,7 @@ class Pairs:
             _sides(tile, self.first, self.second),
             _sides(tile, *ambiguous) if ambiguous else (),
         )
-        return kernels.count_bases(*sides, self._starts(tile), self.cpu_path, codes)
+        return kernels.count_bases(*sides, self._starts(tile), cpu_path(), codes)
 
     def count_codons(
         self, tile: Tile, first: NDArray[np.uint8], second: NDArray[np.uint8]

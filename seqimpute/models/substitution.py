@@ -4,7 +4,7 @@ ClassCounts is the shortcut of `kimura`. CellCounts is the general way, through 
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -20,9 +20,10 @@ from seqimpute.tables import Codes, Floats, Integers
 
 MODELS = tuple(model.name for model in kernels.Model)
 NUMERICAL_MODELS = ("hky", "gtr")
+_CELLS_AT_ONCE = 1 << 19
 
 # Given one pair's counts, and what else tells it from others, replicates of those counts in rows.
-Resampler = Callable[[Sequence[int], Sequence[int]], Floats]
+Resampler = Callable[[Sequence[int], Sequence[int]], Iterable[Floats]]
 
 
 class Distances(NamedTuple):
@@ -32,6 +33,14 @@ class Distances(NamedTuple):
     plugin: Sequence[Floats]
     imputation: Sequence[Floats]
     status: Codes
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        *values, statuses = zip(*parts, strict=True)
+        observed, plugin, imputation = ([*np.hstack(own)] for own in values)
+        return cls(observed, plugin, imputation, np.concatenate(statuses))
 
 
 @dataclass(frozen=True)
@@ -47,10 +56,11 @@ class ClassCounts:
     def take(self, kept: NDArray[np.bool]) -> Self:
         return replace(self, counts=self.counts[:, kept])
 
-    def resampled(self, resample: Resampler) -> Self:
+    def resampled(self, resample: Resampler) -> Iterator[Self]:
         """Each pair gives way to its replicates."""
-        drawn = [resample(pair, ()).T for pair in self.counts.T.astype(np.int64).tolist()]
-        return replace(self, counts=np.hstack([self.counts[:, :0], *drawn]))
+        pairs = self.counts.T.astype(np.int64).tolist()
+        drawn = [rows.T for pair in pairs for rows in resample(pair, ())]
+        yield replace(self, counts=np.hstack([self.counts[:, :0], *drawn]))
 
     def fit(self, model: str) -> Distances:
         plugin, imputation, status = kimura.MODELS[model](self.counts)
@@ -93,15 +103,25 @@ class CellCounts:
             self, cells=self.cells[own], counts=self.counts[own], ends=sizes[kept].cumsum()
         )
 
-    def resampled(self, resample: Resampler) -> Self:
-        """Each pair gives way to its replicates."""
-        cells, counts, sizes = [self.cells[:0]], [self.counts[:0]], [self.ends[:0]]
+    def resampled(self, resample: Resampler) -> Iterator[Self]:
+        """Each pair gives way to its replicates. They come in parts, as codons have many cells."""
+        waiting: list[tuple[Codes, Floats]] = []
+        size = 0
         for start, end in itertools.pairwise([0, *self.ends]):
             seen = start + np.flatnonzero(self.counts[start:end])
-            drawn = resample(self.counts[seen].astype(np.int64).tolist(), self.cells[seen].tolist())
-            cells.append(np.tile(self.cells[seen], len(drawn)))
-            counts.append(drawn.ravel())
-            sizes.append(np.full(len(drawn), len(seen)))
+            cells = self.cells[seen]
+            for rows in resample(self.counts[seen].astype(np.int64).tolist(), cells.tolist()):
+                if size >= _CELLS_AT_ONCE:
+                    yield self._of_rows(waiting)
+                    waiting, size = [], 0
+                waiting.append((cells, rows))
+                size += rows.size
+        yield self._of_rows(waiting)
+
+    def _of_rows(self, drawn: Sequence[tuple[Codes, Floats]]) -> Self:
+        cells = [self.cells[:0], *(np.tile(own, len(rows)) for own, rows in drawn)]
+        counts = [self.counts[:0], *(rows.ravel() for _, rows in drawn)]
+        sizes = [self.ends[:0], *(np.full(len(rows), len(own)) for own, rows in drawn)]
         ends = np.concatenate(sizes).cumsum()
         return replace(self, cells=np.concatenate(cells), counts=np.concatenate(counts), ends=ends)
 

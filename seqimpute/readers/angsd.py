@@ -17,7 +17,7 @@ from seqimpute.readers.sites import (
     check_sample_names,
     numbered_samples,
 )
-from seqimpute.readers.source import Source, open_source
+from seqimpute.readers.source import Source, open_source, read_up_to
 from seqimpute.tables import Codes
 
 _BASES = {"0": "A", "1": "C", "2": "G", "3": "T"}
@@ -47,7 +47,11 @@ def _read_beagle(source: Source, request: Request) -> SiteFile:
         )
     check_sample_names(names[::3], f"line {number}")
     sites = itertools.starmap(_beagle_site, lines)
-    return SiteFile(source.name, names[::3], sites, kernels.scan_beagle, source=source)
+    return SiteFile(source.name, names[::3], sites, _scan_beagle, source=source)
+
+
+def _scan_beagle(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
+    return kernels.scan_beagle(records, places)  # the kernel itself can't be pickled
 
 
 def _beagle_site(number: int, line: bytes) -> Site:
@@ -77,6 +81,8 @@ def _read_glf3(source: Source, request: Request) -> SiteFile:
         return kernels.scan_doubles(records, places, 3, kernels.Scale.log)
 
     sites = _glf3_sites(source, positions, count)
+    first = list(itertools.islice(sites, 1))  # a wrong count fails before it takes any memory
+    sites = itertools.chain(first, sites)
     return SiteFile(source.name, numbered_samples(count), sites, scanner, "record", source=source)
 
 
@@ -90,7 +96,7 @@ def _glf3_sites(source: Source, positions: str, count: int) -> Iterator[Site]:
 
     stream, size, number = source.binary(), count * _SAMPLE_BYTES, 0
     for number, (chrom, pos, ref, alt) in enumerate(_positions(positions), 1):
-        if len(data := stream.read(size)) < size:
+        if len(data := read_up_to(stream, size)) < size:
             raise mismatch("fewer", number)
         yield Site(chrom, pos, ".", ref, alt, pos, True, number, (data, 0, size, 2))
     if stream.read(1):

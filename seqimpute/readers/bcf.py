@@ -5,15 +5,16 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import IO
 
 from seqimpute._native import kernels
 from seqimpute.errors import InputError
-from seqimpute.readers import indexed, vcf
+from seqimpute.readers import htslib, indexed, vcf
 from seqimpute.readers.compression import GET_AGAIN
 from seqimpute.readers.encoding import LONGEST_LINE
-from seqimpute.readers.sites import GenotypeFormat, Record, Request, Site, SiteFile
-from seqimpute.readers.source import Source
+from seqimpute.readers.sites import GenotypeFormat, Layout, Record, Request, Site, SiteFile
+from seqimpute.readers.source import Source, read_up_to
 from seqimpute.tables import Codes
 
 _DECLARATION = re.compile(r"##(contig|FILTER|INFO|FORMAT)=<(?:.*?,)??ID=([^,>]+)")
@@ -27,11 +28,11 @@ class _Text:
     start: bytes  # of the file, to the end of its header
 
     def header(self) -> list[str]:
-        return indexed.bcf_as_text(self.start)[0]
+        return htslib.bcf_as_text(self.start)[0]
 
     def records(self, sites: Sequence[Site]) -> list[str]:
         records = (_with_sizes(site.record) for site in sites)
-        return indexed.bcf_as_text(b"".join([self.start, *records]))[1]
+        return htslib.bcf_as_text(b"".join([self.start, *records]))[1]
 
 
 def _with_sizes(record: Record) -> bytes:
@@ -59,12 +60,12 @@ def read(source: Source, request: Request) -> SiteFile:
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
         return kernels.scan_bcf(records, places, numbers, fields)
 
-    if request.regions and source.path and (index := indexed.index_of(source.path)):
-        parts = indexed.bcf_parts(source.path, index, request.regions)
-        sites = (s._replace(number=0) for p in parts for s in _sites_of(p, contigs, len(samples)))
-        return SiteFile(source.name, samples, sites, scanner, "record", _Text(start))
-    streamed = _sites(stream, contigs, len(samples))
-    return SiteFile(source.name, samples, streamed, scanner, "record", _Text(start), source)
+    layout = Layout(partial(_sites_in, contigs, len(samples)), False, contigs)
+    sites = _sites(stream, contigs, len(samples), itertools.count(1))
+    file = SiteFile(
+        source.name, samples, sites, scanner, "record", _Text(start), source, layout, source.path
+    )
+    return indexed.narrowed(file, request.regions)
 
 
 def _read_start(stream: IO[bytes]) -> bytes:
@@ -79,7 +80,7 @@ def _read_start(stream: IO[bytes]) -> bytes:
 def _exactly(stream: IO[bytes], size: int, place: str) -> bytes:
     if size > LONGEST_LINE:
         raise InputError(f"it claims {size:,} bytes, so the file is damaged", GET_AGAIN, place)
-    if len(data := stream.read(size)) < size:
+    if len(data := read_up_to(stream, size)) < size:
         raise InputError("the file is cut off", GET_AGAIN, place)
     return data
 
@@ -96,16 +97,22 @@ def _dictionaries(header: Sequence[str]) -> tuple[dict[int, str], dict[str, int]
     return {number: name for name, number in contigs.items()}, keys
 
 
-def _sites_of(stream: IO[bytes], contigs: dict[int, str], samples: int) -> Iterator[Site]:
-    _read_start(stream)
-    return _sites(stream, contigs, samples)
+def _sites_in(
+    contigs: dict[int, str], samples: int, part: Source, has_header: bool
+) -> Iterator[Site]:
+    stream = part.binary()
+    if has_header:
+        _read_start(stream)
+    return _sites(stream, contigs, samples, itertools.repeat(0))
 
 
-def _sites(stream: IO[bytes], contigs: dict[int, str], samples: int) -> Iterator[Site]:
-    for number in itertools.count(1):
+def _sites(
+    stream: IO[bytes], contigs: dict[int, str], samples: int, numbers: Iterator[int]
+) -> Iterator[Site]:
+    for number in numbers:
         if not (sizes := stream.read(_SIZES.size)):
             return
-        place = f"record {number}"
+        place = f"record {number}" if number else "a record that its index leads to"
         shared, rest = _SIZES.unpack(sizes + _exactly(stream, _SIZES.size - len(sizes), place))
         data = _exactly(stream, shared + rest, place)
         try:

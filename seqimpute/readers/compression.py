@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple, Protocol, cast
+from typing import IO, NamedTuple, Protocol, cast
 
 from seqimpute.errors import InputError
 
@@ -47,7 +47,15 @@ def decompressed(chunks: Iterator[bytes]) -> Iterator[bytes]:
         if not (codec := _codec_of(head)):
             break
         chunks = _inflate_bgzf(chunks, codec) if _is_bgzf(head) else _inflate(chunks, codec)
-    return chunks
+    yield from chunks
+
+
+def bgzf_block(file: IO[bytes]) -> bytes | None:
+    """The content of the block that starts here, if one does."""
+    if len(head := file.read(_BGZF_HEADER)) < _BGZF_HEADER or not _is_bgzf(head):
+        return None
+    block = head + file.read(max(0, _bgzf_size(head) - _BGZF_HEADER))
+    return _inflate_block(block, file.tell())
 
 
 def _codec_of(head: bytes) -> _Codec | None:
@@ -93,13 +101,24 @@ def _is_bgzf(head: bytes | memoryview) -> bool:
     return head[:4] == BGZF_END[:4] and head[10:16] == BGZF_END[10:16]
 
 
+def _bgzf_size(head: bytes | memoryview) -> int:
+    return head[16] + 256 * head[17] + 1
+
+
+def _inflate_block(block: bytes | memoryview, end: int) -> bytes:
+    from isal import isal_zlib
+
+    try:
+        return isal_zlib.decompress(block, 31, 1 << 16)
+    except cast("type[Exception]", isal_zlib.error) as error:
+        raise _damaged("bgzip", end) from error
+
+
 def _inflate_bgzf(chunks: Iterator[bytes], gzip: _Codec) -> Iterator[bytes]:
     """Each block states its size, which makes this twice as fast as `_inflate`.
 
     Cut between two blocks, the file is still valid gzip. Only its last, empty block tells.
     """
-    from isal import isal_zlib
-
     rest = memoryview(b"")
     position = 0  # of `rest`
     ended = False
@@ -109,13 +128,10 @@ def _inflate_bgzf(chunks: Iterator[bytes], gzip: _Codec) -> Iterator[bytes]:
             if not _is_bgzf(rest):  # plain gzip, joined on with `cat`
                 yield from _inflate(itertools.chain([bytes(rest)], chunks), gzip, position)
                 return
-            if len(rest) < (size := rest[16] + 256 * rest[17] + 1):
+            if len(rest) < (size := _bgzf_size(rest)):
                 break
             position += size
-            try:
-                content = isal_zlib.decompress(rest[:size], 31, 1 << 16)
-            except gzip.error as error:
-                raise _damaged("bgzip", position) from error
+            content = _inflate_block(rest[:size], position)
             rest, ended = rest[size:], not content
             yield content
     if any(rest) or not ended:

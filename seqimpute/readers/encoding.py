@@ -1,10 +1,10 @@
 """Text in any common encoding, with any line ends, as UTF-8 with LF."""
 
 import codecs
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from seqimpute.errors import InputError
+from seqimpute.machine import usable_memory
 from seqimpute.readers.compression import peek
 
 LONGEST_LINE = 1 << 30
@@ -27,11 +27,19 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_WINDOWS_FALLBACK, _as_windows)
 
 
-def clean_text(chunks: Iterator[bytes], file: str) -> Iterator[bytes]:
-    """Chunks of valid UTF-8, none of them empty, with LF line ends and no byte-order marks."""
+def longest_line() -> int:
+    """Less where memory is short, since a line is copied a few times."""
+    return min(LONGEST_LINE, usable_memory() // 4)
+
+
+def clean_text(chunks: Iterator[bytes], doubt: Callable[[str], None]) -> Iterator[bytes]:
+    """Chunks of valid UTF-8, none of them empty, with LF line ends and no byte-order marks.
+
+    `doubt` hears what to say after the file's name, if the encoding is a guess.
+    """
     head, chunks = peek(chunks, 64)
     wide = _wide_encoding(head)
-    return _with_lf(_from_wide(chunks, wide) if wide else _from_narrow(chunks, file))
+    return _with_lf(_from_wide(chunks, wide) if wide else _from_narrow(chunks, doubt))
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -59,7 +67,7 @@ def _from_wide(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         ) from error
 
 
-def _from_narrow(chunks: Iterator[bytes], file: str) -> Iterator[bytes]:
+def _from_narrow(chunks: Iterator[bytes], doubt: Callable[[str], None]) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder("utf-8")()
 
     def recode(chunk: bytes, final: bool = False) -> bytes:
@@ -68,10 +76,8 @@ def _from_narrow(chunks: Iterator[bytes], file: str) -> Iterator[bytes]:
         try:
             return _to_utf8(decoder.decode(chunk, final))
         except UnicodeDecodeError:
-            warnings.warn(
-                f"{file} is not UTF-8, and was read as Windows-1252. "
-                "If names look wrong, save it as UTF-8",
-                stacklevel=1,
+            doubt(
+                " is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8"
             )
             decoder.errors = _WINDOWS_FALLBACK
             return _to_utf8(decoder.decode(chunk, final))
@@ -82,7 +88,7 @@ def _from_narrow(chunks: Iterator[bytes], file: str) -> Iterator[bytes]:
 
 def _with_lf(chunks: Iterator[bytes]) -> Iterator[bytes]:
     after_cr = False
-    line_length = 0
+    line_length, limit = 0, longest_line()
     for chunk in filter(None, chunks):
         skip_lf = after_cr and chunk.startswith(b"\n")
         after_cr = chunk.endswith(b"\r")
@@ -91,9 +97,9 @@ def _with_lf(chunks: Iterator[bytes]) -> Iterator[bytes]:
             chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         last_end = chunk.rfind(b"\n")
         line_length = len(chunk) - last_end - 1 + (line_length if last_end < 0 else 0)
-        if line_length > LONGEST_LINE:
+        if line_length > limit:
             raise InputError(
-                f"a line is longer than the limit of {LONGEST_LINE:,} bytes",
+                f"a line is longer than the limit of {limit:,} bytes",
                 "Check that it is the right file, and wrap its lines",
             )
         if chunk:

@@ -9,7 +9,7 @@ import numpy as np
 
 from seqimpute._native import kernels
 from seqimpute.errors import InputError, OptionError, blame, parse_choice, quoted
-from seqimpute.readers import indexed, vcf
+from seqimpute.readers import htslib, vcf
 from seqimpute.readers.angsd import BEAGLE, GLF3
 from seqimpute.readers.bcf import BCF
 from seqimpute.readers.sites import (
@@ -69,7 +69,7 @@ def _from_pysam(name: str, file: Any, request: Request) -> SiteFile:
     """Through its text, from where it stands, with the samples that it has selected."""
 
     def lines() -> vcf.Lines:
-        with indexed.through_pysam("Pass the file's path instead"):
+        with htslib.through_pysam("Pass the file's path instead"):
             yield from ((0, str(record).rstrip("\n").encode()) for record in file)
 
     header = vcf.read_header(enumerate(str(file.header).encode().splitlines(), 1))

@@ -1,146 +1,137 @@
-"""What is left to pysam: indexes, and turning BCF into text. It is imported only when needed."""
+"""Reading parts of an indexed VCF or BCF: the regions asked for, or a worker's share."""
 
 import os
-import tempfile
-import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import IO, TYPE_CHECKING, TypeVar
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import IO
 
-from seqimpute.errors import InputError
-from seqimpute.readers.compression import BGZF_END
-from seqimpute.readers.regions import END, Regions
-from seqimpute.readers.source import Source
+from seqimpute.errors import InputError, blame
+from seqimpute.readers.compression import BGZF_END, bgzf_block
+from seqimpute.readers.index import INDEX_AGAIN, Index, Span, read_index
+from seqimpute.readers.regions import Regions
+from seqimpute.readers.sites import Layout, Site, SiteFile
+from seqimpute.readers.source import Source, warn
 
-if TYPE_CHECKING:
-    import pysam
-
-T = TypeVar("T")
-
-_LOCK = threading.Lock()
-_VERBOSITIES: list[int] = []  # the first is the user's, and is put back last
-
-_SAMPLES_AT_ONCE = 1 << 20
-_LARGEST_POSITION = (1 << 31) - 1  # that pysam takes
+_BLOCK = 1 << 16
 
 
-def index_of(path: str) -> str | None:
-    """An index beside the file, if it can be trusted. Without one, the whole file is read."""
-    index = next(filter(os.path.isfile, [path + ".csi", path + ".tbi"]), None)
-    if index is None:
+@dataclass(frozen=True)
+class IndexedFile:
+    """All that another process needs to read spans of it."""
+
+    name: str
+    path: str
+    size: int
+    layout: Layout
+
+    def read(
+        self, spans: Sequence[Span], doubt: Callable[[str], None] = warn
+    ) -> tuple[Iterator[Site], Source]:
+        def content() -> Generator[bytes]:
+            with self._open() as file:
+                for span in _joined(spans):
+                    before, last = source.position, b""
+                    for chunk in _content(file, span):
+                        source.position = before + min(
+                            span.size, file.tell() - span.start // _BLOCK
+                        )
+                        last = chunk[-1:] or last
+                        yield chunk
+                    whole = not self.layout.is_text or last in {b"\n", b""}
+                    if not whole and any(_content(file, Span(span.end, self.size * _BLOCK))):
+                        raise _misfit()
+
+        def sites() -> Iterator[Site]:
+            try:
+                if spans:
+                    yield from self.layout.sites(source, spans[0].start == 0)
+            except InputError as error:
+                blame(error, self.name)
+                raise
+            finally:
+                chunks.close()
+
+        chunks = content()
+        source = Source(self.name, chunks, size=sum(span.size for span in spans), doubt=doubt)
+        return sites(), source
+
+    def _open(self) -> IO[bytes]:
+        if not (os.access(self.path, os.R_OK) and os.path.getsize(self.path) == self.size):
+            raise InputError(
+                f"the file at {self.path} is out of reach, or has changed",
+                "A cluster's workers need it at that path; or send it through standard input",
+            )
+        return open(self.path, "rb")
+
+
+def open_indexed(file: SiteFile) -> tuple[IndexedFile, Index] | None:
+    """None without an index that can be trusted. Then the whole file is read."""
+    if not (file.layout and (path := file.path)):
+        return None
+    if not (index := next(filter(os.path.isfile, [path + ".csi", path + ".tbi"]), None)):
         return None
     # Copying can leave a good index a little older than its file.
     if os.path.getmtime(index) < os.path.getmtime(path) - 2:
         warnings.warn(f"{index} is older than its file, and was not used", stacklevel=1)
         return None
-    with open(path, "rb") as file:
-        file.seek(max(0, os.path.getsize(path) - len(BGZF_END)))
-        return index if file.read() == BGZF_END else None  # if cut off, reading it all says so
+    with open(path, "rb") as raw:
+        raw.seek(max(0, (size := os.path.getsize(path)) - len(BGZF_END)))
+        if raw.read() != BGZF_END:
+            return None  # if it is cut off, reading it all says so
+    reader = IndexedFile(file.name, os.path.abspath(path), size, file.layout)
+    return reader, read_index(index, file.layout.contigs)
 
 
-@contextmanager
-def through_pysam(remedy: str) -> Iterator[None]:
-    """htslib's failures as InputErrors."""
-    try:
-        yield
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"pysam could not read it ({error})", remedy) from error
+def narrowed(file: SiteFile, regions: Regions | None) -> SiteFile:
+    """With only the sites in and near the regions, if there is an index."""
+    if not (regions and (found := open_indexed(file))):
+        return file
+    reader, index = found
+    sites, source = reader.read(index.spans(regions))
+    return replace(file, sites=sites, source=source)
 
 
-@contextmanager
-def _quiet_pysam(
-    remedy: str = "Check that the file is whole, and index it again",
-) -> Iterator[None]:
-    """htslib writes to standard error by itself. Its one switch is shared by all threads."""
-    import pysam
-
-    with _LOCK:
-        _VERBOSITIES.append(pysam.set_verbosity(0))
-    try:
-        with through_pysam(remedy):
-            yield
-    finally:
-        with _LOCK:
-            pysam.set_verbosity(_VERBOSITIES.pop())
+def shares(spans: Sequence[Span], size: int) -> Iterator[list[Span]]:
+    """Runs of spans, each of about `size` compressed bytes."""
+    share: list[Span] = []
+    total = 0
+    for span in spans:
+        share.append(span)
+        if (total := total + span.size) >= size:
+            yield _joined(share)
+            share, total = [], 0
+    yield _joined(share)
 
 
-def _fetched(
-    fetch: Callable[[str, int, int | None], Iterable[T]],
-    position: Callable[[T], int],
-    contigs: Iterable[str],
-    regions: Regions,
-) -> Iterator[T]:
-    """Each record once, even if it reaches into two intervals."""
-    for contig in contigs:
-        done = -1
-        for first, last in regions.on(contig):
-            if first <= _LARGEST_POSITION:
-                stop = None if last == END else min(last, _LARGEST_POSITION)
-                records = fetch(contig, max(0, first - 1), stop)
-                yield from (record for record in records if position(record) > done)
-            done = last
+def whole_file(spans: Sequence[Span], size: int) -> list[Span]:
+    """Cut where these spans start. Nothing is left out, even if the index does not know of it."""
+    cuts = [0, *(span.start for span in spans[1:]), size * _BLOCK]
+    return list(map(Span, cuts, cuts[1:]))
 
 
-def vcf_lines(path: str, index: str, regions: Regions) -> Iterator[bytes]:
-    import pysam
-
-    def position(line: str) -> int:
-        return int(line.split("\t", 2)[1])
-
-    with _quiet_pysam(), pysam.TabixFile(path, index=index, encoding="latin-1") as file:
-        for line in _fetched(file.fetch, position, file.contigs, regions):
-            yield line.rstrip("\r").encode("latin-1")
+def _joined(spans: Sequence[Span]) -> list[Span]:
+    joined: list[Span] = []
+    for span in spans:
+        touches = joined and joined[-1].end == span.start
+        joined.append(Span(joined.pop().start, span.end) if touches else span)
+    return joined
 
 
-def bcf_parts(path: str, index: str, regions: Regions) -> Iterator[IO[bytes]]:
-    """The records in the regions as small BCF files, which keeps every bit."""
-    import pysam
-
-    with (
-        _quiet_pysam(),
-        pysam.VariantFile(path, index_filename=index) as file,
-        tempfile.NamedTemporaryFile() as scratch,
-    ):
-        records = _fetched(
-            file.fetch, lambda record: record.pos, _in_file_order(file, regions), regions
-        )
-        at_once = max(1, _SAMPLES_AT_ONCE // len(file.header.samples))
-        while _copy(records, at_once, file.header, scratch.name):
-            with open(scratch.name, "rb") as part:
-                yield Source(path, part, None).binary()
+def _content(file: IO[bytes], span: Span) -> Iterator[bytes]:
+    (place, skipped), (last, kept) = divmod(span.start, _BLOCK), divmod(span.end, _BLOCK)
+    if last > os.fstat(file.fileno()).st_size or span.start > span.end:
+        raise _misfit()
+    file.seek(place)
+    while place < last or (place == last and kept):
+        content = bgzf_block(file)
+        if content is None or max(skipped, kept * (place == last)) > len(content):
+            raise _misfit()
+        yield content[skipped : kept if place == last else None]
+        if place < last < file.tell():
+            raise _misfit()
+        place, skipped = file.tell(), 0
 
 
-def _in_file_order(file: "pysam.VariantFile", regions: Regions) -> list[str]:
-    """The header may list the contigs in another."""
-    offsets = {}
-    for contig in filter(regions.on, map(str, file.header.contigs)):
-        if next(file.fetch(contig), None) is not None:
-            offsets[contig] = file.tell()
-    return sorted(offsets, key=offsets.__getitem__)
-
-
-def _copy(
-    records: Iterator["pysam.VariantRecord"], most: int, header: "pysam.VariantHeader", path: str
-) -> int:
-    import pysam
-
-    count = 0
-    with pysam.VariantFile(path, "wb0", header=header) as part:
-        while count < most and (record := next(records, None)) is not None:
-            part.write(record)
-            count += 1
-    return count
-
-
-def bcf_as_text(content: bytes) -> tuple[list[str], list[str]]:
-    """The header lines and the records of an uncompressed BCF."""
-    import pysam
-
-    with tempfile.NamedTemporaryFile() as scratch:
-        scratch.write(content)
-        scratch.flush()
-        with _quiet_pysam("Check that the file is whole"), pysam.VariantFile(scratch.name) as file:
-            return str(file.header).splitlines(), [str(record).rstrip("\n") for record in file]
+def _misfit() -> InputError:
+    return InputError("its index does not fit it", INDEX_AGAIN)

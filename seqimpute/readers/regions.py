@@ -4,7 +4,8 @@ import bisect
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 
 from seqimpute.errors import InputError, OptionError, listed, quoted
 from seqimpute.readers.source import FileLike, open_source
@@ -36,10 +37,11 @@ class Regions:
     def on(self, contig: str) -> list[tuple[int, int]]:
         return list(zip(self._firsts.get(contig, []), self._lasts.get(contig, []), strict=True))
 
-    def warn_of_unused(self, contigs: set[str]) -> None:
-        """Given the contigs that had a site. A file of regions may well list others."""
-        unused = [t for t in self._typed if contigs.isdisjoint(i[0] for i in parse_regions([t]))]
-        if unused or not contigs:
+    def warn_of_unused(self, has_site: Callable[[str], bool]) -> None:
+        """Given whether a contig has a site in them. A file of regions may well list others."""
+        has_site = cache(has_site)
+        unused = [t for t in self._typed if not any(has_site(i[0]) for i in parse_regions([t]))]
+        if unused or not any(map(has_site, self._firsts)):
             where = listed([*map(quoted, unused)]) or "the regions"
             message = f"no site is in {where}; check the contig names, such as chr1 against 1"
             warnings.warn(message, stacklevel=1)

@@ -1,8 +1,8 @@
 """What every genotype format gives: samples, a stream of sites, and a way to scan their columns."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from seqimpute._native import kernels
@@ -64,15 +64,29 @@ class VcfText(Protocol):
     def records(self, sites: Sequence[Site]) -> list[str]: ...
 
 
+class Layout(NamedTuple):
+    """How to read a format that can be indexed, from any record on."""
+
+    sites: Callable[[Source, bool], Iterator[Site]]  # True if the header comes first
+    is_text: bool
+    contigs: Mapping[int, str]  # where the index knows them by number
+
+
 @dataclass(frozen=True)
 class SiteFile:
     name: str
     samples: Sequence[str]
-    sites: Iterator[Site]  # with regions, those at least
+    sites: Iterator[Site]  # with regions, those and perhaps others
     scanner: Callable[[Sequence[Record], Codes], kernels.Likelihoods]
     unit: str = "line"  # what a site's number counts
     vcf: VcfText | None = None  # only VCF and BCF have it, and only they name their samples
     source: Source | None = None  # tells how far reading has come
+    layout: Layout | None = None
+    path: str | None = None
+
+    def without_sites(self) -> "SiteFile":
+        """It can still scan them, and can be sent to another process."""
+        return replace(self, sites=iter(()), source=None)
 
     def scan(self, sites: Sequence[Site], places: Codes) -> kernels.Likelihoods:
         try:

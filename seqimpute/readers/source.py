@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, TextIO
 
@@ -16,17 +16,30 @@ FileLike = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 CHUNK_SIZE = 1 << 17
 _HEAD_SIZE = 1 << 16
+_TRUSTED_SIZE = 1 << 23
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, stacklevel=1)
 
 
 class Source:
-    """The decompressed content of a file, to be read once."""
+    """The decompressed content of a file, or of parts of one, to be read once."""
 
-    def __init__(self, name: str, handle: IO[Any], path: str | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        content: Iterator[bytes],
+        path: str | None = None,
+        size: int | None = None,
+        doubt: Callable[[str], None] = warn,
+    ) -> None:
         self.name = name
         self.path = path  # only of a regular file, which can have others beside it
-        self.size = os.path.getsize(path) if path else None
-        self.position = 0  # in the file as stored
-        self._chunks = decompressed(self._read(handle))
+        self.size = size
+        self.position = 0  # both in the file as stored; whoever gives the content moves it on
+        self._chunks = content
+        self._doubt: Callable[[str], None] = lambda message: doubt(name + message)
         self._is_text = False
 
     def head(self) -> bytes:
@@ -37,7 +50,7 @@ class Source:
     def text_head(self) -> str:
         """The first lines, for telling a text format. From now on the content is clean UTF-8."""
         if not self._is_text:
-            self._chunks, self._is_text = clean_text(self._chunks, self.name), True
+            self._chunks, self._is_text = clean_text(self._chunks, self._doubt), True
         head = self.head().decode(errors="ignore")
         if not head.strip():
             raise InputError("the file is empty", "Check the step that made it")
@@ -58,23 +71,40 @@ class Source:
             pieces.append(view[start:])
         if last := b"".join(pieces):
             yield last
-            message = "its last line has no end. If the file was cut, the last sample is misread"
-            warnings.warn(f"{self.name}: {message}", stacklevel=1)
+            self._doubt(
+                ": its last line has no end. If the file was cut, the last sample is misread"
+            )
 
     def text(self) -> TextIO:
         self.text_head()
         return io.TextIOWrapper(self.binary(), "utf-8", newline="\n")
 
-    def _read(self, handle: IO[Any]) -> Iterator[bytes]:
+
+def _source_of(name: str, handle: IO[Any], path: str | None) -> Source:
+    def stored() -> Iterator[bytes]:
         try:
             while chunk := handle.read(CHUNK_SIZE):
-                self.position += len(chunk)
+                source.position += len(chunk)
                 yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
         except UnicodeDecodeError as error:
             raise InputError(
                 f"the content is not {error.encoding} text",
                 "Pass the path, or open it with mode 'rb'",
             ) from error
+
+    source = Source(name, decompressed(stored()), path, os.path.getsize(path) if path else None)
+    return source
+
+
+def read_up_to(stream: IO[bytes], size: int) -> bytes:
+    """Like `stream.read`, but memory follows what is there, not the size that a file claims."""
+    if size <= _TRUSTED_SIZE:
+        return stream.read(size)
+    pieces = []
+    while size and (piece := stream.read(min(size, _TRUSTED_SIZE))):
+        pieces.append(piece)
+        size -= len(piece)
+    return b"".join(pieces)
 
 
 def is_file(data: Any) -> bool:
@@ -104,7 +134,7 @@ def open_source(file: FileLike) -> Iterator[Source]:
         else:
             handle = file
         try:
-            yield Source(name, handle, path)
+            yield _source_of(name, handle, path)
         except InputError as error:
             blame(error, name)
             raise

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from seqimpute._native import kernels
 from seqimpute.errors import InputError, quoted
 from seqimpute.readers import indexed
 from seqimpute.readers.sites import (
     GenotypeFormat,
+    Layout,
     Record,
     Request,
     Site,
@@ -51,21 +52,25 @@ def sniff(source: Source) -> bool:
 def read(source: Source, request: Request) -> SiteFile:
     lines = enumerate(source.lines(), 1)
     header = read_header(lines)
-    if request.regions and source.path and (index := indexed.index_of(source.path)):
-        fetched = indexed.vcf_lines(source.path, index, request.regions)
-        return from_lines(source.name, header, ((0, line) for line in fetched), request)
-    return from_lines(source.name, header, lines, request, source)
+    file = from_lines(source.name, header, lines, request)
+    file = replace(file, source=source, layout=Layout(_sites_in, True, {}), path=source.path)
+    return indexed.narrowed(file, request.regions)
 
 
-def from_lines(
-    name: str, header: list[str], lines: Lines, request: Request, source: Source | None = None
-) -> SiteFile:
+def _sites_in(part: Source, has_header: bool) -> Iterator[Site]:
+    lines = ((0, line) for line in part.lines())
+    if has_header:
+        read_header(lines)
+    return _sites(lines)
+
+
+def from_lines(name: str, header: list[str], lines: Lines, request: Request) -> SiteFile:
     keys, fields = request.vcf_fields()
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
         return kernels.scan_vcf(records, places, keys, fields)
 
-    return SiteFile(name, samples_of(header), _sites(lines), scanner, "line", _Text(header), source)
+    return SiteFile(name, samples_of(header), _sites(lines), scanner, "line", _Text(header))
 
 
 def read_header(lines: Iterable[tuple[int, bytes]]) -> list[str]:

@@ -15,6 +15,9 @@ COMPRESSED = (".gz", ".bgz", ".bz2", ".xz")
 FileIdentity = tuple[int, int]
 
 
+_unfinished: set[str] = set()
+
+
 def identities(files: Iterable[Any]) -> frozenset[FileIdentity]:
     """Device and inode of the regular files among paths, open files and other objects."""
     found = set()
@@ -35,6 +38,13 @@ def open_output(path: str, inputs: frozenset[FileIdentity]) -> Iterator[IO[bytes
         raise OptionError(f"{path} is an input; choose another name for the output")
     with _open_raw(path) as raw, _compressing(raw, path) as file:
         yield file
+
+
+def remove_unfinished() -> None:
+    """For a process that is about to end without unwinding."""
+    for path in list(_unfinished):
+        with suppress(OSError):
+            os.unlink(path)
 
 
 def write_chunks(file: IO[bytes], chunks: Iterable[bytes | memoryview], name: str) -> None:
@@ -83,6 +93,7 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
     target = os.path.realpath(path)  # write through a link, and keep the link
     folder, name = os.path.split(target)
     temporary = os.path.join(folder, f".{name[:40]}.{os.urandom(4).hex()}.part")
+    _unfinished.add(temporary)
     try:
         with _named(path):
             if os.path.exists(target) and not os.access(target, os.W_OK):
@@ -97,6 +108,7 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
     finally:
         with suppress(OSError):
             os.unlink(temporary)
+        _unfinished.discard(temporary)
 
 
 def _compressing(raw: IO[bytes], path: str) -> AbstractContextManager[IO[bytes]]:

@@ -3,14 +3,14 @@
 import json
 import math
 from collections.abc import Callable, Iterator, Sequence
-from weakref import WeakKeyDictionary
+from dataclasses import dataclass
 
 import numpy as np
 
 from seqimpute._native import kernels
 from seqimpute.execution import Run
 from seqimpute.reporters.escaping import csv_field, json_string, without_controls
-from seqimpute.tables import Block, Codes, Column, Floats, Integers, Lists, Text, Vocabulary
+from seqimpute.tables import Block, Codes, Column, Floats, Integers, Lists, Text
 from seqimpute.version import __version__
 
 Chunks = Iterator[bytes | memoryview]
@@ -53,7 +53,7 @@ def json_document(run: Run) -> Chunks:
     joints = [f",\n{{{first}: ", *(f", {name}: " for name in others), "}"]
     leading_comma = 1  # of the very first row, which must go
     for chunk in run.map(
-        _row_writer(table.columns, joints, json_string, "[{}]".format, ["null"] * 3)
+        _RowWriter(table.columns, joints, json_string, "[{}]".format, ["null"] * 3)
     ):
         if chunk:
             yield chunk[leading_comma:]
@@ -66,35 +66,30 @@ def _delimited(run: Run, separator: str, escape: Callable[[str], str]) -> Chunks
     yield (separator.join(columns) + "\n").encode()
     joints = ["", *[separator] * (len(columns) - 1), "\n"]
     yield from run.map(
-        _row_writer(columns, joints, escape, lambda numbers: escape(numbers or "NA"), NON_FINITE)
+        _RowWriter(columns, joints, escape, lambda numbers: escape(numbers or "NA"), NON_FINITE)
     )
 
 
-def _row_writer(
-    names: Sequence[str],
-    joints: Sequence[str],
-    escape: Callable[[str], str],
-    enclose: Callable[[str], str],
-    non_finite: Sequence[str],
-) -> Callable[[Block], memoryview]:
-    joint_words, non_finite_words = words(joints), words(non_finite)
-    escaped: WeakKeyDictionary[Vocabulary, kernels.Words] = WeakKeyDictionary()
+@dataclass(frozen=True)
+class _RowWriter:
+    names: Sequence[str]
+    joints: Sequence[str]  # around and between the cells
+    escape: Callable[[str], str]
+    enclose: Callable[[str], str]  # a comma list
+    non_finite: Sequence[str]
 
-    def spelled(vocabulary: Vocabulary) -> kernels.Words:
-        if vocabulary not in escaped:
-            escaped[vocabulary] = words([escape(word) for word in vocabulary.words])
-        return escaped[vocabulary]
+    def __call__(self, block: Block) -> memoryview:
+        columns = [self._prepared(block.columns[name]) for name in self.names]
+        joints, non_finite = words(self.joints), words(self.non_finite)
+        return kernels.format_rows(columns, len(block), joints, non_finite).data
 
-    def prepared(column: Column) -> Floats | Integers | tuple[Codes, kernels.Words]:
+    def _prepared(self, column: Column) -> Floats | Integers | tuple[Codes, kernels.Words]:
         if isinstance(column, Text):
-            return column.codes, spelled(column.vocabulary)
+            known = column.vocabulary.spellings
+            if self.escape not in known:
+                known[self.escape] = words([*map(self.escape, column.vocabulary.words)])
+            return column.codes, known[self.escape]
         if isinstance(column, Lists):
-            texts = list(map(enclose, comma_lists(column, non_finite)))
+            texts = list(map(self.enclose, comma_lists(column, self.non_finite)))
             return np.arange(len(texts), dtype=np.int32), words(texts)
         return column
-
-    def write(block: Block) -> memoryview:
-        columns = [prepared(block.columns[name]) for name in names]
-        return kernels.format_rows(columns, len(block), joint_words, non_finite_words).data
-
-    return write

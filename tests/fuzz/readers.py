@@ -1,0 +1,74 @@
+"""Fuzz targets for the readers. Whatever the bytes, they are read, or refused in one line."""
+
+import gc
+import inspect
+import io
+import sys
+import tempfile
+import warnings
+
+import seqimpute
+from seqimpute.analyses.haplotype_input import HaplotypeOptions, read_cohort
+from seqimpute.errors import OptionError
+from seqimpute.readers.index import read_index
+from seqimpute.readers.phenotype_maps import read_map
+from seqimpute.readers.phenotypes import read_phenotypes
+from seqimpute.readers.regions import Regions, read_regions
+from seqimpute.readers.samples import read_population_map
+from seqimpute.readers.values import read_values
+
+
+def _genotypes(file):
+    shares = seqimpute.genotypes(file, table="sites", threads=1)["het_imputation"]
+    assert not ((shares < 0) | (shares > 1 + 1e-9)).any()
+
+
+def _index(file):
+    with tempfile.NamedTemporaryFile() as copy:
+        copy.write(file.read())
+        copy.flush()
+        read_index(copy.name, {}).spans(Regions([("1", 5, 6)]))
+
+
+TARGETS = {
+    "alignment": lambda file: seqimpute.distance(file, model="k2p", ambiguous="impute", threads=1),
+    "genotypes": _genotypes,
+    "index": _index,
+    "populations": lambda file: read_population_map(file, ["a", "b"]),
+    "regions": lambda file: Regions(read_regions(file)),
+    "phenotypes": lambda file: read_phenotypes(file, read_map("abo")),
+    "glstrings": lambda file: read_phenotypes(file, None),
+    "map": read_map,
+    "loci": lambda file: read_cohort(file, HaplotypeOptions()),
+    "values": lambda file: read_values(file, None),
+}
+
+
+def attempt(target, content):
+    """The refusal, or None."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", UserWarning)
+        try:
+            TARGETS[target](io.BytesIO(content))
+        except (seqimpute.InputError, OptionError) as error:
+            refusal = str(error)
+        else:
+            return None
+    assert "\n" not in refusal
+    return refusal
+
+
+def _fuzz(target, flags):
+    import atheris
+
+    attempt(target, b"")  # which loads what is imported lazily
+    for own in gc.get_objects():  # Atheris's import hook misses an editable install
+        if inspect.isfunction(own) and (own.__module__ or "").startswith("seqimpute.readers"):
+            atheris.instrument_func(own)
+    atheris.Setup([sys.argv[0], *flags], lambda content: attempt(target, content))
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    _fuzz(sys.argv[1], sys.argv[2:])

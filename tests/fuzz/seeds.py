@@ -1,0 +1,98 @@
+"""Small valid inputs for the fuzzers to start from."""
+
+import gzip
+import io
+import struct
+import sys
+import tempfile
+from pathlib import Path
+
+import pysam
+
+_TAGS = {"GT": "String", "DP": "Integer", "LAA": "Integer", "PL": "Integer", "GL": "Float"}
+VCF = "\n".join([
+    "##fileformat=VCFv4.2",
+    "##contig=<ID=1>",
+    *(f'##FORMAT=<ID={k},Number=.,Type={kind},Description="">' for k, kind in _TAGS.items()),
+    '##FORMAT=<ID=LPL,Number=.,Type=Integer,Description="">',
+    "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b",
+    "1 5 x A C . PASS . GT:DP:PL 0/1:3:9,0,300 ./.:0:0,0,0",
+    "1 6 . A C,G . . . GT:LAA:LPL 0|2:2:9,0,9 ./1:.:.",
+    "1 7 . A T . . . GT:GL 0/0/1:-1,0,-2.5,-9 1:-3e1,0",
+    "",
+]).replace(" ", "\t").encode()  # fmt: skip
+
+
+def _bcf():
+    with tempfile.TemporaryDirectory() as folder:
+        text, binary = Path(folder, "in.vcf"), Path(folder, "out.bcf")
+        text.write_bytes(VCF)
+        with (
+            pysam.VariantFile(text) as source,
+            pysam.VariantFile(binary, "wb", header=source.header) as out,
+        ):
+            for record in source:
+                out.write(record)
+        return binary.read_bytes()
+
+
+def for_readers():
+    """For each target of `readers`, its files."""
+    fasta = b">a one\nACGTRN-ACGTA\n>b\nACGUAC?ACGTT\n"
+    return {
+        "alignment": [
+            fasta,
+            gzip.compress(fasta, mtime=0),
+            fasta.decode().encode("utf-16"),
+            b" 2 8\nalpha     ACGT\nbeta      AC.T\n\nACGT\nAC-T\n",
+            b"2 4 G\nG 2 2 2\nHomo sapiens  ACGT\nb\nACGA\n//\nnotes\n",
+            b"#NEXUS\nbegin data;[x]dimensions ntax=2 nchar=4;\nformat datatype=dna gap=- "
+            b"matchchar=. interleave;\nmatrix\n'a b' AC\nc .{AG}\n\n'a b' GT\nc G-\n;end;\n",
+            b"CLUSTAL W\n\na ACGT 4\nb AC-T 3\n  ** *\n\na AC\nb AG\n",
+            b"# STOCKHOLM 1.0\n#=GF ID x\na AC.U\nb ACGU\n//\n",
+        ],
+        "genotypes": [
+            VCF,
+            _bcf(),
+            gzip.decompress(_bcf()),
+            b"marker allele1 allele2 a a a b b b\nchr_1_5 0 2 0.9 0.1 0 0.2 0.5 0.3\n",
+        ],
+        "index": [_index(csi=False), _index(csi=True)],
+        "populations": [b'title\nsample;pop\na;"x y"\nb;z\n', b"f a 0 0 1 1\ng b 0 0 1 1\n"],
+        "regions": [b"chrom\tpos\n1\t5\t6\n{1}:7k-\n"],
+        "phenotypes": [b"population,phenotype,count\nx,A,1 200\nx,AB,3\ny,O,2\nx,NA,1\n"],
+        "glstrings": [b"id glstring\n1 A*01+A*02/A*03|A*04+A*01\n2 A*01\n"],
+        "map": [b"genotype\tphenotype\nA/A\tA\nA/O\tA\nO/O\tO\n"],
+        "loci": [b"id,pop,X.a1,X.a2,Y.a1,Y.a2\n1,p,1,2,a,b\n2,q,1,NA,a,a\n"],
+        "values": [b"x;y\na;1,5\nb;2\nc;NA\nd;-3e2\n", b"1.5\n2\n\n4\n"],
+    }
+
+
+def _index(csi):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in.vcf").write_bytes(VCF)
+        path = pysam.tabix_index(f"{folder}/in.vcf", preset="vcf", csi=csi)
+        return gzip.decompress(Path(path + (".csi" if csi else ".tbi")).read_bytes())
+
+
+def for_scanners():
+    """See scanners.cpp for the first four bytes."""
+    stream = io.BytesIO(gzip.decompress(_bcf())[5:])
+    stream.read(int.from_bytes(stream.read(4), "little"))
+    for line in VCF.splitlines()[-3:]:
+        columns = line.split(b"\t", 8)
+        alleles = columns[4].count(b",") + 1
+        yield bytes([0, alleles, 1, 7]) + columns[8]
+        shared, rest = struct.unpack("<II", stream.read(8))
+        yield bytes([1, alleles, 1, 2]) + stream.read(shared + rest)[shared:]
+    yield b"\0\1\3\0GT:GP\t0/1:0.1,0.9,0\t.:30,0,1e1\t1/1:-1,-inf,nan\t0/0"
+    yield b"\2\1\1\1 0.9 0.1 0 0.2 0.5 0.3\n1 0 0 1e-300 1 1"
+    yield b"\3\1\0\3" + struct.pack("<3d", 0, -1, -700)
+
+
+if __name__ == "__main__":
+    target, folder = sys.argv[1:]
+    for number, seed in enumerate(
+        for_scanners() if target == "scanners" else for_readers()[target]
+    ):
+        Path(folder, f"seed{number}").write_bytes(seed)

@@ -1,0 +1,130 @@
+"""Each limit in docs/input.md refuses in one line, in a process with little memory and time."""
+
+import gzip
+import resource
+import struct
+import subprocess
+import sys
+
+import pytest
+from genotype_support import CALLS, vcf
+from support import EXAMPLE, PROGRAM, ROOT, fasta
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+
+MEMORY, CPU_SECONDS = 800 << 20, 20  # the second only ends a run that would never refuse
+
+
+def capped(shell_command, folder):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
+        resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
+
+    program = f'seqimpute() {{ {" ".join(PROGRAM)} "$@" --threads 2 -o out; }}; '
+    run = subprocess.run(
+        ["bash", "-c", program + shell_command], preexec_fn=cap, capture_output=True, cwd=folder
+    )
+    assert run.stderr.count(b"\n") == 1, run.stderr
+    assert not list(folder.glob("*out*"))
+    return run.returncode, run.stderr.decode()
+
+
+def many_loci(count, alleles):
+    """Ten people, who are heterozygous everywhere or have no data but at the first locus."""
+    header = ",".join(f"L{k}.a1,L{k}.a2" for k in range(count))
+    typed = [",".join([f"{2 * n + 1},{2 * n + 2}"] * count) for n in range(alleles // 2)]
+    return "\n".join([header, *typed, "1,2" + ",NA" * (2 * count - 2), ""])
+
+
+WIDE = vcf("C GT" + " 0" * 200_000)
+FILES = {
+    "a billion sequences": ("distance", "1000000000 4\na ACGT\nb ACGT\n", "file ends after 2"),
+    "a trillion columns": ("distance", "2 1000000000000\na ACGT\nb ACGT\n", "1,000,000,000,000"),
+    "a billion taxa": (
+        "distance",
+        "#NEXUS\nbegin data; dimensions ntax=1000000000 nchar=2; matrix\na AC\nb AC\n;end;",
+        "NTAX is 1,000,000,000",
+    ),
+    "a matrix": (
+        "distance --format npy",
+        fasta({f"s{k}": "A" for k in range(12_000)}),
+        "matrix needs 1.2 GB",
+    ),
+    "a tree": ("tree", fasta({f"s{k}": "A" for k in range(9000)}), "9,000 x 9,000 matrix needs"),
+    "200 alleles at ploidy 8": (
+        "genotypes",
+        vcf(",".join("C" * 199) + " GT " + "/".join("0" * 8)),
+        "limit of 1,000,000 genotypes",
+    ),
+    "a ploidy": ("genotypes", vcf("C GT " + "/".join("0" * 10**6)), "over the limit of 256"),
+    "short records under a wide header": (
+        "genotypes",
+        WIDE + "1\t20\t.\tA\tC\t.\t.\t.\tGT\t0\n" * 9000,
+        "the header has 200000 sample columns",
+    ),
+    "a BCF header": ("genotypes", b"BCF\2\2" + struct.pack("<I", 10**9), "the file is cut off"),
+    "alleles": (
+        "phenotypes",
+        "glstring\n" + "".join(f"A*{k}+A*{k}\n" for k in range(3001)),
+        "over the limit of 3,000",
+    ),
+    "typings": (
+        "phenotypes",
+        "glstring\n" + "+".join(["/".join(f"A*{k}" for k in range(4000))] * 2),
+        "over 10,000,000 genotypes",
+    ),
+    "loci": ("haplotypes", many_loci(101, 2), "more loci than the limit of 100"),
+    "phases": ("haplotypes", many_loci(60, 400), "more phases than the limit"),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_file_beyond_a_limit(name, save, tmp_path):
+    command, content, message = FILES[name]
+    status, error = capped(f"seqimpute {command} {save(content)}", tmp_path)
+    assert status == 1
+    assert message in error
+
+
+@pytest.mark.parametrize(
+    ("command", "start"),
+    [
+        ("distance", ">a\n"),
+        ("distance", "2 4\n"),
+        ("distance", "#NEXUS\n"),
+        ("genotypes", "##fileformat=VCFv4.2\n"),
+        ("mixture", "x\n"),
+    ],
+)
+def test_an_endless_line(command, start, tmp_path):
+    endless = f"{{ printf '{start}'; tr '\\0' A < /dev/zero; }} 2> /dev/null"
+    status, error = capped(f"{endless} | seqimpute {command} -", tmp_path)
+    assert status == 1
+    assert "a line is longer than the limit of 209,715,200 bytes" in error
+
+
+def test_a_small_file_that_inflates_to_one_long_line(save, tmp_path):
+    path = save(gzip.compress(b">a\n") + gzip.compress(b"A" * 10**7) * 500)
+    assert "a line is longer than the limit" in capped(f"seqimpute distance {path}", tmp_path)[1]
+
+
+def test_a_sample_count_is_not_trusted(save, tmp_path):
+    save("1 5 A C\n", "x.glf.pos")
+    flags = "--input-format glf3 --sample-count 40000000"
+    error = capped(f"seqimpute genotypes {save(bytes(48), 'x.glf')} {flags}", tmp_path)[1]
+    assert "Check --sample-count" in error
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (f"distance {EXAMPLE} --bootstrap 1000001", "2 to 1,000,000 replicates"),
+        (f"genotypes {CALLS} --bayes 1000001", "to 1,000,000 draws"),
+        (f"mixture {ROOT / 'data' / 'ks.tsv'} --components 21", "from 1 to 20"),
+    ],
+    ids=["replicates", "draws", "components"],
+)
+def test_an_option_beyond_a_limit(arguments, message, tmp_path):
+    status, error = capped(f"seqimpute {arguments}", tmp_path)
+    assert status == 2
+    assert message in error
