@@ -66,6 +66,7 @@ def test_threads_block_size_and_cpu_path_change_no_byte(flags, cli, save, monkey
     assert expected.status == 0
     for threads, size, cpu in itertools.product([1, 2, 5], [1, 50, 300], CPU_PATHS):
         monkeypatch.setattr(analysis, "BLOCK_ROWS", size)
+        monkeypatch.setattr(analysis, "CACHE_BYTES", size**2)
         monkeypatch.setattr(matrix, "BLOCK_VALUES", size)
         monkeypatch.setattr(packing, "_BATCH", size * 20)
         monkeypatch.setenv("SEQIMPUTE_CPU", cpu.name)

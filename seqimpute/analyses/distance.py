@@ -23,10 +23,13 @@ from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Table, Text, 
 COLUMNS = ("seq1", "seq2", "model", "label", "sites", "observed", "plugin", "imputation", "status")
 
 # A block is large enough to make NumPy's overhead small, and small enough to stay in the cache
-# and to let an interrupt through soon.
+# and to share out evenly.
 BLOCK_ROWS = 1 << 16
 _BLOCK_FITS = 1 << 16
 _BLOCK_SITES = 1 << 31
+_COSTLY = 64  # a numerical fit, against a formula
+CACHE_BYTES = 1 << 24
+_BAND = 8  # rows of the matrix
 
 _STATUSES = Vocabulary([status.name for status in Status])
 _NO_OVERLAP = Caveat("pair", "with no site in common: status no_overlap")
@@ -87,13 +90,20 @@ class DistanceAnalysis:
         options = self.options
         cost = 1 if options.by_classes else 4
         if set(options.model) & set(NUMERICAL_MODELS) or any(x.on_codons for x in options.labels):
-            cost = 64
+            cost = _COSTLY
         size = min(
             BLOCK_ROWS // max(2, len(self._rows)),
             _BLOCK_FITS // (cost * max(1, replicates, 8 * draws)),
             _BLOCK_SITES // (cost * self.input.first.length),
         )
-        return self.input.sites.pairs.tiles(max(1, size))
+        pairs = self.input.sites.pairs
+        if cost < _COSTLY and not (replicates or draws) and pairs.second.nbytes > CACHE_BYTES:
+            # Fetching the sequences is then the main cost, so let several rows share it.
+            most_rows = BLOCK_ROWS * (2 if options.max_distance is None else 16)
+            size = max(
+                size, min(_BAND * len(pairs.second), most_rows // max(cost, len(self._rows)))
+            )
+        return pairs.tiles(max(1, size))
 
     def plain_block(self, sites: Sites, tile: Tile) -> Block:
         """Without intervals, from the alignment's own sites or from a replicate of them."""

@@ -41,14 +41,13 @@ def build_alignment(
     names: list[str] = []
     lengths: list[int] = []
     batch: list[bytes] = []
-    packed: list[NDArray[np.uint8]] = []
-    packed_codes: list[NDArray[np.uint8]] = []
+    packed, packed_codes = bytearray(), bytearray()  # which grow without a second copy
     dots = _DotWatch()
 
     def pack() -> None:
-        packed.append(_pack(batch, (letters.BASE_BIT, 2, 1)))
+        packed.extend(_pack(batch, (letters.BASE_BIT, 2, 1)))
         if keep_ambiguous:
-            packed_codes.append(_pack(batch, letters.ALLOWS_BITS))
+            packed_codes.extend(_pack(batch, letters.ALLOWS_BITS))
         batch.clear()
 
     for name, sequence in records:
@@ -72,9 +71,8 @@ def build_alignment(
     check_unique(names)
     _check_lengths(names, lengths)
     dots.warn(source)
-    return Alignment(
-        source, names, lengths[0], _join(packed), _join(packed_codes) if keep_ambiguous else None
-    )
+    ambiguous = _as_planes(packed_codes, len(names), 4) if keep_ambiguous else None
+    return Alignment(source, names, lengths[0], _as_planes(packed, len(names), 3), ambiguous)
 
 
 def short_names(identifiers: list[str], titles: list[str]) -> list[str]:
@@ -144,7 +142,7 @@ class _DotWatch:
             )
 
 
-def _pack(batch: Sequence[bytes], bits: Sequence[int]) -> NDArray[np.uint8]:
+def _pack(batch: Sequence[bytes], bits: Sequence[int]) -> bytes:
     chunks = -(-len(batch[0]) // _CHUNK)
     padded = b"".join(codes.ljust(chunks * _CHUNK, bytes([letters.MISSING])) for codes in batch)
     codes = np.frombuffer(padded, np.uint8)
@@ -152,17 +150,15 @@ def _pack(batch: Sequence[bytes], bits: Sequence[int]) -> NDArray[np.uint8]:
         np.packbits(codes & bit, bitorder="little").reshape(len(batch), chunks, _CHUNK // 8)
         for bit in bits
     ]
-    return np.stack(planes, axis=2)
+    return np.stack(planes, axis=2).tobytes()
 
 
-def _join(packed: list[NDArray[np.uint8]]) -> NDArray[np.uint64]:
-    """Concatenate, starting on a cache line so that no vector load straddles two."""
-    size = sum(part.size for part in packed)
-    memory = np.empty(size + _CACHE_LINE, np.uint8)
-    planes = memory[-memory.ctypes.data % _CACHE_LINE :][:size].reshape(-1, *packed[0].shape[1:])
-    end = len(planes)
-    while packed:  # each part is freed once copied
-        part = packed.pop()
-        planes[end - len(part) : end] = part
-        end -= len(part)
-    return planes.view(np.uint64)
+def _as_planes(packed: bytearray, sequences: int, depth: int) -> NDArray[np.uint64]:
+    """In place, but moved to start on a cache line, so that no vector load straddles two."""
+    size = len(packed)
+    packed += bytes(_CACHE_LINE)
+    shift = -np.frombuffer(packed, np.uint8).ctypes.data % _CACHE_LINE
+    view = memoryview(packed)
+    view[shift : shift + size] = view[:size]
+    planes = np.frombuffer(view[shift : shift + size], np.uint64)
+    return planes.reshape(sequences, -1, depth, _CHUNK // 64)
