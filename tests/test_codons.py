@@ -8,9 +8,10 @@ import slow_substitution as slow
 from Bio.Data import CodonTable
 from paml import yn00
 from scipy.linalg import expm
-from support import read, real_alignment, related
+from support import EXAMPLE, read, real_alignment, related
 
 import seqimpute
+from seqimpute._native import kernels
 from seqimpute.models.codons import amino_acids
 from seqimpute.models.labels import parse_label
 from seqimpute.models.substitution import MODELS, CellCounts, Engine
@@ -185,3 +186,13 @@ def test_last_stops_are_no_frame_problem(cli, save):
     assert (
         "2 stop codons" in cli("distance", save(">a\nTAAATG\n>b\nTGAATG\n"), "--label", "syn").err
     )
+
+
+@pytest.mark.parametrize("gamma", [None, 0.5])
+def test_the_instruction_set_changes_no_bit(gamma, monkeypatch):
+    found = set()
+    for path in kernels.supported_cpu_paths():
+        monkeypatch.setenv("SEQIMPUTE_CPU", path.name)
+        result = seqimpute.distance(EXAMPLE, model="hky", label="syn,dn", gamma=gamma)
+        found.add(result["imputation"].tobytes())
+    assert len(found) == 1

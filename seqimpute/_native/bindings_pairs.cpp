@@ -25,6 +25,11 @@ std::size_t count_pairs(const Starts& starts, std::size_t rows, std::size_t colu
   return pairs;
 }
 
+void require_supported(CpuPath path) {
+  const auto paths = supported_cpu_paths();
+  require(std::count(paths.begin(), paths.end(), path), "this CPU lacks that instruction set");
+}
+
 struct Tile {
   Sequences rows, columns;
   std::size_t pairs;
@@ -33,8 +38,7 @@ struct Tile {
       : rows(sequences(first)),
         columns(sequences(second)),
         pairs(count_pairs(starts, rows.count, columns.count)) {
-    const auto paths = supported_cpu_paths();
-    require(std::count(paths.begin(), paths.end(), path), "this CPU lacks that instruction set");
+    require_supported(path);
     require(rows.chunks == columns.chunks, "sequences differ in length");
     require(rows.chunks > 0 && rows.chunks < (1u << 22), "sequences are empty or too long");
   }
@@ -105,11 +109,12 @@ nb::tuple bind_label_bases(const CellArrays& cells, Model model, Quad frequencie
 }
 
 nb::tuple bind_label_codons(const CellArrays& cells, Model model, std::array<Quad, 3> frequencies,
-                            double shape, const std::string& amino_acids) {
+                            double shape, const std::string& amino_acids, CpuPath path) {
+  require_supported(path);
   require(amino_acids.size() == 64, "an amino acid for each codon");
   const auto chain = [&](int position) { return Chain(model, frequencies[position], shape); };
   return labeled(cells, [&](const Cells& input) {
-    return label_codons(input, {chain(0), chain(1), chain(2)}, amino_acids.data());
+    return label_codons(input, {chain(0), chain(1), chain(2)}, amino_acids.data(), path);
   });
 }
 

@@ -72,6 +72,7 @@ def label_codons(
     frequencies: Sequence[Sequence[float]],
     gamma: float,
     amino_acids: str,
+    path: CpuPath,
     /,
 ) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
     """The same for syn, nonsyn, ds and dn."""

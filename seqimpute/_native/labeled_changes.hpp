@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "cpu.hpp"
 #include "substitution_fit.hpp"
 
 namespace seqimpute {
@@ -36,8 +37,8 @@ struct LabeledValues {
 LabeledValues label_bases(const Cells& input, Chain chain, const std::vector<unsigned>& labels);
 
 // Gives syn, nonsyn, ds and dn. Codons are numbered in base 4; a stop's amino acid is '*'.
-LabeledValues label_codons(const Cells& input, std::array<Chain, 3> chains,
-                           const char* amino_acids);
+LabeledValues label_codons(const Cells& input, std::array<Chain, 3> chains, const char* amino_acids,
+                           CpuPath path);
 
 // A bit for each change that saturation leaves without a bound: those among bases that mix at once.
 unsigned unbounded_changes(const Chain& chain);

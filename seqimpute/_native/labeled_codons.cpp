@@ -3,6 +3,7 @@
 // numbers are integrals over that moment. These are taken by quadrature: every term is positive, so
 // a codon that differs at all three positions is as exact as any other.
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 #include "checkpoints.hpp"
@@ -14,6 +15,19 @@ namespace {
 enum Kind { syn, nonsyn, neither };
 using Pair = std::array<double, 2>;      // for syn and nonsyn
 using Sixteen = std::array<double, 16>;  // for two bases: 4 * first + second
+
+// to += factor * values, for four numbers, in vectors of so many lanes. Compilers find no vectors
+// in these loops by themselves.
+template <int lanes>
+inline void add_four(double* to, double factor, const double* values) {
+  typedef double Lanes __attribute__((vector_size(8 * lanes)));
+  for (int at = 0; at < 4; at += lanes) {
+    Lanes sum, more;
+    std::memcpy(&sum, to + at, sizeof sum), std::memcpy(&more, values + at, sizeof more);
+    sum += factor * more;
+    std::memcpy(to + at, &sum, sizeof sum);
+  }
+}
 
 int base_at(int codon, int position) { return codon >> (4 - 2 * position) & 3; }
 int with_base(int codon, int position, int base) {
@@ -126,14 +140,14 @@ class Bridge {
   Quad holds[16];       // the chance of each base at the moment
   Sixteen changes[16];  // the rate of each change at the moment
 
+  template <int lanes>
   void move_to(double time) {
     const Quad& values = chain_.values;
     // With equal rates the past and the future factorise. Otherwise each eigenvalue has a term.
     const int terms = chain_.shape ? 4 : 1;
     Square before[4] = {}, stay[4] = {}, leave[4] = {};
     const auto add = [this](Square& to, int mode, double factor) {
-      for (int a = 0; a < 4; ++a)
-        for (int k = 0; k < 4; ++k) to[a][k] += factor * modes_[mode][a][k];
+      for (int a = 0; a < 4; ++a) add_four<lanes>(to[a].data(), factor, modes_[mode][a].data());
     };
     for (int i = 0; i < 4; ++i) {
       add(before[i % terms], i, chain_.shape ? 1 : std::exp(values[i] * time));
@@ -150,8 +164,9 @@ class Bridge {
         const Quad &past = before[term][ends / 4], &future = leave[term][ends % 4];
         for (int k = 0; k < 4; ++k) {
           holds[ends][k] += past[k] * stay[term][ends % 4][k];
-          for (int l = 0; l < 4; ++l)
-            changes[ends][4 * k + l] += past[k] * future[l] * rates_[4 * k + l];
+          Quad flows;
+          for (int l = 0; l < 4; ++l) flows[l] = past[k] * future[l] * rates_[4 * k + l];
+          add_four<lanes>(&changes[ends][4 * k], 1, flows.data());
         }
       }
     }
@@ -230,6 +245,7 @@ class CodonPair {
     return found;
   }
 
+  template <int lanes>
   Pair imputation() {
     double speed = 0;
     for (Cell& cell : cells) cell.weight = cell.count / codons;
@@ -244,8 +260,8 @@ class CodonPair {
     Bridge bridges[] = {Bridge(chains_[0]), Bridge(chains_[1]), Bridge(chains_[2])};
     Sixteen expected[3][16] = {};  // [position][change][context]
     for (const auto [time, weight] : nodes_for(speed)) {
-      for (Bridge& bridge : bridges) bridge.move_to(time);
-      for (int p = 0; p < 3; ++p) add_moment(p, bridges, weight, expected[p]);
+      for (Bridge& bridge : bridges) bridge.move_to<lanes>(time);
+      for (int p = 0; p < 3; ++p) add_moment<lanes>(p, bridges, weight, expected[p]);
     }
     Pair found{};
     for (const Kind kind : {syn, nonsyn})
@@ -271,16 +287,16 @@ class CodonPair {
   }
 
  private:
+  template <int lanes>
   void add_moment(int p, const Bridge* bridges, double weight, Sixteen* expected) const {
     const int q = (p + 1) % 3, r = (p + 2) % 3;
     Sixteen contexts[16] = {};  // by this position's ends
     unsigned used = 0;
     for (const Cell& cell : cells) {
-      const Quad next = bridges[q].holds[cell.ends[q]], last = bridges[r].holds[cell.ends[r]];
+      const Quad &next = bridges[q].holds[cell.ends[q]], &last = bridges[r].holds[cell.ends[r]];
       Sixteen& to = contexts[cell.ends[p]];
       const double share = cell.weight;
-      for (int c = 0; c < 4; ++c)
-        for (int d = 0; d < 4; ++d) to[4 * c + d] += share * next[c] * last[d];
+      for (int c = 0; c < 4; ++c) add_four<lanes>(&to[4 * c], share * next[c], last.data());
       used |= 1u << cell.ends[p];
     }
     for (int change = 1; change < 15; ++change) {
@@ -289,11 +305,9 @@ class CodonPair {
       for (unsigned left = used; left; left &= left - 1) {
         const int ends = __builtin_ctz(left);
         const double rate = bridges[p].changes[ends][change];
-        for (int context = 0; context < 16; ++context)
-          sum[context] += rate * contexts[ends][context];
+        for (int at = 0; at < 16; at += 4) add_four<lanes>(&sum[at], rate, &contexts[ends][at]);
       }
-      for (int context = 0; context < 16; ++context)
-        expected[change][context] += weight * sum[context];
+      for (int at = 0; at < 16; at += 4) add_four<lanes>(&expected[change][at], weight, &sum[at]);
     }
   }
 
@@ -326,10 +340,26 @@ class CodonPair {
   std::array<Chain, 3>& chains_;
 };
 
+// The same operations in the same order, so wider vectors change no bit.
+Pair imputation_portable(CodonPair& pair) { return pair.imputation<2>(); }
+
+#ifdef SEQIMPUTE_X86
+TARGET_AVX2 __attribute__((flatten)) Pair imputation_avx2(CodonPair& pair) {
+  return pair.imputation<4>();
+}
+#endif
+
+auto imputation_for([[maybe_unused]] CpuPath path) {
+#ifdef SEQIMPUTE_X86
+  if (path != CpuPath::portable) return imputation_avx2;
+#endif
+  return imputation_portable;
+}
+
 }  // namespace
 
-LabeledValues label_codons(const Cells& input, std::array<Chain, 3> chains,
-                           const char* amino_acids) {
+LabeledValues label_codons(const Cells& input, std::array<Chain, 3> chains, const char* amino_acids,
+                           CpuPath path) {
   LabeledValues out(4, input.pairs);
   const Code code(amino_acids, chains);
   CodonPair pair(code, chains);
@@ -342,7 +372,7 @@ LabeledValues label_codons(const Cells& input, std::array<Chain, 3> chains,
     const bool saturated = status == Status::saturated;
     const Pair observed = pair.observed(), sites = pair.sites();
     const Pair plugin = saturated ? pair.unbounded() : pair.plugin();
-    const Pair imputation = saturated ? plugin : pair.imputation();
+    const Pair imputation = saturated ? plugin : imputation_for(path)(pair);
     for (const Kind kind : {syn, nonsyn}) {
       out.set(kind, index, {observed[kind], plugin[kind], imputation[kind]});
       const double n = sites[kind] > 0 ? sites[kind] : NAN;

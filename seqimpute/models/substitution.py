@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute._native import kernels
+from seqimpute._native import cpu_path, kernels
 from seqimpute.models import kimura
 from seqimpute.models.hardy_weinberg import settle_rounding
 from seqimpute.models.labels import CODON_LABELS, Label
@@ -131,7 +131,7 @@ class CellCounts:
         frequencies = (equal if model in kimura.MODELS else engine.frequencies).tolist()
         chain = kernels.Model[model], frequencies, engine.gamma or 0
         if engine.amino_acids:
-            values, status = kernels.label_codons(arrays, *chain, engine.amino_acids)
+            values, status = kernels.label_codons(arrays, *chain, engine.amino_acids, cpu_path())
             rows = [CODON_LABELS.index(label.name) for label in engine.labels]
             values = values.reshape(3, len(CODON_LABELS), len(status))[:, rows]
         else:
