@@ -266,3 +266,9 @@ def test_refusals(text, flags, status, message, cli, save):
     outcome = cli("haplotypes", save(text), *flags.split())
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1)
     assert message in outcome.err
+
+
+def test_a_row_of_missing_alleles_is_never_the_header(save):
+    path = save("Y.a2,Y.a1,X.a2,X.a1\n1,2,1,1\nNA,NA,1,2\n1,1,2,2\n")
+    with pytest.raises(seqimpute.InputError, match=r"header was not found.* side by side"):
+        seqimpute.haplotypes(path)

@@ -344,3 +344,10 @@ def test_bad_usage(cli, save):
         frame({"A": 0.5, "O": 0.5}, map="abo", bootstrap=10)
     with pytest.raises(seqimpute.InputError, match="the counts: the count of 'A' is nan"):
         frame({"A": np.nan}, map="abo")
+
+
+def test_a_phenotype_that_the_map_misspells_once_gets_a_warning():
+    known = {"B/B": "dark", "B/b": "Dark.", "b/b": "pale"}
+    with pytest.warns(UserWarning, match="nobody has 'Dark.', which looks like 'dark'"):
+        seqimpute.phenotypes({"dark": 9, "pale": 4}, map=known)
+    assert len(seqimpute.phenotypes({"dark": 9, "Dark.": 0, "pale": 4}, map=known)) == 3

@@ -134,3 +134,19 @@ def test_python_objects(data):
 def test_bad_objects(data, message):
     with pytest.raises(InputError, match=message):
         read_values(data, None)
+
+
+@pytest.mark.parametrize("count", [5, 199, 200, 401])
+def test_a_spreadsheets_totals_are_left_out(count, save):
+    rows = "".join(f"g{k},{k}.5\n" for k in range(count))
+    with pytest.warns(UserWarning, match="the last rows, with 'total', were left out"):
+        found = read_values(save(f"gene,ks\n{rows},\nTotal:,9e9\nMean,7\n\n"), "ks")
+    assert found.values.tolist() == [k + 0.5 for k in range(count)]
+
+
+@pytest.mark.parametrize(
+    "labels", [["total"] * 4, ["ts", "total"] * 2, ["ts", "ts", "total", "total"]]
+)
+def test_a_label_that_is_called_total_is_data(labels, save):
+    text = "kind,x\n" + "".join(f"{label},0.{k}\n" for k, label in enumerate(labels))
+    assert len(read_values(save(text), "x").values) == 4

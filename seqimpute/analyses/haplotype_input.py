@@ -25,7 +25,7 @@ from seqimpute.tables import Integers
 
 CHOICES = {"table": ("haplotypes", "diplotypes", "individuals")}
 
-_NEEDS = "two columns for each locus, such as DQB.a1 and DQB.a2"
+_NEEDS = "two columns for each locus, side by side, such as DQB.a1 and then DQB.a2"
 
 
 @dataclass

@@ -9,7 +9,8 @@ import numpy as np
 
 from seqimpute.errors import InputError, OptionError, blame, counted, listed, quoted
 from seqimpute.readers import samples as sample_files
-from seqimpute.readers.regions import Regions, parse_regions, read_regions
+from seqimpute.readers.region_files import read_regions
+from seqimpute.readers.regions import Regions, parse_regions
 from seqimpute.readers.sites import check_sample_names
 from seqimpute.readers.source import FileLike, is_file, name_of
 from seqimpute.readers.tabular import is_absent

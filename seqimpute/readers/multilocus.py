@@ -50,6 +50,7 @@ def locus_columns(headings: Sequence[str]) -> list[tuple[str, int]]:
     for column, text in enumerate(texts):
         match = next(filter(None, (pair.fullmatch(text) for pair in _PAIRS)), None)
         is_free = not loci or loci[-1][1] < column - 1
+        is_free &= not all(map(is_missing, text.split("\t")))  # a row of data, not a header
         if match and is_free and match[1].casefold() not in _NOT_LOCI and not _is_number(match[1]):
             loci.append((match[1], column))
     # GenAlEx leaves each second heading empty. A title with empty cells has no such rhythm.

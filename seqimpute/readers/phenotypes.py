@@ -1,6 +1,7 @@
 """Counts of phenotypes, from a table of counts or of individuals."""
 
 import math
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -130,6 +131,8 @@ def _gathered(
         counts[phenotype] = counts.get(phenotype, 0) + count
     if not any(any(counts.values()) for counts in totals.values()):
         raise InputError("nobody has a phenotype", "Check that it is the right file")
+    if known:
+        _warn_of_misspelling(known, {name for counts in totals.values() for name in counts})
     if missing:
         individuals = counted(math.ceil(missing), "individual")
         warnings.warn(f"{source}: {individuals} without a phenotype: left out", stacklevel=1)
@@ -142,6 +145,21 @@ def _gathered(
             for population, counts in totals.items()
         },
     )
+
+
+def _warn_of_misspelling(known: PhenotypeMap, used: set[str]) -> None:
+    """Case and signs do tell phenotypes apart, so only one that the data lacks is suspect."""
+
+    def rough(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+
+    spellings = {rough(name): name for name in sorted(used)}
+    for name in known.genotypes_of:
+        if name not in used and (other := spellings.get(rough(name))):
+            message = (
+                f"nobody has {quoted(name)}, which looks like {quoted(other)} but counts apart"
+            )
+            warnings.warn(f"{known.name}: {message}", stacklevel=1)
 
 
 def _map_of_typings(source: str, typings: dict[str, Sequence[Genotype]]) -> PhenotypeMap:

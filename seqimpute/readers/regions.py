@@ -7,13 +7,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
-from seqimpute.errors import InputError, OptionError, listed, quoted
-from seqimpute.readers.source import FileLike, open_source
+from seqimpute.errors import OptionError, listed, quoted
 
 END = 1 << 62
 
-_NUMBER = r"[0-9]{1,18}(?:\.[0-9]+)?(?:[kmg]|e[0-9]{1,2})?"
-_REGION = re.compile(rf"(?:\{{(.+)\}}|(.+)):({_NUMBER})?(-)?({_NUMBER})?", re.IGNORECASE)
+POSITION = r"[0-9]{1,18}(?:\.[0-9]+)?(?:[kmg]|e\+?[0-9]{1,2})?"
+_REGION = re.compile(rf"(?:\{{(.+)\}}|(.+)):({POSITION})?(-)?({POSITION})?", re.IGNORECASE)
 _EXPONENTS = str.maketrans({"k": "e3", "m": "e6", "g": "e9"})
 
 Interval = tuple[str, int, int]  # the contig, and its first and last position, counting from 1
@@ -65,39 +64,12 @@ def parse_regions(texts: Iterable[str]) -> Iterator[Interval]:
         yield text.removeprefix("{").removesuffix("}"), 0, END
         if match := _REGION.fullmatch(text):
             braced, plain, start, dash, end = match.groups()
-            first = _position(start) if start else 0
-            last = _position(end) if end else END if dash or not start else first
+            first = parse_position(start) if start else 0
+            last = parse_position(end) if end else END if dash or not start else first
             if last < first:
                 raise OptionError(f"the region {text!r} ends before it begins")
             yield braced or plain, first, last
 
 
-def read_regions(file: FileLike) -> list[Interval]:
-    """Lines of CHROM, POS and perhaps END. In a `.bed` file, starts count from 0."""
-    intervals: list[Interval] = []
-    with open_source(file) as source:
-        is_bed = bool(re.search(r"\.bed(\.b?gz)?$", source.name, re.IGNORECASE))
-        for number, line in enumerate(source.text(), 1):
-            contig, *rest = line.split() or ["#"]
-            if contig.startswith("#") or (is_bed and contig in {"track", "browser"}):
-                continue
-            ends = [_position(text) for text in rest[:2] if re.fullmatch(_NUMBER, text, re.I)]
-            if not rest and not is_bed:
-                intervals += parse_regions([contig])
-            elif (
-                len(ends) > is_bed and re.fullmatch(_NUMBER, rest[0], re.I) and ends[0] <= ends[-1]
-            ):
-                intervals.append((contig, ends[0] + is_bed, ends[-1]))
-            elif intervals or ends:  # else it is a header
-                raise InputError(
-                    f"{quoted(line.strip())} is not a region",
-                    "Give a contig, a first position and a last one",
-                    f"line {number}",
-                )
-        if not intervals:
-            raise InputError("there is no region", "Give a contig and a position on each line")
-    return intervals
-
-
-def _position(text: str) -> int:
+def parse_position(text: str) -> int:
     return min(END, round(float(text.lower().translate(_EXPONENTS))))

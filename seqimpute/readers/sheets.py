@@ -11,6 +11,7 @@ from seqimpute.errors import InputError, blame, counted, listed, quoted
 from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.tabular import (
     POPULATION_HEADINGS,
+    THOUSANDS,
     TITLE_LINES,
     Row,
     find_heading,
@@ -19,7 +20,6 @@ from seqimpute.readers.tabular import (
     warn_of_lookalikes,
 )
 
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([ ,.'\xa0\u202f])[0-9]{3})(?:\1[0-9]{3})*")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
@@ -40,7 +40,7 @@ class Sheet:
         """With a decimal point or comma. One that could mark thousands too is refused."""
         text = row.cell(column).replace("\N{MINUS SIGN}", "-")
         what = f"{self.headings[column]} is {quoted(text)}"
-        if (grouped := _GROUPED.fullmatch(text)) and self.unit == "line":
+        if (grouped := THOUSANDS.fullmatch(text)) and self.unit == "line":
             if grouped[1] in ",." and text.count(grouped[1]) == 1:
                 remedy = "Write it without a thousands mark, or with a fourth decimal"
                 raise InputError(f"{what}, which can be read two ways", remedy, self.place(row))

@@ -26,6 +26,7 @@ POPULATION_HEADINGS = (
     "population", "pop", "populationname", "popname", "populationid", "popid", "group", "cluster",
 )  # fmt: skip
 COUNT_HEADINGS = ("count", "counts", "n", "freq", "frequency", "observed", "number")
+THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:([ ,.'\xa0\u202f])[0-9]{3})(?:\1[0-9]{3})*")
 TITLE_LINES = 10  # a header is within so many rows of the top
 
 _SEPARATORS = "\t;,"

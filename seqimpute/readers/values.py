@@ -24,8 +24,11 @@ from seqimpute.readers.tabular import (
 )
 from seqimpute.tables import Floats
 
-_HEAD_LINES = 200
+_HEAD_LINES = _LAST_LINES = 200
+_SUMMARIES = {"total", "grandtotal", "sum", "mean", "average", "median"}
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+
+_Line = tuple[int, list[str]]  # its number and cells
 
 
 class Values(NamedTuple):
@@ -58,7 +61,28 @@ def read_values(data: Any, column: str | int | None) -> Values:
         for doubt in _doubts(layout, [row for row in rows if row.line > layout.after]):
             warnings.warn(f"{source.name}: {doubt}", stacklevel=1)
         body = itertools.chain((line for line in head if line[0] > layout.after), lines)
-        return Values(source.name, layout.headings[layout.column] or "value", _read(body, layout))
+        values = _read(_without_totals(body, source.name), layout)
+        return Values(source.name, layout.headings[layout.column] or "value", values)
+
+
+def _without_totals(lines: Iterator[_Line], file: str) -> Iterator[_Line]:
+    """Spreadsheets end in a few rows such as 'Total', among blank ones."""
+    last = list(itertools.islice(lines, _LAST_LINES))
+    while more := list(itertools.islice(lines, _LAST_LINES)):
+        yield from last[:-_LAST_LINES]
+        last = last[-_LAST_LINES:] + more
+    labels = [_SUMMARIES.intersection(map(plain, cells)) for _, cells in last]
+    end = len(last)
+    while end and (labels[end - 1] or not any(map(str.strip, last[end - 1][1]))):
+        end -= 1
+    # A word that comes twice is data: distance has the label 'total'.
+    words = [word for own in labels for word in sorted(own)]
+    if any(labels[:end]) or not words or len(set(words)) < len(words) or end < 2:
+        end = len(last)
+    else:
+        message = f"the last rows, with {quoted(words[0])}, were left out"
+        warnings.warn(f"{file}: {message}", stacklevel=1)
+    yield from last[:end]
 
 
 def _number(cell: str) -> float | None:
@@ -143,7 +167,7 @@ def _ragged(row: Row, width: int) -> InputError:
     )
 
 
-def _read(lines: Iterable[tuple[int, list[str]]], layout: _Layout) -> Floats:
+def _read(lines: Iterable[_Line], layout: _Layout) -> Floats:
     values, column, width = array("d"), layout.column, len(layout.headings)
     what, blanks = layout.headings[column] or "the value", 0
     point = comma = doubtful = None  # a line with each mark, and one whose comma may part thousands

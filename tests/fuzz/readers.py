@@ -13,7 +13,8 @@ from seqimpute.errors import OptionError
 from seqimpute.readers.index import read_index
 from seqimpute.readers.phenotype_maps import read_map
 from seqimpute.readers.phenotypes import read_phenotypes
-from seqimpute.readers.regions import Regions, read_regions
+from seqimpute.readers.region_files import read_regions
+from seqimpute.readers.regions import Regions
 from seqimpute.readers.samples import read_population_map
 from seqimpute.readers.values import read_values
 

@@ -59,7 +59,7 @@ def for_readers():
         ],
         "index": [_index(csi=False), _index(csi=True)],
         "populations": [b'title\nsample;pop\na;"x y"\nb;z\n', b"f a 0 0 1 1\ng b 0 0 1 1\n"],
-        "regions": [b"chrom\tpos\n1\t5\t6\n{1}:7k-\n"],
+        "regions": [b"chrom\tpos\n1\t5\t6\n{1}:7k-\n", b'"end","chr","pos"\n1e+05,"1","1,500"\n'],
         "phenotypes": [b"population,phenotype,count\nx,A,1 200\nx,AB,3\ny,O,2\nx,NA,1\n"],
         "glstrings": [b"id glstring\n1 A*01+A*02/A*03|A*04+A*01\n2 A*01\n"],
         "map": [b"genotype\tphenotype\nA/A\tA\nA/O\tA\nO/O\tO\n"],
