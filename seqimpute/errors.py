@@ -1,6 +1,7 @@
 """The two ways a user can be at fault, and the wording that their messages share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -27,6 +28,16 @@ def blame(error: InputError, file: str) -> InputError:
     """Name the file in an error from code that saw only its content."""
     error._file = error._file or file
     return error
+
+
+@contextmanager
+def blaming(file: str) -> Iterator[None]:
+    """`blame` for any error in the block."""
+    try:
+        yield
+    except InputError as error:
+        blame(error, file)
+        raise
 
 
 def parse_choice(option: str, given: str, valid: Sequence[str]) -> str:

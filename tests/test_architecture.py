@@ -29,7 +29,7 @@ MAY_IMPORT = {
     "inference": {"models"},
     "analyses": {"readers", "models", "inference"},
     "reporters": set(),
-    "api": {"inference", "analyses", "reporters"},
+    "api": {"readers", "inference", "analyses", "reporters"},
     "biopython": {"analyses", "api"},
     "families": {"analyses", "inference", "models"},
     "cli": {"inference", "analyses", "reporters"},

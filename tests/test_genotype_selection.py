@@ -196,7 +196,7 @@ def test_region_files(spread, save):
         ("r.bed", "track name=x\n2\t10\t20\tgene\n", "b"),
         ("r.txt", "2:10\n10\n", "ae"),
         ("r.csv", '"","chr","start","end"\n"1","2",26,1e+05\n', "bd"),
-        ("r.csv", "Genes\nMy regions;;\nend;contig;start\n2.500;2;1.500\n;;\n", "d"),
+        ("r.csv", "My regions;;\nGenes\nend;contig;start\n2.500;2;1.500\n;;\n", "d"),
         ("r.tsv", '"2"\t30\t"1,000"\n10\t1\t1\xa0000\n', "de"),
         ("r.tsv", "2\t10\t2:10:A:C\n2 25 rs7\n", "abc"),
     ]:

@@ -46,7 +46,7 @@ def posterior_sections(
         return [*(row[key] for key in keys), *itertools.chain(*values), mixing]
 
     title = f"Posterior means, from {counted(options.bayes, 'draw')}"
-    headers = [*keys, "plug-in", options.interval_name, "sampled", options.interval_name, "rhat"]
+    headers = [*keys, *interval_headers(["plug-in", "sampled"], options), "rhat"]
     notes = ["Plug-in is about the model; sampled, with imputation's mean, about these data."]
     return [Section(title, headers, grouped(rows, heading, cells), notes)]
 

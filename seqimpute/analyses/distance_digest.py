@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seqimpute.analyses.digests import Row, grouped, interval, posterior_sections
+from seqimpute.analyses.digests import Row, grouped, interval, interval_headers, posterior_sections
 from seqimpute.analyses.distance_options import DistanceOptions
 from seqimpute.errors import counted
 from seqimpute.models.kimura import Status
@@ -122,12 +122,7 @@ class DistanceDigest:
             headers = ["observed", "plug-in", "imputation"]
         else:
             title += f", with intervals from {counted(self._options.bootstrap, 'replicate')}"
-            headers = [
-                "plug-in",
-                self._options.interval_name,
-                "imputation",
-                self._options.interval_name,
-            ]
+            headers = interval_headers(["plug-in", "imputation"], self._options)
         return Section(title, ["model", "label", *headers, ""], groups)
 
     def _cells(self, row: Row) -> list[Cell]:

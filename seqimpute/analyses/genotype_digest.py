@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from seqimpute.analyses.digests import Row, grouped, interval, posterior_sections
+from seqimpute.analyses.digests import Row, grouped, interval, interval_headers, posterior_sections
 from seqimpute.analyses.genotype_options import GenotypeOptions
 from seqimpute.analyses.genotype_summary import SiteTally
 from seqimpute.errors import counted
@@ -118,12 +118,7 @@ class GenotypeDigest:
             return [row["genotype" if by_genotype else "population"], *values, remark]
 
         if self._options.bootstrap:
-            headers = [
-                "plug-in",
-                self._options.interval_name,
-                "imputation",
-                self._options.interval_name,
-            ]
+            headers = interval_headers(_ESTIMATES[1:], self._options)
         else:
             headers = ["n", *_ESTIMATES, *([] if by_genotype else ["f", "hwe_p"])]
         return Section(

@@ -17,7 +17,7 @@ from seqimpute.inference import bootstrap
 from seqimpute.inference.bayes import stream_key
 from seqimpute.models import ambiguous, haplotypes
 from seqimpute.models.haplotypes import Candidate, Phasing
-from seqimpute.models.hardy_weinberg import settle_rounding
+from seqimpute.models.rounding import settle_rounding
 from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Integers, Table, Text, Vocabulary
 
 # For each table: its columns after `population`, those that name a row, and those that are shown.

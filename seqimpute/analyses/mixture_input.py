@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seqimpute.analyses.mixture_options import MixtureOptions
-from seqimpute.errors import InputError, blame
+from seqimpute.errors import blaming
 from seqimpute.inference.bootstrap import random_stream
 from seqimpute.models.mixture import Sample
 from seqimpute.models.mixture_search import MOST_TRIED, Search
@@ -33,11 +33,8 @@ class FittedColumn:
                 Caveat("infinite value", "left out"): int(np.isinf(cells).sum()),
             }
         )
-        try:
+        with blaming(self.source):
             self.search = search = Search(self.sample, options.components or 1)
-        except InputError as error:
-            blame(error, self.source)
-            raise
         self.ladder = search.ladder(options.components, random_stream(options.seed, []))
         best = self.ladder[-1] if options.components else search.choose(self.ladder)
         self.fit = search.finish(best)

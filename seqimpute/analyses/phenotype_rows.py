@@ -10,8 +10,8 @@ from seqimpute.analyses.settings import Uncertainty
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models import ambiguous
 from seqimpute.models.ambiguous import Draws
-from seqimpute.models.hardy_weinberg import settle_rounding
 from seqimpute.models.identifiability import Tangles
+from seqimpute.models.rounding import settle_rounding
 from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Text
 
 _NOT_CONVERGED = Caveat("row", "from a fit that stopped short of the maximum: status not_converged")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from seqimpute.errors import InputError, OptionError, blame, counted, listed, quoted
+from seqimpute.errors import InputError, OptionError, blame, blaming, counted, listed, quoted
 from seqimpute.readers import samples as sample_files
 from seqimpute.readers.region_files import read_regions
 from seqimpute.readers.regions import Regions, parse_regions
@@ -84,14 +84,11 @@ def select_samples(names: Sequence[str], options: Selectors, noun: str = "popula
 
 def renamed(samples: Sequence[str], given: Any) -> Sequence[str]:
     names = sample_files.read_names(given) if is_file(given) else given
-    try:
+    with blaming(name_of(given) if is_file(given) else "sample_names"):
         if len(names) != len(samples):
             cause = f"it has {counted(len(names), 'name')} for {counted(len(samples), 'sample')}"
             raise InputError(cause, "Give one on each line, in the order of the likelihoods")
         check_sample_names(names)
-    except InputError as error:
-        blame(error, name_of(given) if is_file(given) else "sample_names")
-        raise
     return names
 
 

@@ -21,7 +21,7 @@ from seqimpute.analyses.distance_options import (
     check_symmetric,
 )
 from seqimpute.analyses.distance_story import REFERENCES, distance_methods
-from seqimpute.errors import InputError, OptionError, blame, counted, listed, parse_choice
+from seqimpute.errors import OptionError, blaming, counted, listed, parse_choice
 from seqimpute.execution import Start, compute_each
 from seqimpute.inference.bootstrap import random_stream
 from seqimpute.matrix import Matrix, fill_non_finite, refuse_non_finite
@@ -61,11 +61,8 @@ class TreeAnalysis:
         self._kind = f"{options.model[0]} {options.labels[0].name}, {options.estimator}"
 
     def tree(self, start: Start) -> Tree:
-        try:
+        with blaming(self._pairs.input.first.source):
             tree = self._joined(self._finite_matrix(start))
-        except InputError as error:
-            blame(error, self._pairs.input.first.source)
-            raise
         return self._with_support(tree, start) if self._options.bootstrap else tree
 
     def table(self, tree: Tree, start: Start, compare: bool) -> Table:

@@ -3,7 +3,7 @@
 import importlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,19 +12,20 @@ from seqimpute.analyses import distance_options as choices
 from seqimpute.analyses.distance import DistanceAnalysis
 from seqimpute.analyses.distance_groups import GroupAnalysis
 from seqimpute.analyses.distance_matrix import check_room, gather_matrix
-from seqimpute.api.result import FileLike, Result, Scheduler, options_among, running
+from seqimpute.api.result import Result, options_among, running
 from seqimpute.errors import OptionError, parse_choice
 from seqimpute.execution import Start
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.matrix import Matrix, refuse_non_finite
+from seqimpute.readers.source import FileLike
 from seqimpute.reporters import formats
 from seqimpute.reporters.destination import FileIdentity, identities
 
 if TYPE_CHECKING:
     from Bio.Phylo.TreeConstruction import DistanceMatrix
 
-AlignmentLike = str | os.PathLike[str] | IO[str] | IO[bytes] | Mapping[str, Any] | Iterable[Any]
+AlignmentLike = FileLike | Mapping[str, Any] | Iterable[Any]
 
 
 class DistanceResult(Result):
@@ -168,7 +169,7 @@ def distance(
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
-    scheduler: Scheduler = None,
+    scheduler: Any = None,
     input_format: str | None = None,
 ) -> DistanceResult:
     """Labeled evolutionary distances for each pair of sequences, by plug-in and by imputation.

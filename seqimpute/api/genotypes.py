@@ -5,10 +5,11 @@ from typing import Any
 
 from seqimpute.analyses.genotype_options import GenotypeOptions
 from seqimpute.analyses.genotypes import analyse_genotypes
-from seqimpute.api.result import FileLike, Result, Scheduler, options_among, running
+from seqimpute.api.result import Result, options_among, running
 from seqimpute.execution import Run
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.readers.source import FileLike
 from seqimpute.reporters.destination import identities
 
 
@@ -37,7 +38,7 @@ def genotypes(
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
-    scheduler: Scheduler = None,
+    scheduler: Any = None,
     input_format: str | None = None,
     sample_names: FileLike | Iterable[str] | None = None,
     sample_count: int | None = None,

@@ -6,9 +6,10 @@ from typing import Any
 
 from seqimpute.analyses.haplotype_input import HaplotypeOptions
 from seqimpute.analyses.haplotypes import HaplotypeAnalysis
-from seqimpute.api.result import FileLike, Result, options_among
+from seqimpute.api.result import Result, options_among
 from seqimpute.execution import Run
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.readers.source import FileLike
 from seqimpute.reporters.destination import identities
 
 

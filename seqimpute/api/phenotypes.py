@@ -5,10 +5,11 @@ from functools import partial
 from typing import Any
 
 from seqimpute.analyses.phenotypes import PhenotypeAnalysis, PhenotypeOptions
-from seqimpute.api.result import FileLike, Result, options_among
+from seqimpute.api.result import Result, options_among
 from seqimpute.execution import Run
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.readers.source import FileLike
 from seqimpute.reporters.destination import identities
 
 

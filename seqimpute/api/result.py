@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import IO, TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,14 +16,10 @@ from seqimpute.reporters.pages import Pages, check_report_name, html_table, plot
 from seqimpute.tables import as_array
 
 if TYPE_CHECKING:
-    import distributed
     import pandas
 
 
 _NOTEBOOK_ROWS = 20
-
-FileLike = str | os.PathLike[str] | IO[str] | IO[bytes]
-Scheduler: TypeAlias = "str | distributed.Client | None"
 
 
 @contextmanager

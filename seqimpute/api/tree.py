@@ -8,7 +8,7 @@ from Bio.Phylo import Newick
 from seqimpute.analyses.distance_options import MATRIX_LABEL, MATRIX_MODEL
 from seqimpute.analyses.tree import TreeAnalysis
 from seqimpute.api.distance import AlignmentLike
-from seqimpute.api.result import Scheduler, options_among, running
+from seqimpute.api.result import options_among, running
 from seqimpute.inference.bootstrap import DEFAULT_SEED
 
 
@@ -28,7 +28,7 @@ def tree(
     bootstrap: int | None = None,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
-    scheduler: Scheduler = None,
+    scheduler: Any = None,
     input_format: str | None = None,
 ) -> Newick.Tree:
     """An unrooted tree from one matrix of labeled distances.

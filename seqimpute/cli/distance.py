@@ -11,7 +11,7 @@ from seqimpute.analyses.distance_groups import GroupAnalysis
 from seqimpute.analyses.distance_matrix import check_room, gather_matrix
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery
-from seqimpute.errors import InputError, OptionError, blame
+from seqimpute.errors import OptionError, blaming
 from seqimpute.reporters import formats
 
 _FORMATS = formats.TABLE_FORMATS + formats.MATRIX_FORMATS
@@ -126,16 +126,13 @@ def command(
             outlet.write_table(analysis.table())
             return
         run = outlet.report_on(analysis.table())
-        try:
+        with blaming(analysis.input.first.source):
             names = analysis.input.first.names
             check_room(len(names), len(analysis.input.second.names))
             matrix = gather_matrix(
                 run.blocks(), names, analysis.input.against_names, options.estimator
             )
             outlet.write(formats.matrix_chunks(matrix, delivery.format, fill, run.threads))
-        except InputError as error:
-            blame(error, analysis.input.first.source)
-            raise
 
 
 def _check_one_number_a_pair(options: choices.DistanceOptions, format_name: str) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute._native import kernels
+from seqimpute.models.rounding import settle_rounding
 from seqimpute.tables import Codes, Floats, Integers
 
 MODELS = ("hwe", "inbreeding")
@@ -91,11 +92,6 @@ def estimate(
         found[prefix + "imputation"] = settle_rounding(plugin, imputation)
         found[prefix + "posterior"] = np.reshape(draws, (3, rows, chains.draws))
     return Estimates(**arrays, **found)
-
-
-def settle_rounding(plugin: Floats, imputation: Floats) -> Floats:
-    """Where the two are equal by theorem, rounding must not pass for a difference."""
-    return np.where(abs(imputation - plugin) < 1e-9 * plugin, plugin, imputation)
 
 
 def lrt_p_values(statistics: Floats) -> Floats:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from seqimpute._native import cpu_path, kernels
 from seqimpute.models import kimura
-from seqimpute.models.hardy_weinberg import settle_rounding
 from seqimpute.models.labels import CODON_LABELS, Label
+from seqimpute.models.rounding import settle_rounding
 from seqimpute.tables import Codes, Floats, Integers
 
 MODELS = tuple(model.name for model in kernels.Model)

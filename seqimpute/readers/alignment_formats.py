@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from seqimpute.errors import InputError, OptionError, blame, quoted
+from seqimpute.errors import InputError, OptionError, blaming, quoted
 from seqimpute.readers.alignment import Alignment, build_alignment
 from seqimpute.readers.clustal import CLUSTAL
 from seqimpute.readers.fasta import FASTA
@@ -27,11 +27,8 @@ def read_alignment(
     """Read a path, an open file, or sequences in memory, which messages call `name`."""
     chosen = _format_named(input_format) if input_format else None
     if not is_file(data):
-        try:
+        with blaming(name):
             return build_alignment(records_of(data), name, False, keep_ambiguous)
-        except InputError as error:
-            blame(error, name)
-            raise
     with open_source(data) as source:
         chosen = chosen or _format_of(source.text_head())
         return build_alignment(

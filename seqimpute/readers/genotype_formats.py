@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seqimpute._native import kernels
-from seqimpute.errors import InputError, OptionError, blame, parse_choice, quoted
+from seqimpute.errors import InputError, OptionError, blaming, parse_choice, quoted
 from seqimpute.readers import htslib, vcf
 from seqimpute.readers.angsd import BEAGLE, GLF3
 from seqimpute.readers.bcf import BCF
@@ -43,11 +43,8 @@ def open_genotypes(data: Any, input_format: str | None, request: Request) -> Ite
             yield (chosen or _format_of(source)).read(source, request)
         return
     name = "the VariantFile" if is_pysam else "the array"
-    try:
+    with blaming(name):
         yield (_from_pysam if is_pysam else _from_array)(name, data, request)
-    except InputError as error:
-        blame(error, name)
-        raise
 
 
 def is_variant_file(data: Any) -> bool:

@@ -3,10 +3,11 @@
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import IO
 
-from seqimpute.errors import InputError, blame
+from seqimpute.errors import InputError, blaming
 from seqimpute.readers.compression import BGZF_END, bgzf_block
 from seqimpute.readers.index import INDEX_AGAIN, Index, Span, read_index
 from seqimpute.readers.regions import Regions
@@ -43,14 +44,9 @@ class IndexedFile:
                         raise _misfit()
 
         def sites() -> Iterator[Site]:
-            try:
+            with blaming(self.name), closing(chunks):
                 if spans:
                     yield from self.layout.sites(source, spans[0].start == 0)
-            except InputError as error:
-                blame(error, self.name)
-                raise
-            finally:
-                chunks.close()
 
         chunks = content()
         source = Source(self.name, chunks, size=sum(span.size for span in spans), doubt=doubt)

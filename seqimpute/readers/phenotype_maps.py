@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from seqimpute.errors import InputError, blame, listed, quoted
+from seqimpute.errors import InputError, blaming, listed, quoted
 from seqimpute.readers.sheets import Sheet, open_sheet, sheet_of
 from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.tabular import find_heading, read_rows
@@ -44,11 +44,8 @@ def read_map(given: Any) -> PhenotypeMap:
             return _of_sheet(sheet)
     if not hasattr(given, "items"):
         raise TypeError(f"a map is 'abo', a table or a mapping, not a {type(given).__name__}")
-    try:
+    with blaming("the map"):
         return _checked("the map", ((str(g), str(p), "") for g, p in given.items()), {})
-    except InputError as error:
-        blame(error, "the map")
-        raise
 
 
 def _of_sheet(sheet: Sheet) -> PhenotypeMap:

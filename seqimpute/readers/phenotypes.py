@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqimpute.errors import InputError, OptionError, blame, counted, listed, quoted
+from seqimpute.errors import InputError, OptionError, blaming, counted, listed, quoted
 from seqimpute.readers.phenotype_maps import Genotype, PhenotypeMap, check_size, parse_gl_string
 from seqimpute.readers.sheets import Sheet, open_sheet
 from seqimpute.readers.tabular import (
@@ -44,11 +44,8 @@ class PhenotypeCounts:
 def read_phenotypes(data: Any, known: PhenotypeMap | None) -> PhenotypeCounts:
     """A file, a data frame, or a mapping from phenotypes to counts."""
     if hasattr(data, "items") and not hasattr(data, "columns"):
-        try:
+        with blaming("the counts"):
             return _gathered("the counts", _of_mapping(data), known)
-        except InputError as error:
-            blame(error, "the counts")
-            raise
     headings = ["glstring"] if known is None else ["phenotype"]
 
     def is_header(cells: Sequence[str]) -> bool:

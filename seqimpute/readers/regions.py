@@ -33,9 +33,6 @@ class Regions:
                 self._firsts[contig].append(first)
                 lasts.append(last)
 
-    def on(self, contig: str) -> list[tuple[int, int]]:
-        return list(zip(self._firsts.get(contig, []), self._lasts.get(contig, []), strict=True))
-
     def warn_of_unused(self, has_site: Callable[[str], bool]) -> None:
         """Given whether a contig has a site in them. A file of regions may well list others."""
         has_site = cache(has_site)

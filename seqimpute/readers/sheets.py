@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from seqimpute.errors import InputError, blame, counted, listed, quoted
+from seqimpute.errors import InputError, blaming, counted, listed, quoted
 from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.tabular import (
     POPULATION_HEADINGS,
@@ -72,7 +72,7 @@ def open_sheet(
         return
     if not hasattr(data, "itertuples"):
         raise TypeError(f"expected a path, an open file or a data frame, not {type(data).__name__}")
-    try:
+    with blaming("the data frame"):
         headings = [*(str(name or "") for name in data.index.names), *map(str, data.columns)]
         if not is_header(headings):
             raise _no_header([*filter(None, headings)], needs)
@@ -81,9 +81,6 @@ def open_sheet(
             texts = list(map(_text, [*(index if data.index.nlevels > 1 else [index]), *cells]))
             rows.append(Row(number, texts, len(texts)))
         yield Sheet("the data frame", headings, rows, "row")
-    except InputError as error:
-        blame(error, "the data frame")
-        raise
 
 
 def sheet_of(

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, TextIO
 
-from seqimpute.errors import InputError, blame
+from seqimpute.errors import InputError, blaming
 from seqimpute.readers.compression import decompressed, peek
 from seqimpute.readers.encoding import clean_text
 
@@ -133,11 +133,8 @@ def open_source(file: FileLike) -> Iterator[Source]:
             path = name if os.path.isfile(name) else None
         else:
             handle = file
-        try:
+        with blaming(name):
             yield _source_of(name, handle, path)
-        except InputError as error:
-            blame(error, name)
-            raise
 
 
 class _ChunkReader(io.RawIOBase):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqimpute.errors import InputError, OptionError, blame, counted, listed, quoted
+from seqimpute.errors import InputError, OptionError, blaming, counted, listed, quoted
 from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.tabular import (
     TITLE_LINES,
@@ -48,11 +48,8 @@ def read_values(data: Any, column: str | int | None) -> Values:
     wanted = None if column is None else str(column)
     if not is_file(data):
         name = "the data frame" if hasattr(data, "columns") else "the values"
-        try:
+        with blaming(name):
             return Values(name, *_from_object(data, wanted))
-        except InputError as error:
-            blame(error, name)
-            raise
     with open_source(data) as source:
         lines = split_lines(source, int(wanted) if wanted and re.fullmatch("[1-9]", wanted) else 1)
         head = list(itertools.islice(lines, _HEAD_LINES))
