@@ -5,7 +5,7 @@ from typing import Any
 
 from Bio.Phylo.TreeConstruction import DistanceCalculator, DistanceMatrix
 
-from seqimpute.analyses import distance_options as choices
+from seqimpute.analyses.distance import options as choices
 from seqimpute.api.distance import distance
 from seqimpute.errors import OptionError
 

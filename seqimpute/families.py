@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seqimpute.analyses.mixture_options import parse_components
+from seqimpute.analyses.mixture.options import parse_components
 from seqimpute.errors import InputError, OptionError, parse_choice
 from seqimpute.inference.bootstrap import DEFAULT_SEED, random_stream
 from seqimpute.models import ambiguous, kimura

@@ -13,8 +13,8 @@ from pysam import bcftools
 from support import ROOT, public_file
 
 import seqimpute
-from seqimpute.readers.genotype_formats import open_genotypes
-from seqimpute.readers.sites import Request
+from seqimpute.readers.genotypes.formats import open_genotypes
+from seqimpute.readers.genotypes.sites import Request
 
 CALLS = ROOT / "data" / "example.vcf"
 POPULATIONS = ROOT / "data" / "populations.tsv"

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import REAL_ALIGNMENTS, alignments, plain, read, read_text, real_alignment, related
 
 from seqimpute import InputError
-from seqimpute.readers import fasta
+from seqimpute.readers.alignments import fasta
 
 CLEAN = {"one": "ACGTACGTACGT", "two": "ACGTTCG-ACGA", "three": "GCGTACG--CGT"}
 NEXUS = "#NEXUS\nbegin data;\ndimensions ntax=3 nchar=12;\nformat {};\nmatrix\n{};\nend;\n"

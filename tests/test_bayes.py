@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 from support import EXAMPLE, fasta, on_terminal, pair_with
 
 import seqimpute
-from seqimpute.analyses import distance as distance_analysis
-from seqimpute.analyses import genotype_batches
+from seqimpute.analyses.distance import analysis as distance_analysis
+from seqimpute.analyses.genotypes import batches as genotype_batches
 from seqimpute.inference.bayes import diagnose
 
 DRAWS = 60_000

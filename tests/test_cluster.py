@@ -17,8 +17,8 @@ from support import EXAMPLE, PROGRAM, QUERIES, ROOT, fasta, related
 
 import seqimpute
 from seqimpute import cluster as clusters
-from seqimpute.analyses import distance as distance_analysis
-from seqimpute.analyses import genotype_batches
+from seqimpute.analyses.distance import analysis as distance_analysis
+from seqimpute.analyses.genotypes import batches as genotype_batches
 
 pytestmark = pytest.mark.xdist_group("cluster")
 

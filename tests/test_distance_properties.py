@@ -14,10 +14,10 @@ from support import alignments, fasta, pair_with, related
 import seqimpute
 from seqimpute import matrix
 from seqimpute._native import kernels
-from seqimpute.analyses import distance as analysis
+from seqimpute.analyses.distance import analysis
 from seqimpute.models.pairs import Pairs
-from seqimpute.readers import alignment as packing
-from seqimpute.readers.alignment_formats import read_alignment
+from seqimpute.readers.alignments import packing
+from seqimpute.readers.alignments.formats import read_alignment
 
 CPU_PATHS = kernels.supported_cpu_paths()
 

@@ -23,7 +23,7 @@ from genotype_support import (
 from support import on_terminal
 
 import seqimpute
-from seqimpute.analyses import genotype_batches
+from seqimpute.analyses.genotypes import batches as genotype_batches
 
 MIXED = vcf("C,GT GT 0/1 1/2 0", ". GT 0/0 0/0 0/0", "C GT ./. ./. ./.")
 

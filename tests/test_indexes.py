@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seqimpute
-from seqimpute.readers.genotype_formats import open_genotypes
-from seqimpute.readers.indexed import open_indexed, shares, whole_file
-from seqimpute.readers.regions import Regions
-from seqimpute.readers.sites import Request
+from seqimpute.readers.genotypes.formats import open_genotypes
+from seqimpute.readers.genotypes.indexed import open_indexed, shares, whole_file
+from seqimpute.readers.genotypes.regions import Regions
+from seqimpute.readers.genotypes.sites import Request
 
 
 @pytest.fixture(scope="module", params=["tbi", "csi", "fine csi", "bcf"])

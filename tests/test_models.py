@@ -25,11 +25,11 @@ from support import (
 
 import seqimpute
 from seqimpute._native import kernels
-from seqimpute.analyses import distance as analysis
+from seqimpute.analyses.distance import analysis
 from seqimpute.models.labels import parse_label
 from seqimpute.models.pairs import Pairs
 from seqimpute.models.substitution import MODELS, CellCounts, Engine
-from seqimpute.readers.alignment_formats import read_alignment
+from seqimpute.readers.alignments.formats import read_alignment
 
 SINGLES = [f"{a}>{b}" for a, b in itertools.permutations(BASES, 2)]
 

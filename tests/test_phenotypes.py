@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import ROOT, on_terminal
 
 import seqimpute
-from seqimpute.analyses import phenotypes as analysis
+from seqimpute.analyses.phenotypes import analysis
 
 ABO = {"A": 186, "B": 38, "AB": 13, "O": 284}
 ABO_FILE = ROOT / "data" / "abo.tsv"

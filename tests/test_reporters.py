@@ -219,7 +219,7 @@ def test_values_that_are_not_finite(format_name, cli, save):
 
 
 def test_a_matrix_beyond_memory_is_refused_before_any_work(cli, monkeypatch):
-    monkeypatch.setattr("seqimpute.analyses.distance_matrix.usable_memory", lambda: 199)
+    monkeypatch.setattr("seqimpute.analyses.distance.matrix.usable_memory", lambda: 199)
     outcome = cli("distance", EXAMPLE, "--format", "npy")
     assert outcome.status == 1
     assert "a 5 x 5 matrix needs" in outcome.err

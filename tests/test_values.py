@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seqimpute import InputError
-from seqimpute.readers.values import read_values
+from seqimpute.readers.tables.values import read_values
 
 NAN = np.nan
 

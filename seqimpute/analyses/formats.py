@@ -4,7 +4,8 @@ from functools import partial
 
 from seqimpute.analyses.digests import Known
 from seqimpute.overview import Group, Overview, Section
-from seqimpute.readers import alignment_formats, genotype_formats
+from seqimpute.readers.alignments import formats as alignment_formats
+from seqimpute.readers.genotypes import formats as genotype_formats
 from seqimpute.readers.plugins import AlignmentFormat, installed
 from seqimpute.tables import Block, Table, Text
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from seqimpute.errors import InputError, OptionError, blame, blaming, counted, listed, quoted
-from seqimpute.readers import samples as sample_files
-from seqimpute.readers.region_files import read_regions
-from seqimpute.readers.regions import Regions, parse_regions
-from seqimpute.readers.sites import check_sample_names
+from seqimpute.readers.genotypes.regions import Regions, parse_regions
+from seqimpute.readers.genotypes.sites import check_sample_names
 from seqimpute.readers.source import FileLike, is_file, name_of
-from seqimpute.readers.tabular import is_absent
+from seqimpute.readers.tables import samples as sample_files
+from seqimpute.readers.tables.region_files import read_regions
+from seqimpute.readers.tables.tabular import is_absent
 from seqimpute.tables import Codes
 
 

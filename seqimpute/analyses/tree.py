@@ -12,15 +12,15 @@ import numpy as np
 
 from seqimpute._native import kernels
 from seqimpute.analyses.digests import Known
-from seqimpute.analyses.distance import DistanceAnalysis
-from seqimpute.analyses.distance_matrix import check_room, gather_matrix
-from seqimpute.analyses.distance_options import (
+from seqimpute.analyses.distance.analysis import DistanceAnalysis
+from seqimpute.analyses.distance.matrix import check_room, gather_matrix
+from seqimpute.analyses.distance.options import (
     MATRIX_LABEL,
     MATRIX_MODEL,
     DistanceOptions,
     check_symmetric,
 )
-from seqimpute.analyses.distance_story import REFERENCES, distance_methods
+from seqimpute.analyses.distance.story import REFERENCES, distance_methods
 from seqimpute.errors import OptionError, blaming, counted, listed, parse_choice
 from seqimpute.execution import Start, compute_each
 from seqimpute.inference.bootstrap import random_stream

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute.analyses import distance_options as choices
-from seqimpute.analyses.distance import DistanceAnalysis
-from seqimpute.analyses.distance_groups import GroupAnalysis
-from seqimpute.analyses.distance_matrix import check_room, gather_matrix
+from seqimpute.analyses.distance import options as choices
+from seqimpute.analyses.distance.analysis import DistanceAnalysis
+from seqimpute.analyses.distance.groups import GroupAnalysis
+from seqimpute.analyses.distance.matrix import check_room, gather_matrix
 from seqimpute.api.result import Result, options_among, running
 from seqimpute.errors import OptionError, parse_choice
 from seqimpute.execution import Start

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from seqimpute.analyses.genotype_options import GenotypeOptions
-from seqimpute.analyses.genotypes import analyse_genotypes
+from seqimpute.analyses.genotypes.analysis import analyse_genotypes
+from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.api.result import Result, options_among, running
 from seqimpute.execution import Run
 from seqimpute.inference.bayes import DEFAULT_CHAINS

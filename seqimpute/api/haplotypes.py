@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from seqimpute.analyses.haplotype_input import HaplotypeOptions
-from seqimpute.analyses.haplotypes import HaplotypeAnalysis
+from seqimpute.analyses.haplotypes.analysis import HaplotypeAnalysis
+from seqimpute.analyses.haplotypes.input import HaplotypeOptions
 from seqimpute.api.result import Result, options_among
 from seqimpute.execution import Run
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from seqimpute.analyses.mixture import MixtureAnalysis
-from seqimpute.analyses.mixture_options import MixtureOptions
+from seqimpute.analyses.mixture.analysis import MixtureAnalysis
+from seqimpute.analyses.mixture.options import MixtureOptions
 from seqimpute.api.result import Result, options_among
 from seqimpute.execution import Run
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED

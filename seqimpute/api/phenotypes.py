@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from seqimpute.analyses.phenotypes import PhenotypeAnalysis, PhenotypeOptions
+from seqimpute.analyses.phenotypes.analysis import PhenotypeAnalysis, PhenotypeOptions
 from seqimpute.api.result import Result, options_among
 from seqimpute.execution import Run
 from seqimpute.inference.bayes import DEFAULT_CHAINS

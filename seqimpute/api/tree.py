@@ -5,7 +5,7 @@ from typing import Any
 
 from Bio.Phylo import Newick
 
-from seqimpute.analyses.distance_options import MATRIX_LABEL, MATRIX_MODEL
+from seqimpute.analyses.distance.options import MATRIX_LABEL, MATRIX_MODEL
 from seqimpute.analyses.tree import TreeAnalysis
 from seqimpute.api.distance import AlignmentLike
 from seqimpute.api.result import options_among, running

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from seqimpute.analyses import distance_options as choices
-from seqimpute.analyses.distance import DistanceAnalysis
-from seqimpute.analyses.distance_groups import GroupAnalysis
-from seqimpute.analyses.distance_matrix import check_room, gather_matrix
+from seqimpute.analyses.distance import options as choices
+from seqimpute.analyses.distance.analysis import DistanceAnalysis
+from seqimpute.analyses.distance.groups import GroupAnalysis
+from seqimpute.analyses.distance.matrix import check_room, gather_matrix
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery
 from seqimpute.errors import OptionError, blaming

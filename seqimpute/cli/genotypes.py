@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from seqimpute.analyses import genotype_info
-from seqimpute.analyses.genotype_options import CHOICES, GenotypeOptions
-from seqimpute.analyses.genotypes import analyse_genotypes
+from seqimpute.analyses.genotypes import info as genotype_info
+from seqimpute.analyses.genotypes.analysis import analyse_genotypes
+from seqimpute.analyses.genotypes.options import CHOICES, GenotypeOptions
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery
 from seqimpute.errors import OptionError

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from seqimpute.analyses.haplotype_input import CHOICES, HaplotypeOptions
-from seqimpute.analyses.haplotypes import HaplotypeAnalysis
+from seqimpute.analyses.haplotypes.analysis import HaplotypeAnalysis
+from seqimpute.analyses.haplotypes.input import CHOICES, HaplotypeOptions
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery
 from seqimpute.reporters.formats import TABLE_FORMATS

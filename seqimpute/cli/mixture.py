@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from seqimpute.analyses.mixture import MixtureAnalysis
-from seqimpute.analyses.mixture_options import CHOICES, MixtureOptions
+from seqimpute.analyses.mixture.analysis import MixtureAnalysis
+from seqimpute.analyses.mixture.options import CHOICES, MixtureOptions
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery
 from seqimpute.reporters.formats import TABLE_FORMATS

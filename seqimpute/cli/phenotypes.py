@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from seqimpute.analyses.phenotypes import CHOICES, PhenotypeAnalysis, PhenotypeOptions
+from seqimpute.analyses.phenotypes.analysis import CHOICES, PhenotypeAnalysis, PhenotypeOptions
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery
 from seqimpute.reporters.formats import TABLE_FORMATS

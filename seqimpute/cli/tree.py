@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from seqimpute.analyses.distance_options import MATRIX_LABEL, MATRIX_MODEL
+from seqimpute.analyses.distance.options import MATRIX_LABEL, MATRIX_MODEL
 from seqimpute.analyses.tree import CHOICES, TreeAnalysis
 from seqimpute.cli import flags
 from seqimpute.cli.delivery import Delivery

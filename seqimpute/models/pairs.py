@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from seqimpute._native import cpu_path, kernels
 from seqimpute.tables import Codes, Floats, Integers
 
-Planes = NDArray[np.uint64]  # see readers.alignment.Alignment
+Planes = NDArray[np.uint64]  # see readers.alignments.packing.Alignment
 Cells = tuple[Codes, Floats, Integers]  # see substitution.CellCounts
 
 

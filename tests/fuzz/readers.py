@@ -8,15 +8,15 @@ import tempfile
 import warnings
 
 import seqimpute
-from seqimpute.analyses.haplotype_input import HaplotypeOptions, read_cohort
+from seqimpute.analyses.haplotypes.input import HaplotypeOptions, read_cohort
 from seqimpute.errors import OptionError
-from seqimpute.readers.index import read_index
-from seqimpute.readers.phenotype_maps import read_map
-from seqimpute.readers.phenotypes import read_phenotypes
-from seqimpute.readers.region_files import read_regions
-from seqimpute.readers.regions import Regions
-from seqimpute.readers.samples import read_population_map
-from seqimpute.readers.values import read_values
+from seqimpute.readers.genotypes.index import read_index
+from seqimpute.readers.genotypes.regions import Regions
+from seqimpute.readers.tables.phenotype_maps import read_map
+from seqimpute.readers.tables.phenotypes import read_phenotypes
+from seqimpute.readers.tables.region_files import read_regions
+from seqimpute.readers.tables.samples import read_population_map
+from seqimpute.readers.tables.values import read_values
 
 
 def _genotypes(file):

@@ -1,0 +1,1 @@
+"""`distance`, and the matrices that `tree` starts from."""

@@ -1,0 +1,1 @@
+"""`genotypes`: batches of sites, their fits, and three tables of those."""

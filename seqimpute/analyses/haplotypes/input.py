@@ -1,0 +1,137 @@
+"""The options of `haplotypes`, and the individuals that they select from a VCF or a table."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seqimpute.analyses.selection import Selectors, as_list, select_samples
+from seqimpute.analyses.settings import Uncertainty, check_one_pipe, choose
+from seqimpute.errors import InputError, OptionError, counted
+from seqimpute.models.haplotypes import MOST_LOCI
+from seqimpute.readers.genotypes.angsd import BEAGLE
+from seqimpute.readers.genotypes.bcf import BCF
+from seqimpute.readers.genotypes.formats import is_variant_file, open_genotypes
+from seqimpute.readers.genotypes.sites import CALLS_WITH_DEPTH, Request, SiteFile
+from seqimpute.readers.genotypes.vcf import VCF
+from seqimpute.readers.source import is_file, open_source
+from seqimpute.readers.tables import multilocus
+from seqimpute.readers.tables.multilocus import Multilocus
+from seqimpute.readers.tables.sheets import Sheet, open_sheet, sheet_of
+from seqimpute.readers.tables.tabular import read_rows
+from seqimpute.tables import Integers
+
+CHOICES = {"table": ("haplotypes", "diplotypes", "individuals")}
+
+_NEEDS = "two columns for each locus, side by side, such as DQB.a1 and then DQB.a2"
+
+
+@dataclass
+class HaplotypeOptions(Selectors, Uncertainty):
+    table: str = "haplotypes"
+    loci: str | Iterable[str] | None = None
+    missing_code: str | Iterable[str] | None = None
+
+    def __post_init__(self) -> None:
+        Selectors.__post_init__(self)
+        Uncertainty.__post_init__(self)
+        choose(self, CHOICES)
+        self.loci = None if self.loci is None else list(dict.fromkeys(_words(self.loci)))
+        self.missing_code = None if self.missing_code is None else _words(self.missing_code)
+        if self.loci == []:
+            raise OptionError("the list of loci is empty")
+        if self.bootstrap and self.table == "individuals":
+            raise OptionError("the bootstrap is for the tables of haplotypes and diplotypes")
+
+
+class Cohort(NamedTuple):
+    source: str
+    genotypes: Multilocus
+    members: dict[str, Integers]  # of each population; all have some data
+
+
+def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
+    check_one_pipe([data, *options.files()])
+    request = Request(CALLS_WITH_DEPTH, options.read_regions())
+    if is_variant_file(data):
+        with open_genotypes(data, None, request) as file:
+            return _of_sites(file, request, options)
+    if not is_file(data):
+        with open_sheet(data, _is_header, _NEEDS) as sheet:
+            return _of_sheet(sheet, options)
+    with open_source(data) as source:
+        for variants in (BCF, VCF):
+            if variants.sniff(source):
+                return _of_sites(variants.read(source, request), request, options)
+        if BEAGLE.sniff(source):
+            raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
+        return _of_sheet(sheet_of(source.name, read_rows(source), _is_header, _NEEDS), options)
+
+
+def _words(given: Any) -> list[str]:
+    return [
+        str(word).strip() for word in (as_list(given) if isinstance(given, Iterable) else [given])
+    ]
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    return bool(multilocus.locus_columns(cells))
+
+
+def _too_many_loci(remedy: str) -> InputError:
+    return InputError(f"there are more loci than the limit of {MOST_LOCI}", remedy)
+
+
+def _of_sites(file: SiteFile, request: Request, options: HaplotypeOptions) -> Cohort:
+    if options.loci or options.missing_code:
+        raise OptionError("loci and a missing code are for tables; choose a VCF's sites by regions")
+    sites, regions = [], request.regions
+    for site in file.sites:
+        within = not regions or regions.overlap(site.chrom, site.pos, site.last)
+        if within and (site.passed or not options.pass_only):
+            sites.append(site)
+            if len(sites) > MOST_LOCI:
+                raise _too_many_loci(
+                    "Choose a few dozen linked sites with --regions; "
+                    "for more, use a phasing program such as SHAPEIT or Beagle"
+                )
+    if not sites:
+        raise InputError("no site was found", "Check the regions, and names such as chr1 against 1")
+    if regions:
+        regions.warn_of_unused({site.chrom for site in sites}.__contains__)
+    return _cohort(file.name, multilocus.from_sites(file, sites), options, None)
+
+
+def _of_sheet(sheet: Sheet, options: HaplotypeOptions) -> Cohort:
+    if options.regions or options.regions_file or options.pass_only:
+        raise OptionError("regions and filters are for VCF; choose a table's columns by loci")
+    loci = None if options.loci is None else list(options.loci)
+    if len(loci or multilocus.locus_columns(sheet.headings)) > MOST_LOCI:
+        raise _too_many_loci("Choose some linked ones with --loci")
+    genotypes = multilocus.from_sheet(sheet, loci, list(options.missing_code or []))
+    own = sheet.populations() if options.populations is None else None
+    return _cohort(sheet.name, genotypes, options, own)
+
+
+def _cohort(
+    source: str, genotypes: Multilocus, options: HaplotypeOptions, own: Sequence[str] | None
+) -> Cohort:
+    """`own` is the population of each individual, where the input itself gives it."""
+    selection = select_samples(genotypes.individuals, options)
+    kept = np.flatnonzero(selection.places >= 0)
+    names = [selection.populations[k] for k in selection.population_of]
+    names = [own[index] for index in kept.tolist()] if own else names
+    typed = (genotypes.calls[kept] >= 0).any(axis=(1, 2))
+    if not typed.any():
+        raise InputError("nobody has a genotype at these loci", "Check the loci and missing codes")
+    if not typed.all():
+        absent = counted(int((~typed).sum()), "individual")
+        warnings.warn(f"{source}: {absent} without a genotype at any locus: left out", stacklevel=1)
+    population_of = np.array(names, object)
+    members = {
+        name: kept[typed & (population_of == name)]
+        for name in (dict.fromkeys(names) if own else selection.populations)
+    }
+    return Cohort(source, genotypes, {name: rows for name, rows in members.items() if len(rows)})
