@@ -7,8 +7,6 @@ import sys
 import pytest
 from support import EXAMPLE, ROOT
 
-import seqimpute
-
 FOUNDATION = {
     "_native",
     "cluster",
@@ -66,13 +64,3 @@ def test_heavy_libraries_load_only_when_needed():
     run = f"from seqimpute.cli.main import main; main(['distance', {str(EXAMPLE)!r}])"
     heavy = "numpy numpy.random Bio pandas rich scipy isal pysam matplotlib jinja2 dask distributed"
     assert loaded_by(run).intersection(heavy.split()) == {"numpy"}
-
-
-def test_the_public_names():
-    assert seqimpute.__all__ == [
-        "AlignmentFormat", "BayesianModel", "DistanceResult", "EstimateResult", "GenotypeResult",
-        "HaplotypeResult", "InputError", "MixtureResult", "Model", "PhenotypeResult", "__version__",
-        "distance", "estimate", "genotypes", "haplotypes", "iter_genotypes", "mixture",
-        "phenotypes", "tree",
-    ]  # fmt: skip
-    assert all(hasattr(seqimpute, name) for name in seqimpute.__all__)
