@@ -36,8 +36,11 @@ def main() -> None:
         rows = on_bases(folder, arguments.sequences, arguments.cogent3, arguments.runs)
         rows += on_genes(folder, arguments.genes, arguments.runs)
     print_table(
-        ["Job", "Seconds", "Ratio", "Target"],
-        ([job, f"{cost.seconds:.2f}", *rest] for job, cost, *rest in rows),
+        ["Job", "Seconds", "Peak MB", "Ratio", "Target"],
+        (
+            [job, f"{c.seconds:.2f}", f"{c.megabytes:.0f}" * (c.megabytes > 0), *rest]
+            for job, c, *rest in rows
+        ),
     )
 
 
@@ -84,7 +87,7 @@ def on_genes(folder: Path, genes: Path, runs: int) -> list[tuple]:
             codons,
             f"{of_yn00.seconds / codons.seconds:.1f}x the first, "
             f"{by_pair.seconds / codons.seconds:.0f}x the second",
-            "20x",
+            "20x the second",
         ),
         ("SciPy, GTR, from a sample of pairs", of_scipy, "", ""),
         ("`--model gtr --label total`", gtr, f"{of_scipy.seconds / gtr.seconds:.0f}x SciPy", "20x"),

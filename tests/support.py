@@ -65,6 +65,10 @@ def require_r(package):
         pytest.skip(f"R with {package} is not installed")
 
 
+def code_blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
 def fasta(sequences):
     return "".join(f">{name}\n{letters}\n" for name, letters in sequences.items())
 

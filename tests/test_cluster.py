@@ -13,7 +13,7 @@ from contextlib import contextmanager
 import pytest
 from distributed import Client
 from genotype_support import CALLS, POPULATIONS, indexed, scattered_calls
-from support import EXAMPLE, PROGRAM, QUERIES, ROOT, fasta, related
+from support import EXAMPLE, PROGRAM, QUERIES, ROOT, code_blocks, fasta, related
 
 import seqimpute
 from seqimpute import cluster as clusters
@@ -285,3 +285,45 @@ def test_without_dask_the_extra_is_named(cli, monkeypatch):
     outcome = cli("tree", EXAMPLE, "--scheduler", "tcp://127.0.0.1:1")
     assert outcome.status == 2
     assert "pip install '.[cluster]'" in outcome.err
+
+
+def test_the_commands_in_the_docs(tmp_path):
+    """With their machine's name changed to ours."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+    shown = code_blocks(ROOT / "docs" / "clusters.md", "sh")[1]
+    lines = shown.replace("node1", "127.0.0.1").replace("8786", port).replace("auto", "1")
+    scheduler, worker, run = ([sys.executable, "-m", *line.split()] for line in lines.splitlines())
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    quietly = {"cwd": tmp_path, "stderr": subprocess.DEVNULL, "start_new_session": True}
+    servers = [subprocess.Popen([*own, *_LOOPBACK], **quietly) for own in (scheduler, worker)]
+    try:
+        Client(f"tcp://127.0.0.1:{port}", timeout=90, set_as_default=False).close()
+        subprocess.run(run, cwd=tmp_path, check=True, timeout=90)
+    finally:
+        for server in servers:
+            os.killpg(server.pid, signal.SIGKILL)
+            server.wait()
+    assert len((tmp_path / "distances.tsv").read_text().splitlines()) == 91
+
+
+SBATCH = """#!/bin/sh
+sed 's/^#SBATCH.*//' "$1" | setsid bash > /dev/null 2>&1 &
+echo "Submitted batch job $!"
+"""
+
+
+@pytest.mark.skipif(not shutil.which("setsid"), reason="needs setsid")
+def test_the_slurm_example_in_the_docs(tmp_path):
+    """With one small job, and stand-ins for Slurm that start it on this machine."""
+    for name, script in {"sbatch": SBATCH, "scancel": '#!/bin/sh\nkill -9 "-$1"\n'}.items():
+        (tmp_path / name).write_text(script)
+        (tmp_path / name).chmod(0o755)
+    here = """cores=1, worker_extra_args=["--host", "127.0.0.1"], scheduler_options={
+        "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}"""
+    [shown] = code_blocks(ROOT / "docs" / "clusters.md", "python")
+    program = shown.replace("cores=16", here).replace("jobs=10", "jobs=1")
+    command = [sys.executable, "-c", program + "print(tree.count_terminals())"]
+    environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    assert subprocess.check_output(command, cwd=ROOT, env=environment, timeout=90) == b"5\n"

@@ -9,16 +9,12 @@ import sys
 import pandas as pd
 import pytest
 from genotype_support import CALLS, POPULATIONS, require
-from support import EXAMPLE, QUERIES, ROOT, fasta, on_terminal, require_r
+from support import EXAMPLE, QUERIES, ROOT, code_blocks, fasta, on_terminal, require_r
 
 import seqimpute
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LENIENCY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-
-
-def code_blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
 def pages_with(language):
@@ -174,3 +170,15 @@ def test_the_papers_studies_run_and_draw_the_figures_of_the_docs(tmp_path):
     assert "of the theorem's limits" in benchmark("paper.py", "--repeats", 4, "--folder", tmp_path)
     drawn = {path.name for path in tmp_path.iterdir()}
     assert drawn == {path.name for path in (ROOT / "docs" / "figures").iterdir()}
+
+
+def test_the_scale_benchmark_runs():
+    assert len(benchmark("scale.py", "--shrink", 1000).splitlines()) == 19
+
+
+def test_the_interrupts_benchmark_runs():
+    assert "Joining" in benchmark("interrupts.py", "--size", 20, "--moments", 0)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {seqimpute.__version__}\n" in (ROOT / "CITATION.cff").read_text()
