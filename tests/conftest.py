@@ -1,7 +1,11 @@
+import os
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Before NumPy loads: the tests run in several processes, whose BLAS threads would fight.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from seqimpute.cli.main import main
 

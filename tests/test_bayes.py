@@ -81,6 +81,7 @@ def test_genotypes(p, ploidies, options):
 
 
 @pytest.mark.parametrize("options", [{}, {"prior": 2}, {"model": "inbreeding"}], ids=str)
+@pytest.mark.heavy
 def test_phenotypes(options):
     counts = {"A": 30, "B": 7, "AB": 2, "O": 20}
     allowed = {
@@ -97,6 +98,7 @@ def test_phenotypes(options):
 
 @pytest.mark.parametrize(("model", "points"), [("jc", 60), ("k2p", 30), ("k3p", 14)])
 @pytest.mark.parametrize(("classes", "prior"), [((40, 9, 3, 0), (1, 6)), ((12, 6, 3, 4), (3, 12))])
+@pytest.mark.heavy
 def test_distances(model, points, classes, prior):
     pair = pair_with(*classes)
     counts, (shape, rate) = slow_distance.count_matrix(*pair.values()), prior

@@ -61,6 +61,7 @@ def test_every_genetic_code(table):
 
 @pytest.mark.parametrize("model", ["k2p", "tn93"])
 @pytest.mark.parametrize("change", [0.02, 0.15])
+@pytest.mark.heavy
 def test_gamma_rates_match_quadrature(model, change):
     rows, counts, fits = first_pair(related(2, 1500, change=change), model, gamma=1.5)
     expected = [

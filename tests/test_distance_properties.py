@@ -60,6 +60,7 @@ def test_a_pair_depends_neither_on_its_direction_nor_on_other_sequences(sequence
     ],
     ids=lambda flags: " ".join(map(str, flags)),
 )
+@pytest.mark.heavy
 def test_threads_block_size_and_cpu_path_change_no_byte(flags, cli, save, monkeypatch):
     path = save(fasta(related(13, 700)))
     expected = cli("distance", path, *flags)

@@ -32,6 +32,7 @@ def assert_as_pysam(ours, path, field="auto", step=1):
 
 @pytest.mark.parametrize("name", [n for n in REAL_VCFS if n != "1kg_exome_1182.vcf"])
 @pytest.mark.parametrize("field", ["auto", "GT"])
+@pytest.mark.heavy
 def test_real_files_read_as_pysam_reads_them(name, field, save):
     """pysam refuses the exome file, and needs plain gzip unpacked and undeclared tags declared."""
     path = real_genotypes(name)

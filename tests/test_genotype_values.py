@@ -259,6 +259,7 @@ CALLED = [
 
 
 @pytest.mark.parametrize("name", [*CALLED, "gatk_haploidX_3.vcf"])
+@pytest.mark.heavy
 def test_bcftools_counts_the_same_alleles(name, save):
     """Not the tetraploids, of whose four alleles the plugin counts two."""
     require("bcftools")
@@ -277,6 +278,7 @@ def test_bcftools_counts_the_same_alleles(name, save):
 
 
 @pytest.mark.parametrize("name", CALLED)
+@pytest.mark.heavy
 def test_plink2_gives_the_same_exact_test(name, tmp_path):
     require("plink2")
     path = real_genotypes(name)
@@ -292,11 +294,13 @@ def test_plink2_gives_the_same_exact_test(name, tmp_path):
 
 
 @pytest.mark.parametrize(("depth", "p"), [(4, 0.3), (20, 0.2)])
+@pytest.mark.heavy
 def test_under_hardy_weinberg_the_test_and_the_intervals_keep_their_word(depth, p):
     shares = calibration(likelihoods(3000, 300, depth, p, seed=5), p, replicates=400)
     assert list(shares.values()) == pytest.approx([0.05, 0.95, 0.95, 0.95], abs=0.02)
 
 
+@pytest.mark.heavy
 def test_summary_intervals_cover_though_bias_outweighs_noise():
     data = likelihoods(30 * 400, 20, 10, 0.3).reshape(30, 400, 20, 3)
     assert min(summary_coverage(data, 0.3, replicates=100)) >= 0.85

@@ -90,6 +90,7 @@ def test_all_three_tables_match_em_over_every_haplotype(seed, sizes):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.heavy
 def test_hla_reaches_what_haplo_em_does(seed):
     path = public_file("genotypes", "haplostats_hla.demo.tab")
     top = frame(path, loci="DQB,DRB,B", missing_code=0, seed=seed).iloc[0]
@@ -97,6 +98,7 @@ def test_hla_reaches_what_haplo_em_does(seed):
     assert (top.haplotype, top.frequency) == ("21~3~8", pytest.approx(0.104, abs=5e-4))
 
 
+@pytest.mark.heavy
 def test_haplo_em_agrees_where_there_is_one_peak():
     require_r("haplo.stats")
     script = """
@@ -119,6 +121,7 @@ def test_the_example_recovers_its_truth_within_the_intervals():
     assert list(found.plugin_se) == pytest.approx(list(binomial), rel=0.15)
 
 
+@pytest.mark.heavy
 def test_thirty_linked_snps(tmp_path):
     found = frame(linked_snps(tmp_path / "snps.vcf", samples=300))
     assert found.frequency[:20].sum() > 0.8  # the founders
@@ -223,6 +226,7 @@ def test_threads_change_no_byte(table, cli):
         ("--table individuals", "population individual haplotype1 haplotype2 posterior"),
     ],
 )
+@pytest.mark.heavy
 def test_columns_and_views(flags, columns, cli):
     assert list(cli("haplotypes", UNPHASED, *flags.split()).rows[0]) == columns.split()
     shown, status = on_terminal(f"seqimpute haplotypes data/unphased.tsv {flags}")

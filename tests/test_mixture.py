@@ -88,6 +88,7 @@ def test_a_narrow_component_is_found_inside_a_wide_one():
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("odd", [[0] * 200, [99], [99, 99], [-1e6]], ids=len)
+@pytest.mark.heavy
 def test_spikes_and_outliers_get_a_component_and_a_warning(odd, seed):
     values = np.concatenate([odd, groups(seed, [4, 10])])
     with pytest.warns(UserWarning, match="collapsed onto repeated values or outliers"):

@@ -69,6 +69,7 @@ def test_without_ambiguity_imputation_is_what_was_observed(counts):
 @settings(max_examples=60)
 @given(st.lists(st.sampled_from("abcdefg"), min_size=10, max_size=10), st.integers(0, 999))
 @pytest.mark.filterwarnings("ignore:.*not_identified")
+@pytest.mark.heavy
 def test_any_map_reaches_what_plain_em_does(phenotypes, seed):
     phenotype_of = dict(zip(names(4), phenotypes, strict=True))
     rng = np.random.default_rng(seed)
@@ -240,6 +241,7 @@ def test_each_population_is_fitted_alone():
     )
 
 
+@pytest.mark.heavy
 def test_bootstrap_errors_are_those_of_fresh_samples():
     rng = np.random.default_rng(1)
     shares = np.array(list(ABO.values())) / 521

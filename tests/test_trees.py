@@ -148,6 +148,7 @@ def test_a_tie_among_identical_sequences_is_no_support():
     "flags",
     [[], ["--model", "tn93", "--ambiguous", "impute"], ["--gaps", "complete", "--positions", "1"]],
 )
+@pytest.mark.heavy
 def test_threads_change_no_byte_and_the_seed_does(cli, save, flags):
     command = ["tree", save(fasta(related(40, 300, missing=0.003))), "--bootstrap", 130, *flags]
     first = cli(*command, "--threads", 1)
