@@ -48,9 +48,13 @@ def open_cluster(scheduler: Any, tell: Callable[[str], None]) -> Iterator["Clust
 
 
 def _connect(address: str) -> Client:
-    malformed = OptionError(f"{address!r} is no scheduler's address, such as tcp://node1:8786")
+    def malformed(why: object) -> OptionError:
+        return OptionError(
+            f"Dask can't use the address {address!r} ({why}); give one such as tcp://node1:8786"
+        )
+
     if not address.strip():  # Dask would start a cluster of its own
-        raise malformed
+        raise malformed("it is empty")
     attempt: futures.Future[Client] = futures.Future()
 
     def connect() -> None:
@@ -64,7 +68,7 @@ def _connect(address: str) -> Client:
     try:
         return attempt.result(CONNECT_SECONDS)
     except (ValueError, TypeError) as error:
-        raise malformed from error
+        raise malformed(error) from error
     except OSError as error:
         raise ConnectionError(
             f"no Dask scheduler answered at {address} within {CONNECT_SECONDS:g} seconds. "
@@ -80,7 +84,7 @@ class _Job(NamedTuple):
 
 
 class Cluster:
-    """What is sent is the result of a job, not scattered, so it outlives any worker."""
+    """The workers of one client, for as long as a command runs."""
 
     def __init__(self, client: Client, tell: Callable[[str], None]) -> None:
         self._client, self._tell = client, tell
@@ -94,6 +98,8 @@ class Cluster:
         self, function: Callable[[Any], Iterable[T]], tasks: Iterable[Any], shared: Sequence[object]
     ) -> Iterator[T]:
         """The results of each task, in order. The `shared` objects travel once, and never back."""
+        while not self._look_for_workers():  # nothing is sent before they have been checked
+            time.sleep(_POLL_SECONDS / 4)
         objects, code = self._share(shared), self._submit(bytes, _pack(function, shared))
         remaining, count = iter(tasks), 1
         jobs: deque[_Job] = deque()
@@ -122,8 +128,9 @@ class Cluster:
             self._sent.popitem()[1][1].release()
 
     def _share(self, shared: Sequence[object]) -> _Future:
+        """Unlike scattered data, a job's result can be made again when its workers have died."""
         if (key := tuple(map(id, shared))) not in self._sent:
-            self._sent[key] = shared, self._submit(_Shared, _VERSIONS, _pack(shared, ()))
+            self._sent[key] = shared, self._submit(_Shared, _pack(shared, ()))
         return self._sent[key][1]
 
     def _submit(self, function: Any, *arguments: Any, worker: str | None = None) -> _Future:
@@ -138,14 +145,27 @@ class Cluster:
         busy = Counter(job.worker for job in jobs if not job.future.done())
         return min(self._threads, key=lambda w: busy[w] / self._threads[w], default=None)
 
-    def _look_for_workers(self) -> None:
-        if time.monotonic() < self._asked + _POLL_SECONDS:
-            return
+    def _look_for_workers(self) -> bool:
+        if time.monotonic() >= self._asked + _POLL_SECONDS:
+            with self._explained():
+                threads = self._client.nthreads()
+            if new := sorted(threads.keys() - self._threads.keys()):
+                self._check(new)
+            if not (threads or self._waiting):
+                self._tell(f"waiting for a worker to join {self._address}")
+            self._threads, self._waiting, self._asked = threads, not threads, time.monotonic()
+        return bool(self._threads)
+
+    def _check(self, workers: list[str]) -> None:
+        """A worker that can't load a job just exits. So ask in a way that needs nothing of ours."""
+        question = "__import__('seqimpute.cluster').cluster._VERSIONS"
         with self._explained():
-            self._threads, self._asked = self._client.nthreads(), time.monotonic()
-        if not (self._threads or self._waiting):
-            self._tell(f"waiting for a worker to join {self._address}")
-        self._waiting = not self._threads
+            answers = self._client.run(eval, question, workers=workers, on_error="return")
+        for worker, answer in answers.items():
+            if isinstance(answer, str | ImportError) and answer != _VERSIONS:
+                raise ConnectionError(
+                    f"every worker needs {_VERSIONS}, but the one at {worker} answers: {answer}"
+                )
 
     def _result(self, future: _Future) -> tuple[float, bytes] | None:
         """None if it takes a while, in which more workers may have come."""
@@ -161,15 +181,13 @@ class Cluster:
             yield
         except KilledWorker as error:
             raise ConnectionError(
-                "one block outlasted several workers in turn. They may be short of memory: "
-                "see their logs"
+                "several workers died on one block. They may be short of memory: see their logs"
             ) from error
         except Exception as error:
             causes = (error, error.__cause__)
             if any(isinstance(cause, ImportError) for cause in causes):
                 raise ConnectionError(
-                    f"the cluster can't load seqimpute ({error.__cause__ or error}). "
-                    f"Its scheduler and workers all need {_VERSIONS}"
+                    f"the scheduler needs {_VERSIONS} too, but answers: {error.__cause__ or error}"
                 ) from error
             if self._client.status != "running" or isinstance(
                 error, futures.CancelledError | OSError
@@ -183,9 +201,7 @@ class Cluster:
 class _Shared:
     """Made on a worker. Dask would take a bare list apart, and its objects refer to each other."""
 
-    def __init__(self, versions: str, packed: bytes) -> None:
-        if versions != _VERSIONS:
-            raise OptionError(f"a worker has {_VERSIONS}; they all need {versions}")
+    def __init__(self, packed: bytes) -> None:
         self.objects, self._size = _unpack(packed, ()), len(packed)
 
     def __sizeof__(self) -> int:

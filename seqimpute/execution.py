@@ -30,7 +30,12 @@ def ordered_map(function: Callable[[Any], T], tasks: Iterable[Any], threads: int
     in_flight: deque[Future[T]] = deque()
     try:
         for task in tasks:
-            in_flight.append(pool.submit(function, task))
+            try:
+                in_flight.append(pool.submit(function, task))
+            except RuntimeError as error:
+                raise OSError(
+                    f"no room for {threads} threads ({error}). Ask for fewer with --threads"
+                ) from error
             if len(in_flight) > 2 * threads:
                 yield in_flight.popleft().result()
         while in_flight:

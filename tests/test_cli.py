@@ -197,3 +197,13 @@ def test_progress_shows_on_a_terminal(quiet, large, tmp_path):
     shown, status = on_terminal(command, tmp_path, raw=True)
     assert status == 0
     assert (shown == "") if quiet else ("44,850 of 44,850 pairs" in shown)
+
+
+def test_no_room_for_threads(cli, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr("threading.Thread.start", refuse)
+    outcome = cli("distance", EXAMPLE, "--threads", 64)
+    assert outcome.status == 1
+    assert "Ask for fewer with --threads" in outcome.err

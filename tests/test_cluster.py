@@ -40,9 +40,9 @@ class Processes:
         wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
 
-    def add_worker(self):
+    def add_worker(self, *more):
         flags = ["--no-nanny", "--nthreads", "1", "--local-directory", self.folder]
-        return self._start("worker", self.address, *flags)
+        return self._start("worker", self.address, *flags, *more)
 
     def _start(self, *arguments):
         command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
@@ -208,8 +208,27 @@ def test_a_client_is_used_and_left_open_and_empty(cluster, small_blocks, sent):
 def test_workers_with_another_version_are_refused(cluster, cli, monkeypatch):
     monkeypatch.setattr(clusters, "_VERSIONS", "seqimpute 99")
     outcome = cli("distance", EXAMPLE, "--scheduler", cluster.address)
-    assert outcome.status == 2
-    assert "they all need seqimpute 99" in outcome.err
+    assert outcome.status == 1
+    assert "every worker needs seqimpute 99, but the one at tcp://127.0.0.1:" in outcome.err
+
+
+def test_a_worker_without_seqimpute_is_named_and_unharmed(cli, tmp_path):
+    hide = tmp_path / "hide.py"
+    hide.write_text("import sys; sys.modules['seqimpute'] = None")
+    with started(tmp_path, workers=0) as own:
+        own.add_worker("--preload", hide)
+        outcome = cli("distance", EXAMPLE, "--scheduler", own.address, "--quiet")
+        assert len(own.client.nthreads()) == 1
+    assert (outcome.status, outcome.err.count("\n")) == (1, 1)
+    assert "answers: No module named 'seqimpute" in outcome.err
+
+
+def test_a_damaged_index_is_not_needed(cluster, cli, tmp_path):
+    path = indexed(CALLS.read_text(), tmp_path, "tbi")
+    path.with_suffix(".gz.tbi").write_bytes(b"")
+    remote = cli("genotypes", path, "--scheduler", cluster.address)
+    assert remote.raw == cli("genotypes", path).raw
+    assert "It was not used" in remote.err
 
 
 @contextmanager
@@ -276,7 +295,7 @@ def test_an_unreachable_scheduler(listens):
 def test_a_malformed_address(address, cli):
     outcome = cli("distance", EXAMPLE, "--scheduler", address)
     assert outcome.status == 2
-    assert "is no scheduler's address" in outcome.err
+    assert "give one such as tcp://node1:8786" in outcome.err
 
 
 def test_without_dask_the_extra_is_named(cli, monkeypatch):

@@ -50,6 +50,7 @@ def test_generated_alignments_match_the_64_state_chain(model, change):
 @pytest.mark.parametrize(
     ("name", "table"), [("abglobin.nuc", 1), ("brca1.fasta", 1), ("mtCDNApri.nuc", 2)]
 )
+@pytest.mark.heavy
 def test_real_alignments_match_the_64_state_chain(model, name, table):
     assert_as_defined(read(real_alignment(name)), model, table)
 

@@ -42,6 +42,7 @@ def test_real_files_read_as_pysam_reads_them(name, field, save):
     assert_as_pysam(scanned(path, field), save(content), field)
 
 
+@pytest.mark.heavy
 def test_the_file_that_pysam_refuses_reads_as_it_does_once_its_header_is_right(save):
     path = real_genotypes("1kg_exome_1182.vcf")
     mended = path.read_text().replace("ID=GQ,Number=1,Type=Integer", "ID=GQ,Number=1,Type=Float")

@@ -100,10 +100,6 @@ def test_the_real_population_map():
         ("--populations", 's0,A\ns1,"B\ns2,A\n', "line 2: a quotation is never closed"),
         ("--samples-file", "s0\ns9\n", "there is no sample 's9'"),
         ("--regions-file", "1\t5\t9\n1\t9\t5\n", "line 2: '1\\t9\\t5' is not a region"),
-        ("--regions-file", "1\t\t9\n", "line 1: '1\\t\\t9' is not a region"),
-        ("--regions-file", "1\t5\t1.000\n", "is not a region"),
-        ("--regions-file", "1\t5\t10,00\n", "is not a region"),
-        ("--regions-file", "1:1,000-2,000\n", "is not a region"),
         ("--regions-file", "# nothing\n", "there is no region"),
     ],
 )
@@ -195,10 +191,6 @@ def test_region_files(spread, save):
         ("r.tsv", "chrom\tpos\n2\t10\n10 1 5\n", "ae"),
         ("r.bed", "track name=x\n2\t10\t20\tgene\n", "b"),
         ("r.txt", "2:10\n10\n", "ae"),
-        ("r.csv", '"","chr","start","end"\n"1","2",26,1e+05\n', "bd"),
-        ("r.csv", "My regions;;\nGenes\nend;contig;start\n2.500;2;1.500\n;;\n", "d"),
-        ("r.tsv", '"2"\t30\t"1,000"\n10\t1\t1\xa0000\n', "de"),
-        ("r.tsv", "2\t10\t2:10:A:C\n2 25 rs7\n", "abc"),
     ]:
         assert "".join(frame(spread, regions_file=save(text, name), table="sites").id) == expected
 

@@ -94,6 +94,7 @@ def test_two_peaks_give_the_higher():
 
 
 @pytest.mark.parametrize("name", REAL_GENOTYPES)
+@pytest.mark.heavy
 def test_real_files_converge_to_what_plain_em_finds(name):
     path = real_genotypes(name)
     sites = frame(path, table="sites")

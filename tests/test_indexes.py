@@ -73,5 +73,18 @@ def test_a_cut_off_index_is_an_error(path, tmp_path):
     copy, content = shutil.copy(path, tmp_path), gzip.decompress(index.read_bytes())
     for length in [0, 3, 10, 40, 100, len(content) // 2]:
         Path(f"{copy}.csi").write_bytes(content[:length])
-        with pytest.raises(seqimpute.InputError, match=r"csi: the index is damaged\. Index the"):
+        with pytest.raises(seqimpute.InputError, match=r"csi: the index is damaged"):
             frame(Path(copy), regions="chr2")
+
+
+def test_a_bcfs_index_beside_a_vcf_is_an_error(tmp_path):
+    text, binary = (indexed(scattered_calls(), tmp_path, kind) for kind in ("csi", "bcf"))
+    shutil.copy(f"{binary}.csi", f"{text}.csi")
+    with pytest.raises(seqimpute.InputError, match="or another file's"):
+        frame(text, regions="chr2")
+
+
+def test_a_path_through_a_link_and_back(path, tmp_path):
+    (path.parent / "below").mkdir()
+    (tmp_path / "link").symlink_to(path.parent / "below")
+    assert len(frame(tmp_path / "link" / ".." / path.name, regions="small", table="sites")) == 3

@@ -147,6 +147,7 @@ def test_densities_and_assignments_equal_their_definitions(bandwidth):
         assert rows[f"{name}_probability"] == pytest.approx(shares.max(axis=0), abs=2e-4)
 
 
+@pytest.mark.heavy
 def test_imputation_clusters_the_papers_example_better():
     rng, errors = np.random.default_rng(0), []
     for _ in range(100):

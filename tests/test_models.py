@@ -122,6 +122,7 @@ def test_the_engine_gives_the_shortcuts_answer_for_every_small_count():
     st.sampled_from([None, 0.3]),
     st.sampled_from(["skip", "impute"]),
 )
+@pytest.mark.heavy
 def test_labels_that_partition_the_changes_sum_to_total(sequences, gamma, ambiguous):
     labels = [*SINGLES, "total"]
     rows = frame(sequences, model=MODELS, label=labels, gamma=gamma, ambiguous=ambiguous)
@@ -266,6 +267,7 @@ def test_bootstrap_errors_are_those_of_resampled_columns(options):
 
 
 @pytest.mark.parametrize("format_name", ["tsv", "json", "table"])
+@pytest.mark.heavy
 def test_threads_block_size_and_cpu_path_change_no_byte(format_name, cli, save, monkeypatch):
     flags = "--model k3p,f84,gtr --label dn,C>T,syn --ambiguous impute --gamma 1 --bootstrap 5"
     command = ["distance", save(fasta(related(5, 600))), "--format", format_name, *flags.split()]

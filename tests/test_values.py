@@ -136,12 +136,22 @@ def test_bad_objects(data, message):
         read_values(data, None)
 
 
-@pytest.mark.parametrize("count", [5, 199, 200, 401])
-def test_a_spreadsheets_totals_are_left_out(count, save):
-    rows = "".join(f"g{k},{k}.5\n" for k in range(count))
-    with pytest.warns(UserWarning, match="the last rows, with 'total', were left out"):
-        found = read_values(save(f"gene,ks\n{rows},\nTotal:,9e9\nMean,7\n\n"), "ks")
-    assert found.values.tolist() == [k + 0.5 for k in range(count)]
+GENES = "gene,ks\n" + "".join(f"g{k},{k}.5\n" for k in range(30))
+
+
+@pytest.mark.parametrize(
+    "footer", [",\nTotal:,450\nN,30\n" + "\n" * 500, "SD,8.8\nMean,15.0\n", "Totals,450\nA note,\n"]
+)
+def test_a_spreadsheets_totals_are_left_out(footer, save):
+    with pytest.warns(UserWarning, match="sums up the rows above: left out"):
+        found = read_values(save(GENES + footer), "ks")
+    assert found.values.tolist() == [k + 0.5 for k in range(30)]
+
+
+@pytest.mark.parametrize("rows", ["median,3\n", "Total,450\n" + "g,1\n" * 20])
+def test_a_row_that_may_be_a_summary_counts_with_a_warning(rows, save):
+    with pytest.warns(UserWarning, match=r"line 32, '\w+', was taken for a value"):
+        assert len(read_values(save(GENES + rows), "ks").values) == 30 + rows.count("\n")
 
 
 @pytest.mark.parametrize(

@@ -197,7 +197,7 @@ def distance(
         level: The coverage of the intervals.
         seed: The same seed gives the same intervals.
         threads: By default, the CPUs this process may use. It never changes the result.
-        scheduler: The address or the `Client` of a Dask cluster to work on. Nor does this.
+        scheduler: The address or the `Client` of a Dask cluster to work on.
         input_format: By default it is told from the content.
 
     Raises:

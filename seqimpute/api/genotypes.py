@@ -67,7 +67,7 @@ def genotypes(
         level: The coverage of the intervals.
         seed: The same seed gives the same intervals.
         threads: By default, the CPUs this process may use. It never changes the result.
-        scheduler: The address or the `Client` of a Dask cluster to work on. Nor does this.
+        scheduler: The address or the `Client` of a Dask cluster to work on.
         input_format: By default it is told from the content, except for `glf3`.
         sample_names: A file or a list, to replace Ind0, Ind1 and so on.
         sample_count: How many samples a `glf3` file has.

@@ -28,7 +28,7 @@ def _index(file):
     with tempfile.NamedTemporaryFile() as copy:
         copy.write(file.read())
         copy.flush()
-        read_index(copy.name, {}).spans(Regions([("1", 5, 6)]))
+        read_index(copy.name, {0: "1"}).spans(Regions([("1", 5, 6)]))
 
 
 TARGETS = {

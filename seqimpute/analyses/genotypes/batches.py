@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 from seqimpute.analyses.genotypes.fit import SiteFitter
+from seqimpute.errors import InputError
 from seqimpute.readers.genotypes import indexed
 from seqimpute.readers.genotypes.index import Index, Span
 from seqimpute.readers.genotypes.regions import Regions
@@ -44,7 +45,12 @@ class Batcher:
 
     def in_parts(self, file: SiteFile) -> Parts | None:
         """Shares of an indexed file, which give the same sites as its stream."""
-        if not (found := indexed.open_indexed(file)):
+        try:
+            found = indexed.open_indexed(file)
+        except InputError as error:  # a local run would not have needed it
+            warnings.warn(f"{error}. It was not used", stacklevel=1)
+            return None
+        if not found:
             return None
         reader, index = found
         if not (spans := index.spans(self.regions)):

@@ -67,7 +67,7 @@ def read_index(path: str, contigs: Mapping[int, str]) -> Index:
         try:
             return _parse(_Fields(data), contigs)
         except (struct.error, ValueError) as error:
-            raise InputError("the index is damaged", INDEX_AGAIN) from error
+            raise InputError("the index is damaged, or another file's", INDEX_AGAIN) from error
 
 
 class _Fields:
@@ -102,8 +102,9 @@ def _parse(fields: _Fields, contigs: Mapping[int, str]) -> Index:
     bins: dict[str, list[_Bin]] = {}
     records = 0
     for contig in range(count):
-        own = bins.setdefault(names.get(contig, ""), [])
         for number, offsets in _bins(fields, is_csi=magic == b"CSI\1"):
+            if contig not in names:
+                raise ValueError("it is the index of another file")
             if number >= firsts[-1]:
                 records += sum(offsets[2:3])
                 continue
@@ -112,7 +113,7 @@ def _parse(fields: _Fields, contigs: Mapping[int, str]) -> Index:
                 level -= 1
             width = 1 << shift + 3 * (depth - level)
             start = (number - firsts[level]) * width
-            own.append(_Bin(start, start + width, offsets))
+            bins.setdefault(names[contig], []).append(_Bin(start, start + width, offsets))
     return Index(bins, records)
 
 

@@ -75,7 +75,7 @@ def open_indexed(file: SiteFile) -> tuple[IndexedFile, Index] | None:
         raw.seek(max(0, (size := os.path.getsize(path)) - len(BGZF_END)))
         if raw.read() != BGZF_END:
             return None  # if it is cut off, reading it all says so
-    reader = IndexedFile(file.name, os.path.abspath(path), size, file.layout)
+    reader = IndexedFile(file.name, os.path.realpath(path), size, file.layout)
     return reader, read_index(index, file.layout.contigs)
 
 

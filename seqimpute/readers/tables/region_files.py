@@ -1,68 +1,119 @@
-"""Regions in a file: BED, or a table as bcftools, R or a spreadsheet would have it."""
+"""Regions in a file: BED, or a table as bcftools, R or a spreadsheet would have it.
+
+Unlike other tables these are often typed or joined by hand, so tabs and spaces may be mixed.
+"""
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from seqimpute.errors import InputError, quoted
 from seqimpute.readers.genotypes.regions import POSITION, Interval, parse_position, parse_regions
 from seqimpute.readers.source import FileLike, open_source
-from seqimpute.readers.tables.tabular import THOUSANDS, find_heading
+from seqimpute.readers.tables.tabular import THOUSANDS, TITLE_LINES, find_heading, plain
 
-_HEADINGS = (
-    ("chrom", "chr", "chromosome", "contig", "scaffold", "seqnames"),
-    ("start", "chromstart", "pos", "position", "from", "beg", "bp"),
-    ("end", "chromend", "stop", "to", "posto"),
-)
-_SEPARATOR = re.compile(r'(?:"[^"]*"|[^\s,;"]*) ?([,;])')
-_DIGITS_AND_MARKS = re.compile(r"[-\s,.']*\d[\d\s,.']*")
+_CONTIG_HEADINGS = {"chrom", "chr", "chromosome", "contig", "scaffold", "seqnames"}
+_START_HEADINGS = ("start", "chromstart", "from", "beg", "pos", "position", "bp")
+_END_HEADINGS = ("end", "chromend", "stop", "to", "posto")
+_DIGITS_AND_MARKS = re.compile(r"[\s,.']*\d[\d\s,.']*")
+_AS_IN_A_BROWSER = re.compile(r".+:[0-9]{1,3}(,[0-9]{3})*(-[0-9]{1,3}(,[0-9]{3})*)?")
+_BLANKS = " "
+
+_Line = tuple[int, str]
 
 
 def read_regions(file: FileLike) -> list[Interval]:
     """Lines of CHROM, POS and perhaps END. In a `.bed` file, starts count from 0."""
-    intervals: list[Interval] = []
-    columns = [0, 1, 2]
     with open_source(file) as source:
         is_bed = bool(re.search(r"\.bed(\.b?gz)?$", source.name, re.IGNORECASE))
-        for number, line in enumerate(source.text(), 1):
-            cells = [] if line.lstrip().startswith("#") else _cells(line)
-            if not any(cells) or (is_bed and line.split()[0] in {"track", "browser"}):
-                continue
-            if not any(map(_looks_numeric, cells)) and (named := _columns(cells)):
-                columns = named
-            elif not any(cells[1:]) and not is_bed:
-                intervals += parse_regions(cells[:1])
-            elif found := _interval([cells[k] if k < len(cells) else "" for k in columns], is_bed):
-                intervals.append(found)
-            elif intervals or any(map(_looks_numeric, cells[1:3])):  # else a title or a header
-                raise InputError(
-                    f"{quoted(line.strip())} is not a region",
-                    "Give a contig, a first position and a last one, in plain digits",
-                    f"line {number}",
-                )
-        if not intervals:
+        notes = re.compile(r"[\s,;]*$|\s*#" + r"|\s*(track|browser)\s" * is_bed)
+        numbered = enumerate(source.text(), 1)
+        lines = [(number, line.rstrip("\n")) for number, line in numbered if not notes.match(line)]
+        if not (intervals := list(_intervals(lines, is_bed))):
             raise InputError("there is no region", "Give a contig and a position on each line")
     return intervals
 
 
-def _cells(line: str) -> list[str]:
-    """Each line for itself, since these files are often typed or joined by hand."""
-    line = line.strip(" \n")
-    if line.count("\t") > 1 or ("\t" in line and " " not in line):
-        cells = line.strip().split("\t") if line.startswith("\t") else line.split("\t")
-    elif (mark := _SEPARATOR.match(line)) and len(line) < csv.field_size_limit():
-        cells = next(csv.reader([line], delimiter=mark[1], skipinitialspace=True))
-    else:
-        cells = line.split()
-    return [cell.strip().strip('"') for cell in cells]
+def _intervals(lines: Sequence[_Line], is_bed: bool) -> Iterator[Interval]:
+    separator, columns = _separator([line for _, line in lines[:TITLE_LINES]]), None
+    for index, (_, line) in enumerate(lines[:TITLE_LINES]):
+        if _columns(_cells(line, separator)):
+            lines = lines[index + 1 :]
+            separator = "\t" if separator == _BLANKS and "\t" in line else separator
+            columns = _named_columns(line, [own for _, own in lines], separator)
+            separator = _BLANKS if separator == "\t" and not columns else separator
+            break
+    begun = False
+    for number, line in lines:
+        cells = _cells(line, separator)
+        if columns:
+            found = _interval(_chosen(cells, columns), is_bed)
+        elif not any(cells[1:]) and not is_bed:
+            whole = cells[0].replace(",", "") if _AS_IN_A_BROWSER.fullmatch(cells[0]) else cells[0]
+            yield from parse_regions([whole])
+            begun = True
+            continue
+        else:
+            found = _with_spaced_thousands(line, is_bed) or _interval(cells, is_bed)
+        if found:
+            yield found
+            begun = True
+        elif begun or columns or any(map(_looks_numeric, cells[1:3])):  # else a title or a header
+            raise InputError(
+                f"{quoted(line.strip())} is not a region",
+                "Give a contig, a first position and a last one, in plain digits",
+                f"line {number}",
+            )
+
+
+def _separator(lines: Sequence[str]) -> str:
+    """Blanks, unless only another mark gives a region or a header."""
+
+    def suits(separator: str) -> bool:
+        rows = (_cells(line, separator) for line in lines if not _AS_IN_A_BROWSER.fullmatch(line))
+        return any(_interval(cells, is_bed=False) or _columns(cells) for cells in rows)
+
+    return next(filter(suits, (_BLANKS, ";", ",")), _BLANKS)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == _BLANKS or len(line) > csv.field_size_limit():
+        return [word.strip('"') for word in re.split(r"[ \t]+", line.strip())]
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
 
 
 def _columns(headings: Sequence[str]) -> list[int] | None:
-    contig, first, last = (find_heading(names, headings) for names in _HEADINGS)
-    if contig is None or first is None:
+    """Of the contig, the start and perhaps the end, if this is a header that names them."""
+    contigs = [k for k, heading in enumerate(headings) if plain(heading) in _CONTIG_HEADINGS]
+    first, last = (find_heading(names, headings) for names in (_START_HEADINGS, _END_HEADINGS))
+    if not contigs or first is None or any(map(_looks_numeric, headings)):
         return None
-    unnamed = first + 1 if first > contig else len(headings)
-    return [contig, first, unnamed if last is None else last]
+    return [contigs[0], first] if last is None else [contigs[0], first, last]
+
+
+def _named_columns(header: str, lines: Sequence[str], separator: str) -> list[int] | None:
+    """None where the first three columns are the better guess."""
+    headings, rows = _cells(header, separator), [_cells(line, separator) for line in lines]
+    columns, widths = _columns(headings) or [], set(map(len, rows))
+    if widths == {len(headings) + 1}:  # R gives its row names no heading
+        shifted, names = [column + 1 for column in columns], [cells[0] for cells in rows]
+        numbered = names == [str(k + 1) for k in range(len(rows))]
+        if (numbered or '"' in header) and all(map(_looks_numeric, _chosen(rows[0], shifted[1:]))):
+            return shifted
+    if widths != {len(headings)}:
+        return None
+    is_usual = columns[0] == 0 and len(columns) == 2 and _looks_numeric(rows[0][1])
+    return None if is_usual else columns
+
+
+def _chosen(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
+    return [cells[column] for column in columns]
+
+
+def _with_spaced_thousands(line: str, is_bed: bool) -> Interval | None:
+    cells = _cells(line, "\t")[:3] if " " in line else []
+    is_plain = len(cells) == 3 and " " not in cells[0] and all(map(_looks_numeric, cells[1:]))
+    return _interval(cells, is_bed) if is_plain else None
 
 
 def _looks_numeric(cell: str) -> bool:
@@ -71,10 +122,10 @@ def _looks_numeric(cell: str) -> bool:
 
 def _interval(cells: Sequence[str], is_bed: bool) -> Interval | None:
     """A third cell that is plainly no position, such as a name, is passed over."""
-    contig, first, last = cells[0], _whole(cells[1]), _whole(cells[2])
-    if not (is_bed or _looks_numeric(cells[2])):
-        last = first
-    if not contig or first is None or last is None or last < first:
+    contig, start, end = [*cells, "", ""][:3]
+    first = _whole(start)
+    last = _whole(end) if is_bed or _looks_numeric(end) else first
+    if not contig or "\t" in contig or first is None or last is None or last < first:
         return None
     return contig, first + is_bed, last
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from seqimpute.errors import InputError, OptionError, blaming, counted, listed, quoted
 from seqimpute.readers.source import is_file, open_source
+from seqimpute.readers.tables.summaries import Summaries
 from seqimpute.readers.tables.tabular import (
     TITLE_LINES,
     Row,
@@ -24,11 +25,8 @@ from seqimpute.readers.tables.tabular import (
 )
 from seqimpute.tables import Floats
 
-_HEAD_LINES = _LAST_LINES = 200
-_SUMMARIES = {"total", "grandtotal", "sum", "mean", "average", "median"}
+_HEAD_LINES = 200
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
-
-_Line = tuple[int, list[str]]  # its number and cells
 
 
 class Values(NamedTuple):
@@ -58,28 +56,9 @@ def read_values(data: Any, column: str | int | None) -> Values:
         for doubt in _doubts(layout, [row for row in rows if row.line > layout.after]):
             warnings.warn(f"{source.name}: {doubt}", stacklevel=1)
         body = itertools.chain((line for line in head if line[0] > layout.after), lines)
-        values = _read(_without_totals(body, source.name), layout)
+        summaries = Summaries(label=0 if layout.column else 1)
+        values = summaries.without(_read(body, layout, summaries), source.name)
         return Values(source.name, layout.headings[layout.column] or "value", values)
-
-
-def _without_totals(lines: Iterator[_Line], file: str) -> Iterator[_Line]:
-    """Spreadsheets end in a few rows such as 'Total', among blank ones."""
-    last = list(itertools.islice(lines, _LAST_LINES))
-    while more := list(itertools.islice(lines, _LAST_LINES)):
-        yield from last[:-_LAST_LINES]
-        last = last[-_LAST_LINES:] + more
-    labels = [_SUMMARIES.intersection(map(plain, cells)) for _, cells in last]
-    end = len(last)
-    while end and (labels[end - 1] or not any(map(str.strip, last[end - 1][1]))):
-        end -= 1
-    # A word that comes twice is data: distance has the label 'total'.
-    words = [word for own in labels for word in sorted(own)]
-    if any(labels[:end]) or not words or len(set(words)) < len(words) or end < 2:
-        end = len(last)
-    else:
-        message = f"the last rows, with {quoted(words[0])}, were left out"
-        warnings.warn(f"{file}: {message}", stacklevel=1)
-    yield from last[:end]
 
 
 def _number(cell: str) -> float | None:
@@ -164,7 +143,7 @@ def _ragged(row: Row, width: int) -> InputError:
     )
 
 
-def _read(lines: Iterable[_Line], layout: _Layout) -> Floats:
+def _read(lines: Iterable[tuple[int, list[str]]], layout: _Layout, summaries: Summaries) -> Floats:
     values, column, width = array("d"), layout.column, len(layout.headings)
     what, blanks = layout.headings[column] or "the value", 0
     point = comma = doubtful = None  # a line with each mark, and one whose comma may part thousands
@@ -193,6 +172,8 @@ def _read(lines: Iterable[_Line], layout: _Layout) -> Floats:
             raise InputError(f"{what} is {quoted(cell)}, not a number", remedy, f"line {line}")
         if not point and "." in cell and not math.isnan(value):
             point = line
+        if width > 1:
+            summaries.see(len(values), line, cells)
         values.append(value)
     if doubtful and not comma:
         cause = f"{what} is {quoted(doubtful[1])}, which can be read two ways"
