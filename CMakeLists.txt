@@ -16,7 +16,7 @@ target_compile_options(kernels PRIVATE -Wall -Wextra -ffp-contract=off)
 option(SEQIMPUTE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 if(SEQIMPUTE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-  target_compile_options(kernels PRIVATE ${sanitizers} -O2 -g1 -D_GLIBCXX_ASSERTIONS)
+  target_compile_options(kernels PRIVATE ${sanitizers} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
   target_link_options(kernels PRIVATE ${sanitizers})
 endif()
 
