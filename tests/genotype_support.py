@@ -106,7 +106,7 @@ def indexed(text, folder, kind):
     if kind == "bcf":
         bcftools.index(str(path := as_bcf(path)))
         return path
-    shift = {"tbi": -1, "csi": 14, "fine csi": 9}[kind]
+    shift = {"tbi": -1, "csi": 14, "fine csi": 12}[kind]
     name = pysam.tabix_index(str(path), preset="vcf", csi=shift > 0, min_shift=shift, force=True)
     return folder / name
 
