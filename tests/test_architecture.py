@@ -1,6 +1,7 @@
 """Imports point one way, and a run loads only what it needs."""
 
 import ast
+import shutil
 import subprocess
 import sys
 
@@ -64,3 +65,11 @@ def test_heavy_libraries_load_only_when_needed():
     run = f"from seqimpute.cli.main import main; main(['distance', {str(EXAMPLE)!r}])"
     heavy = "numpy numpy.random Bio pandas rich scipy isal pysam matplotlib jinja2 dask distributed"
     assert loaded_by(run).intersection(heavy.split()) == {"numpy"}
+
+
+@pytest.mark.skipif(not shutil.which("clang++"), reason="needs Clang")
+def test_the_kernels_suit_clang_too():
+    """macOS has no other compiler, and GCC allows more."""
+    sources = [path for path in (PACKAGE / "_native").glob("*.cpp") if "bindings" not in path.name]
+    flags = ["-std=c++17", "-fsyntax-only", "-Wall", "-Werror"]
+    assert subprocess.run(["clang++", *flags, *sources]).returncode == 0

@@ -220,7 +220,7 @@ Square SiteCounts::weights(const Chain& chain, double* height) const {
 }
 
 Exchanges kimura_formula(const Chain& chain, Quad classes) {
-  auto& [same, ts, ac, at] = classes;
+  double &same = classes[0], &ts = classes[1], &ac = classes[2], &at = classes[3];
   const double sites = same + ts + ac + at;
   if (chain.model == Model::jc) {
     const double all = chain.time_to_lose(4 * (sites - same) / (3 * sites));
