@@ -215,26 +215,35 @@ def _work(shared: _Shared, code: bytes, packed: bytes) -> tuple[float, bytes]:
     return time.perf_counter() - began, results
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """It puts a number in place of each object that the other side has too."""
+
+    numbers: dict[int, int]
+
+    def persistent_id(self, own: object) -> int | None:
+        return self.numbers.get(id(own))
+
+    def reducer_override(self, own: object) -> Any:
+        if isinstance(own, memoryview):
+            return bytes, (own.tobytes(),)
+        return super().reducer_override(own)
+
+
+class _Unpickler(pickle.Unpickler):
+    shared: Sequence[object]
+
+    def persistent_load(self, number: int) -> object:
+        return self.shared[number]
+
+
 def _pack(value: object, shared: Sequence[object]) -> bytes:
-    """Pickled, with a number in place of each object that the other side has too."""
-    file, numbers = io.BytesIO(), {id(own): number for number, own in enumerate(shared)}
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def persistent_id(self, own: object) -> int | None:
-            return numbers.get(id(own))
-
-        def reducer_override(self, own: object) -> Any:
-            if isinstance(own, memoryview):
-                return bytes, (own.tobytes(),)
-            return super().reducer_override(own)
-
-    Pickler(file, pickle.HIGHEST_PROTOCOL).dump(value)
+    pickler = _Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+    pickler.numbers = {id(own): number for number, own in enumerate(shared)}
+    pickler.dump(value)
     return file.getvalue()
 
 
 def _unpack(packed: bytes, shared: Sequence[object]) -> Any:
-    class Unpickler(pickle.Unpickler):
-        def persistent_load(self, number: int) -> object:
-            return shared[number]
-
-    return Unpickler(io.BytesIO(packed)).load()
+    unpickler = _Unpickler(io.BytesIO(packed))
+    unpickler.shared = shared
+    return unpickler.load()

@@ -113,6 +113,7 @@ def exact_test(ref, het, alt):
     return float(Fraction(sum(w for w in ways.values() if w <= ways[het]), sum(ways.values())))
 
 
+@functools.lru_cache(1 << 16)
 def individual(alleles, call, depth, phred, local=None):
     """The rules for one sample of a VCF. Each field is None if absent, and holds None for '.'."""
     known_ploidy = call is not None and call != (None,)
@@ -161,8 +162,8 @@ def site_from_pysam(record, field="auto"):
         values = (values,) if isinstance(values, float | int) else values
         given = [value for value in values or () if value is not None]
         if given and key == "GL" and not (min(given) == 0 and max(given) >= 1):
-            values = [None if value is None else -10 * value for value in values]
-        local = [a for a in sample["LAA"] if a is not None] if key == "LPL" else None
+            values = tuple(None if value is None else -10 * value for value in values)
+        local = tuple(a for a in sample["LAA"] if a is not None) if key == "LPL" else None
         depth = sample.get("DP") if field != "GT" else None
         found.append(individual(alleles, call, depth, values, local))
     ploidies = {ploidy for ploidy, _ in found if ploidy}

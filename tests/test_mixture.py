@@ -66,6 +66,7 @@ def test_the_estimators_agree_on_weights_and_two_moments(seed, size):
 
 @settings(max_examples=25)
 @given(st.integers(-60, 60), st.floats(-1e6, 1e6), st.randoms())
+@pytest.mark.heavy
 def test_units_and_order_do_not_matter(power, shift, rng):
     scale, shuffled = (
         10.0**power,
@@ -159,6 +160,7 @@ def test_imputation_clusters_the_papers_example_better():
     assert imputation <= 0.016
 
 
+@pytest.mark.heavy
 def test_intervals_equal_a_slow_bootstrap():
     values, rng = groups(0, [0, 5], 100), np.random.default_rng(0)
     mixture = fit(values)

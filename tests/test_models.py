@@ -186,6 +186,7 @@ def test_beasts_conditional_counts():
 @pytest.mark.parametrize(
     "name", ["brca1.fasta", "primates12.nex", "woodmouse.fasta", "iqtree_example.phy"]
 )
+@pytest.mark.heavy
 def test_ape_agrees_wherever_no_rate_is_negative(name, save):
     require_r("ape")
     path = save(fasta(read(real_alignment(name))))

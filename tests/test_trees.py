@@ -94,6 +94,7 @@ def test_the_report_compares_the_two_estimators_trees(cli, save, tmp_path):
 
 @METHODS
 @pytest.mark.parametrize("name", REAL_ALIGNMENTS)
+@pytest.mark.heavy
 def test_real_trees_equal_apes(name, method, save):
     sequences = {f"s{k}": own for k, own in enumerate(read(real_alignment(name)).values())}
     names = list(sequences)
@@ -107,6 +108,7 @@ def test_real_trees_equal_apes(name, method, save):
 
 
 @pytest.mark.parametrize("name", ["primates14.phy", "iqtree_example.phy"])
+@pytest.mark.heavy
 def test_support_is_within_sampling_error_of_apes(name, save):
     sequences = {f"s{k}": own for k, own in enumerate(read(real_alignment(name)).values())}
     script = """x <- read.dna(given[1], "fasta"); set.seed(1)

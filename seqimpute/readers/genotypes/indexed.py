@@ -34,9 +34,8 @@ class IndexedFile:
                 for span in _joined(spans):
                     before, last = source.position, b""
                     for chunk in _content(file, span):
-                        source.position = before + min(
-                            span.size, file.tell() - span.start // _BLOCK
-                        )
+                        passed = file.tell() - span.start // _BLOCK
+                        source.position = before + min(span.size, passed)
                         last = chunk[-1:] or last
                         yield chunk
                     whole = not self.layout.is_text or last in {b"\n", b""}
