@@ -37,7 +37,9 @@ def read_regions(file: FileLike) -> list[Interval]:
 def _intervals(lines: Sequence[_Line], is_bed: bool) -> Iterator[Interval]:
     separator, columns = _separator([line for _, line in lines[:TITLE_LINES]]), None
     for index, (_, line) in enumerate(lines[:TITLE_LINES]):
-        if _columns(_cells(line, separator)):
+        if _interval(cells := _cells(line, separator), is_bed=False):
+            break  # a later header, as in files that were joined, must not hide these regions
+        if _columns(cells):
             lines = lines[index + 1 :]
             separator = "\t" if separator == _BLANKS and "\t" in line else separator
             columns = _named_columns(line, [own for _, own in lines], separator)
@@ -94,7 +96,9 @@ def _columns(headings: Sequence[str]) -> list[int] | None:
 def _named_columns(header: str, lines: Sequence[str], separator: str) -> list[int] | None:
     """None where the first three columns are the better guess."""
     headings, rows = _cells(header, separator), [_cells(line, separator) for line in lines]
-    columns, widths = _columns(headings) or [], set(map(len, rows))
+    if not (columns := _columns(headings)):  # they were parted by blanks, not by its tabs
+        return None
+    widths = set(map(len, rows))
     if widths == {len(headings) + 1}:  # R gives its row names no heading
         shifted, names = [column + 1 for column in columns], [cells[0] for cells in rows]
         numbered = names == [str(k + 1) for k in range(len(rows))]
