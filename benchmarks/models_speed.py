@@ -15,7 +15,7 @@ from measure import SEQIMPUTE, Cost, measure, measure_in_turn, print_table
 from scipy.linalg import expm
 from scipy.optimize import minimize
 
-from seqimpute.readers.alignments.formats import read_alignment
+from seqimpute.readers.alignments.read import read_alignment
 
 COGENT3 = """
 import sys, cogent3

@@ -24,19 +24,19 @@ class OptionError(ValueError):
     """An option with a bad value, or options that don't go together."""
 
 
-def blame(error: InputError, file: str) -> InputError:
+def add_file_name(error: InputError, file: str) -> InputError:
     """Name the file in an error from code that saw only its content."""
     error._file = error._file or file
     return error
 
 
 @contextmanager
-def blaming(file: str) -> Iterator[None]:
-    """`blame` for any error in the block."""
+def adding_file_name(file: str) -> Iterator[None]:
+    """`add_file_name` for any error in the block."""
     try:
         yield
     except InputError as error:
-        blame(error, file)
+        add_file_name(error, file)
         raise
 
 

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seqimpute.analyses.mixture.options import parse_components
+from seqimpute.core.alphabets import BASES
+from seqimpute.core.arrays import Codes, Floats, Integers
 from seqimpute.errors import InputError, OptionError, parse_choice
 from seqimpute.inference.bootstrap import DEFAULT_SEED, random_stream
-from seqimpute.models import ambiguous, kimura
-from seqimpute.models.labels import parse_label
-from seqimpute.models.mixture import Mixture, Sample
-from seqimpute.models.mixture_search import Search
-from seqimpute.nucleotides import BASES
-from seqimpute.tables import Codes, Floats, Integers
+from seqimpute.models.genotypes import phenotypes as ambiguous
+from seqimpute.models.mixture.normal import Mixture, Sample
+from seqimpute.models.mixture.search import Search
+from seqimpute.models.substitution import kimura
+from seqimpute.models.substitution.labels import parse_label
 
 __all__ = ["HardyWeinberg", "Kimura", "NormalMixture"]
 
@@ -69,7 +70,7 @@ class HardyWeinberg:
         rows, counts = np.unique(_likelihoods(data), axis=0, return_counts=True)
         alleles, (row, genotype) = math.isqrt(2 * rows.shape[1]), np.nonzero(rows)
         ends = np.bincount(row).cumsum()
-        known = ambiguous.Ambiguity.of(
+        known = ambiguous.PhenotypeModel.of(
             alleles, ambiguous.pairs_at(genotype), ends, rows[row, genotype]
         )
         starts = [np.full(alleles, 1 / alleles), *((1 + 9 * np.eye(alleles)) / (alleles + 9))]

@@ -8,12 +8,12 @@ import shutil
 import numpy as np
 import pysam
 import pytest
-import slow_genotypes as slow
 from pysam import bcftools
+from reference import slow_genotypes as slow
 from support import ROOT, public_file
 
 import seqimpute
-from seqimpute.readers.genotypes.formats import open_genotypes
+from seqimpute.readers.genotypes.read import open_genotypes
 from seqimpute.readers.genotypes.sites import Request
 
 CALLS = ROOT / "data" / "example.vcf"

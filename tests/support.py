@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from seqimpute.readers.alignments.formats import read_alignment
+from seqimpute.readers.alignments.read import read_alignment
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "data" / "example.fasta"

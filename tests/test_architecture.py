@@ -8,20 +8,7 @@ import sys
 import pytest
 from support import EXAMPLE, ROOT
 
-FOUNDATION = {
-    "_native",
-    "cluster",
-    "errors",
-    "execution",
-    "machine",
-    "matrix",
-    "nucleotides",
-    "overview",
-    "stories",
-    "tables",
-    "trees",
-    "version",
-}
+FOUNDATION = {"_native", "core", "errors", "parallel", "version"}
 MAY_IMPORT = {
     "readers": set(),
     "models": set(),

@@ -77,12 +77,12 @@ void check_flag_or_signals() {
 NB_MODULE(kernels, module) {
   nb::set_leak_warnings(false);  // the command line does not collect garbage on its way out
   throw_if_stopped = check_flag_or_signals;
-  nb::class_<Stop>(module, "Stop")
+  nb::class_<Stop>(module, "StopFlag")
       .def(nb::init<>())
-      .def("heed", [](const Stop& stop) { heeded = stop.flag; })
+      .def("watch_in_this_thread", [](const Stop& stop) { heeded = stop.flag; })
       .def("request", [](const Stop& stop) { *stop.flag = true; });
 
-  nb::class_<Chains>(module, "Chains")
+  nb::class_<Chains>(module, "McmcSettings")
       .def(nb::init<std::size_t, std::size_t, std::size_t>())
       .def_prop_ro("draws", &Chains::draws);
 

@@ -152,7 +152,7 @@ void bind_pairs(nb::module_& module) {
       .value("avx2", CpuPath::avx2)
       .value("avx512", CpuPath::avx512);
   module.def("supported_cpu_paths", supported_cpu_paths);
-  nb::enum_<Model>(module, "Model")
+  nb::enum_<Model>(module, "SubstitutionModel")
       .value("jc", Model::jc)
       .value("k2p", Model::k2p)
       .value("k3p", Model::k3p)

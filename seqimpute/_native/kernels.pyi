@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-class Stop:
+class StopFlag:
     """Ends the kernels of some threads with a RuntimeError. Others' kernels answer to signals."""
 
-    def heed(self) -> None:
+    def watch_in_this_thread(self) -> None:
         """Make the calling thread one of them."""
 
     def request(self) -> None: ...
@@ -30,7 +30,7 @@ def count_classes(
 ) -> NDArray[np.float64]:
     """Class counts, shaped (4, pairs), of each `rows[i]` with each of `columns[starts[i]:]`."""
 
-class Model(enum.Enum):
+class SubstitutionModel(enum.Enum):
     jc = 0
     k2p = 1
     k3p = 2
@@ -58,7 +58,7 @@ def count_codons(
 ) -> _Cells: ...
 def label_bases(
     cells: _Cells,
-    model: Model,
+    model: SubstitutionModel,
     frequencies: Sequence[float],
     gamma: float,
     labels: Sequence[int],
@@ -68,7 +68,7 @@ def label_bases(
 
 def label_codons(
     cells: _Cells,
-    model: Model,
+    model: SubstitutionModel,
     frequencies: Sequence[Sequence[float]],
     gamma: float,
     amino_acids: str,
@@ -82,7 +82,7 @@ def join_neighbours(
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     """The `parents` and `lengths` of a `trees.Tree`."""
 
-class Chains:
+class McmcSettings:
     """How many chains, and for each how many draws to keep after how many of warm-up."""
 
     def __init__(self, count: int, kept: int, warm_up: int, /) -> None: ...
@@ -93,7 +93,7 @@ def sample_rates(
     counts: Sequence[float],
     parameter_of: Sequence[int],
     prior: Sequence[float],
-    chains: Chains,
+    chains: McmcSettings,
     key: int,
     /,
 ) -> NDArray[np.float64]:
@@ -189,7 +189,7 @@ def estimate_sites(
     inbreeding_model: bool,
     test: bool,
     impute_missing: bool,
-    chains: Chains,
+    chains: McmcSettings,
     prior: float,
     keys: NDArray[np.uint64],
     /,
@@ -197,7 +197,7 @@ def estimate_sites(
     """The fields of `models.hardy_weinberg.Estimates`, flat."""
 
 class Phenotypes:
-    """The fields of `models.ambiguous.Ambiguity`, ready to be fitted."""
+    """The fields of `models.ambiguous.PhenotypeModel`, ready to be fitted."""
 
     def __init__(
         self,
@@ -218,7 +218,7 @@ class Phenotypes:
         counts: NDArray[np.float64],
         prior: float,
         inbreeding: bool,
-        chains: Chains,
+        chains: McmcSettings,
         key: int,
         /,
     ) -> tuple[NDArray[np.float64], ...]:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from seqimpute.analyses.settings import Uncertainty
+from seqimpute.analyses.options import Uncertainty
+from seqimpute.core.report import Story
+from seqimpute.core.summary import Cell, Group, Interval, Overview, Section
+from seqimpute.core.table import Block
 from seqimpute.errors import counted
-from seqimpute.overview import Cell, Group, Interval, Overview, Section
-from seqimpute.stories import Story
-from seqimpute.tables import Block
 
 Row = Mapping[str, Any]
 

@@ -7,14 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from seqimpute.errors import InputError, OptionError, blame, blaming, counted, listed, quoted
+from seqimpute.core.arrays import Codes
+from seqimpute.errors import (
+    InputError,
+    OptionError,
+    add_file_name,
+    adding_file_name,
+    counted,
+    listed,
+    quoted,
+)
 from seqimpute.readers.genotypes.regions import Regions, parse_regions
 from seqimpute.readers.genotypes.sites import check_sample_names
 from seqimpute.readers.source import FileLike, is_file, name_of
-from seqimpute.readers.tables import samples as sample_files
-from seqimpute.readers.tables.region_files import read_regions
-from seqimpute.readers.tables.tabular import is_absent
-from seqimpute.tables import Codes
+from seqimpute.readers.tabular import samples as sample_files
+from seqimpute.readers.tabular.cells import is_absent
+from seqimpute.readers.tabular.region_files import read_regions
 
 
 @dataclass
@@ -84,7 +92,7 @@ def select_samples(names: Sequence[str], options: Selectors, noun: str = "popula
 
 def renamed(samples: Sequence[str], given: Any) -> Sequence[str]:
     names = sample_files.read_names(given) if is_file(given) else given
-    with blaming(name_of(given) if is_file(given) else "sample_names"):
+    with adding_file_name(name_of(given) if is_file(given) else "sample_names"):
         if len(names) != len(samples):
             cause = f"it has {counted(len(names), 'name')} for {counted(len(samples), 'sample')}"
             raise InputError(cause, "Give one on each line, in the order of the likelihoods")
@@ -128,4 +136,4 @@ def _population_map(given: Any, samples: Mapping[str, None]) -> dict[str, str]:
     known = {str(name): group for name, group in given.items() if not is_absent(group)}
     if found := {name: str(group) for name, group in known.items() if name in samples}:
         return found
-    raise blame(sample_files.no_sample_matches(samples), "populations")
+    raise add_file_name(sample_files.no_sample_matches(samples), "populations")

@@ -21,14 +21,14 @@ from seqimpute.analyses.distance.options import (
     check_symmetric,
 )
 from seqimpute.analyses.distance.story import REFERENCES, distance_methods
-from seqimpute.errors import OptionError, blaming, counted, listed, parse_choice
-from seqimpute.execution import Start, compute_each
+from seqimpute.core.matrix import Matrix, fill_non_finite, refuse_non_finite
+from seqimpute.core.report import Story, TreeChart
+from seqimpute.core.summary import Overview
+from seqimpute.core.table import Block, Column, Table, Text
+from seqimpute.core.tree import Tree
+from seqimpute.errors import OptionError, adding_file_name, counted, listed, parse_choice
 from seqimpute.inference.bootstrap import random_stream
-from seqimpute.matrix import Matrix, fill_non_finite, refuse_non_finite
-from seqimpute.overview import Overview
-from seqimpute.stories import Story, TreeChart
-from seqimpute.tables import Block, Column, Table, Text
-from seqimpute.trees import Tree
+from seqimpute.parallel.runner import Start, compute_each
 
 CHOICES = {"method": ("nj", "bionj")}
 
@@ -61,7 +61,7 @@ class TreeAnalysis:
         self._kind = f"{options.model[0]} {options.labels[0].name}, {options.estimator}"
 
     def tree(self, start: Start) -> Tree:
-        with blaming(self._pairs.input.first.source):
+        with adding_file_name(self._pairs.input.first.source):
             tree = self._joined(self._finite_matrix(start))
         return self._with_support(tree, start) if self._options.bootstrap else tree
 

@@ -13,13 +13,13 @@ from seqimpute.analyses.distance.analysis import DistanceAnalysis
 from seqimpute.analyses.distance.groups import GroupAnalysis
 from seqimpute.analyses.distance.matrix import check_room, gather_matrix
 from seqimpute.api.result import Result, options_among, running
+from seqimpute.core.matrix import Matrix, refuse_non_finite
 from seqimpute.errors import OptionError, parse_choice
-from seqimpute.execution import Start
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
-from seqimpute.matrix import Matrix, refuse_non_finite
+from seqimpute.parallel.runner import Start
 from seqimpute.readers.source import FileLike
-from seqimpute.reporters import formats
+from seqimpute.reporters import output_formats as formats
 from seqimpute.reporters.destination import FileIdentity, identities
 
 if TYPE_CHECKING:

@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Generic, TypeVar
 
-from seqimpute.analyses.general import GeneralAnalysis, GeneralOptions
+from seqimpute.analyses.estimate import GeneralAnalysis, GeneralOptions
 from seqimpute.api.result import Result
-from seqimpute.execution import Run
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.inference.recipe import Model
+from seqimpute.parallel.runner import Run
 
 Data = TypeVar("Data")
 Parameters = TypeVar("Parameters")

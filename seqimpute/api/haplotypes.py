@@ -7,8 +7,8 @@ from typing import Any
 from seqimpute.analyses.haplotypes.analysis import HaplotypeAnalysis
 from seqimpute.analyses.haplotypes.input import HaplotypeOptions
 from seqimpute.api.result import Result, options_among
-from seqimpute.execution import Run
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.parallel.runner import Run
 from seqimpute.readers.source import FileLike
 from seqimpute.reporters.destination import identities
 

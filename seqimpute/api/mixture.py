@@ -7,8 +7,8 @@ from typing import Any
 from seqimpute.analyses.mixture.analysis import MixtureAnalysis
 from seqimpute.analyses.mixture.options import MixtureOptions
 from seqimpute.api.result import Result, options_among
-from seqimpute.execution import Run
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.parallel.runner import Run
 from seqimpute.reporters.destination import identities
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from seqimpute.analyses.phenotypes.analysis import PhenotypeAnalysis, PhenotypeOptions
 from seqimpute.api.result import Result, options_among
-from seqimpute.execution import Run
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.parallel.runner import Run
 from seqimpute.readers.source import FileLike
 from seqimpute.reporters.destination import identities
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute.execution import Run, Start, connect
+from seqimpute.core.table import as_array
+from seqimpute.parallel.runner import Run, Start, connect
 from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
-from seqimpute.reporters.formats import TABLE_FORMATS, choose_format, table_chunks
+from seqimpute.reporters.output_formats import TABLE_FORMATS, choose_format, table_chunks
 from seqimpute.reporters.pages import Pages, check_report_name, html_table, plot_format
-from seqimpute.tables import as_array
 
 if TYPE_CHECKING:
     import pandas

@@ -10,9 +10,9 @@ from seqimpute.analyses.distance.analysis import DistanceAnalysis
 from seqimpute.analyses.distance.groups import GroupAnalysis
 from seqimpute.analyses.distance.matrix import check_room, gather_matrix
 from seqimpute.cli import flags
-from seqimpute.cli.delivery import Delivery
-from seqimpute.errors import OptionError, blaming
-from seqimpute.reporters import formats
+from seqimpute.cli.output import Delivery
+from seqimpute.errors import OptionError, adding_file_name
+from seqimpute.reporters import output_formats as formats
 
 _FORMATS = formats.TABLE_FORMATS + formats.MATRIX_FORMATS
 
@@ -126,7 +126,7 @@ def command(
             outlet.write_table(analysis.table())
             return
         run = outlet.report_on(analysis.table())
-        with blaming(analysis.input.first.source):
+        with adding_file_name(analysis.input.first.source):
             names = analysis.input.first.names
             check_room(len(names), len(analysis.input.second.names))
             matrix = gather_matrix(

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from seqimpute.analyses.formats import list_formats
+from seqimpute.analyses.format_list import list_formats
 from seqimpute.cli import flags
-from seqimpute.cli.delivery import Delivery
-from seqimpute.reporters.formats import TABLE_FORMATS
+from seqimpute.cli.output import Delivery
+from seqimpute.reporters.output_formats import TABLE_FORMATS
 
 
 @click.command("formats", epilog="\b\nExample:\n  seqimpute formats | grep alignment")

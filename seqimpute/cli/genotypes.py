@@ -8,9 +8,10 @@ from seqimpute.analyses.genotypes import info as genotype_info
 from seqimpute.analyses.genotypes.analysis import analyse_genotypes
 from seqimpute.analyses.genotypes.options import CHOICES, GenotypeOptions
 from seqimpute.cli import flags
-from seqimpute.cli.delivery import Delivery
+from seqimpute.cli.output import Delivery
 from seqimpute.errors import OptionError
-from seqimpute.reporters import formats, vcf
+from seqimpute.reporters import output_formats as formats
+from seqimpute.reporters import vcf
 
 _FORMATS = (*formats.TABLE_FORMATS, "vcf")
 

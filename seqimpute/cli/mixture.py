@@ -7,8 +7,8 @@ import click
 from seqimpute.analyses.mixture.analysis import MixtureAnalysis
 from seqimpute.analyses.mixture.options import CHOICES, MixtureOptions
 from seqimpute.cli import flags
-from seqimpute.cli.delivery import Delivery
-from seqimpute.reporters.formats import TABLE_FORMATS
+from seqimpute.cli.output import Delivery
+from seqimpute.reporters.output_formats import TABLE_FORMATS
 
 _EXAMPLES = """\b
 Examples:

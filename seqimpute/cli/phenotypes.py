@@ -6,8 +6,8 @@ import click
 
 from seqimpute.analyses.phenotypes.analysis import CHOICES, PhenotypeAnalysis, PhenotypeOptions
 from seqimpute.cli import flags
-from seqimpute.cli.delivery import Delivery
-from seqimpute.reporters.formats import TABLE_FORMATS
+from seqimpute.cli.output import Delivery
+from seqimpute.reporters.output_formats import TABLE_FORMATS
 
 _EXAMPLES = """\b
 Examples:

@@ -7,8 +7,8 @@ import click
 from seqimpute.analyses.distance.options import MATRIX_LABEL, MATRIX_MODEL
 from seqimpute.analyses.tree import CHOICES, TreeAnalysis
 from seqimpute.cli import flags
-from seqimpute.cli.delivery import Delivery
 from seqimpute.cli.distance import distance_flags
+from seqimpute.cli.output import Delivery
 from seqimpute.reporters import newick
 
 _FORMATS = ("table", "newick")

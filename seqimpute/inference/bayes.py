@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from seqimpute._native import kernels
+from seqimpute.core.arrays import Floats
+from seqimpute.core.table import CountedWarning
 from seqimpute.errors import OptionError
-from seqimpute.tables import Caveat, Floats
 
 KINDS = ("plugin", "sampled", "imputation")
 COLUMNS = (
@@ -27,7 +28,7 @@ HIGHEST_RHAT, LOWEST_ESS = 1.05, 100
 
 _LEAST_KEPT = 4  # in each chain, which R-hat cuts in two
 _LEAST_WARM_UP = 200
-_POOR_MIXING = Caveat(
+_POOR_MIXING = CountedWarning(
     "estimate",
     f"from chains that mixed poorly (rhat above {HIGHEST_RHAT} or ess below {LOWEST_ESS}): "
     "raise --bayes",
@@ -59,8 +60,8 @@ class Sampling:
     def warm_up(self) -> int:
         return max(_LEAST_WARM_UP, self.kept)
 
-    def schedule(self) -> kernels.Chains:
-        return kernels.Chains(self.chains, self.kept, self.warm_up)
+    def schedule(self) -> kernels.McmcSettings:
+        return kernels.McmcSettings(self.chains, self.kept, self.warm_up)
 
 
 def plan_sampling(draws: int | None, chains: int, prior: Prior, usual: Sequence[float]) -> Sampling:
@@ -115,7 +116,7 @@ def summarise(
     return columns | {"rhat": np.fmax(*rhats), "ess": np.fmin(*sizes)}
 
 
-def mixing_caveats(columns: Mapping[str, Any]) -> Counter[Caveat]:
+def mixing_caveats(columns: Mapping[str, Any]) -> Counter[CountedWarning]:
     if "rhat" not in columns:
         return Counter()
     poor = (columns["rhat"] > HIGHEST_RHAT) | (columns["ess"] < LOWEST_ESS)

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from seqimpute.core.arrays import Floats, Integers
 from seqimpute.errors import OptionError
-from seqimpute.machine import usable_memory
-from seqimpute.tables import Floats, Integers
+from seqimpute.parallel.machine import usable_memory
 
 Weights = NDArray[np.uint8]
 

@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seqimpute.tables import Floats, Integers
+from seqimpute.core.arrays import Floats, Integers
 
 Data = TypeVar("Data", contravariant=True)
 Parameters = TypeVar("Parameters")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seqimpute.tables import Floats
+from seqimpute.core.arrays import Floats
 
 
 def settle_rounding(plugin: Floats, imputation: Floats) -> Floats:

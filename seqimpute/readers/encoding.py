@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Callable, Iterator
 
 from seqimpute.errors import InputError
-from seqimpute.machine import usable_memory
+from seqimpute.parallel.machine import usable_memory
 from seqimpute.readers.compression import peek
 
 LONGEST_LINE = 1 << 30

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, TextIO
 
-from seqimpute.errors import InputError, blaming
+from seqimpute.errors import InputError, adding_file_name
 from seqimpute.readers.compression import decompressed, peek
 from seqimpute.readers.encoding import clean_text
 
@@ -133,7 +133,7 @@ def open_source(file: FileLike) -> Iterator[Source]:
             path = name if os.path.isfile(name) else None
         else:
             handle = file
-        with blaming(name):
+        with adding_file_name(name):
             yield _source_of(name, handle, path)
 
 

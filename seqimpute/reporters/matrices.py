@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqimpute._native import kernels
+from seqimpute.core.matrix import Matrix, refuse_non_finite, row_blocks
 from seqimpute.errors import InputError, listed, quoted
-from seqimpute.execution import ordered_map
-from seqimpute.matrix import Matrix, refuse_non_finite, row_blocks
+from seqimpute.parallel.runner import ordered_map
 from seqimpute.reporters.escaping import nexus_word, without_controls
 from seqimpute.reporters.rows import NON_FINITE, Chunks, words
 

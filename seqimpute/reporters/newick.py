@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from seqimpute.overview import Overview
+from seqimpute.core.summary import Overview
+from seqimpute.core.tree import Tree
 from seqimpute.reporters.escaping import without_controls
-from seqimpute.trees import Tree
 
 _MOST_DRAWN = 60
 

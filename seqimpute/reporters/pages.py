@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from seqimpute.core.table import Block, Table
 from seqimpute.errors import OptionError
 from seqimpute.reporters.escaping import without_controls
-from seqimpute.tables import Block, Table
 from seqimpute.version import __version__
 
 MOST_ROWS = 1000

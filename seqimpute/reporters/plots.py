@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from seqimpute.reporters.escaping import without_controls
-from seqimpute.stories import (
+from seqimpute.core.report import (
     Chart,
     DeFinetti,
     Densities,
@@ -22,6 +21,7 @@ from seqimpute.stories import (
     TreeChart,
     Values,
 )
+from seqimpute.reporters.escaping import without_controls
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from seqimpute._native import kernels
-from seqimpute.execution import Run
+from seqimpute.core.arrays import Codes, Floats, Integers
+from seqimpute.core.table import Block, Column, Lists, Text
+from seqimpute.parallel.runner import Run
 from seqimpute.reporters.escaping import csv_field, json_string, without_controls
-from seqimpute.tables import Block, Codes, Column, Floats, Integers, Lists, Text
 from seqimpute.version import __version__
 
 Chunks = Iterator[bytes | memoryview]

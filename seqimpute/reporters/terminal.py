@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from rich.console import Console
 from rich.text import Text
 
+from seqimpute.core.summary import Cell, Interval, Section
 from seqimpute.errors import counted
-from seqimpute.execution import Run
-from seqimpute.overview import Cell, Interval, Section
+from seqimpute.parallel.runner import Run
 from seqimpute.reporters.escaping import without_controls
 
 _PLAIN_WIDTH = 100

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from seqimpute.execution import Run
+from seqimpute.core.table import Block, InfoTag, Lists, as_array
+from seqimpute.parallel.runner import Run
 from seqimpute.reporters.rows import Chunks, comma_lists
-from seqimpute.tables import Block, InfoTag, Lists, as_array
 from seqimpute.version import __version__
 
 _INFO = 7

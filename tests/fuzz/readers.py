@@ -12,11 +12,11 @@ from seqimpute.analyses.haplotypes.input import HaplotypeOptions, read_cohort
 from seqimpute.errors import OptionError
 from seqimpute.readers.genotypes.index import read_index
 from seqimpute.readers.genotypes.regions import Regions
-from seqimpute.readers.tables.phenotype_maps import read_map
-from seqimpute.readers.tables.phenotypes import read_phenotypes
-from seqimpute.readers.tables.region_files import read_regions
-from seqimpute.readers.tables.samples import read_population_map
-from seqimpute.readers.tables.values import read_values
+from seqimpute.readers.tabular.phenotype_maps import read_map
+from seqimpute.readers.tabular.phenotypes import read_phenotypes
+from seqimpute.readers.tabular.region_files import read_regions
+from seqimpute.readers.tabular.samples import read_population_map
+from seqimpute.readers.tabular.values import read_values
 
 
 def _genotypes(file):

@@ -13,12 +13,13 @@ from seqimpute.analyses.distance.digest import DistanceDigest
 from seqimpute.analyses.distance.input import DistanceInput, Sites
 from seqimpute.analyses.distance.options import DistanceOptions
 from seqimpute.analyses.distance.story import DistanceStory
+from seqimpute.core.arrays import Codes, Floats
+from seqimpute.core.table import Block, Column, CountedWarning, Table, Text, Vocabulary
 from seqimpute.inference import bayes, bootstrap
-from seqimpute.models import kimura
-from seqimpute.models.kimura import Status
-from seqimpute.models.pairs import Tile
-from seqimpute.models.substitution import NUMERICAL_MODELS, ClassCounts, Counts, Distances
-from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Table, Text, Vocabulary
+from seqimpute.models.substitution import kimura
+from seqimpute.models.substitution.distances import NUMERICAL_MODELS, ClassCounts, Counts, Distances
+from seqimpute.models.substitution.kimura import Status
+from seqimpute.models.substitution.pairs import Tile
 
 COLUMNS = ("seq1", "seq2", "model", "label", "sites", "observed", "plugin", "imputation", "status")
 
@@ -32,8 +33,10 @@ CACHE_BYTES = 1 << 24
 _BAND = 8  # rows of the matrix
 
 _STATUSES = Vocabulary([status.name for status in Status])
-_NO_OVERLAP = Caveat("pair", "with no site in common: status no_overlap")
-_LEFT_OUT = Caveat("pair", "without a defined distance to hold against the maximum: left out")
+_NO_OVERLAP = CountedWarning("pair", "with no site in common: status no_overlap")
+_LEFT_OUT = CountedWarning(
+    "pair", "without a defined distance to hold against the maximum: left out"
+)
 _OF_A_FIT = {
     Status.saturated: "too far apart for {} to give a finite distance: status saturated",
     Status.not_converged: "whose {} fit stopped short of the maximum: status not_converged",
@@ -114,7 +117,7 @@ class DistanceAnalysis:
         first, second = drawn.pairs.numbers(tile)
         groups = self.input.count(drawn, tile)
         work = len(first)
-        caveats: Counter[Caveat] = Counter()
+        caveats: Counter[CountedWarning] = Counter()
         if options.max_distance is not None:
             model, group, index = rows[0]
             distance = getattr(groups[group].fit(model), options.estimator)[index]
@@ -125,7 +128,7 @@ class DistanceAnalysis:
         fits = {model: [counts.fit(model) for counts in groups] for model in options.model}
         caveats[_NO_OVERLAP] = int(_any_has(Status.no_overlap, fits[options.model[0]]).sum())
         for (model, own), (status, text) in itertools.product(fits.items(), _OF_A_FIT.items()):
-            caveats[Caveat("pair", text.format(model))] = int(_any_has(status, own).sum())
+            caveats[CountedWarning("pair", text.format(model))] = int(_any_has(status, own).sum())
 
         sites = [counts.sites.astype(np.int64) for counts in groups]
         models, labels = np.indices((len(options.model), len(options.labels)), np.int32)
@@ -155,7 +158,7 @@ class DistanceAnalysis:
         groups: list[Counts],
         fits: Fits,
         undefined: NDArray[np.bool],
-        caveats: Counter[Caveat],
+        caveats: Counter[CountedWarning],
     ) -> dict[str, Floats]:
         options, shape = self.options, (-1, self.options.bootstrap)
         resample = partial(bootstrap.resample_counts, options.bootstrap, options.seed)
@@ -166,7 +169,9 @@ class DistanceAnalysis:
                 refits[model].append(Distances.joined(own_parts))
         for model, own in refits.items():
             affected = _any_has(Status.saturated, own).reshape(shape).any(axis=1)
-            caveat = Caveat("pair", f"with saturated replicates under {model}: those count as inf")
+            caveat = CountedWarning(
+                "pair", f"with saturated replicates under {model}: those count as inf"
+            )
             caveats[caveat] = int((affected & ~_any_has(Status.saturated, fits[model])).sum())
 
         rows = []

@@ -8,11 +8,11 @@ import numpy as np
 
 from seqimpute.analyses.digests import Row, grouped, interval, interval_headers, posterior_sections
 from seqimpute.analyses.distance.options import DistanceOptions
+from seqimpute.core.summary import Cell, Group, Overview, Section
+from seqimpute.core.table import Block
 from seqimpute.errors import counted
-from seqimpute.models.kimura import Status
-from seqimpute.models.labels import CODON_LABELS
-from seqimpute.overview import Cell, Group, Overview, Section
-from seqimpute.tables import Block
+from seqimpute.models.substitution.kimura import Status
+from seqimpute.models.substitution.labels import CODON_LABELS
 
 _MEANS = ("observed", "plugin", "imputation")
 _FIRST_LINES = 20

@@ -14,15 +14,16 @@ from seqimpute.analyses.distance.analysis import COLUMNS, DistanceAnalysis
 from seqimpute.analyses.distance.input import Sites
 from seqimpute.analyses.distance.options import DistanceOptions, check_symmetric
 from seqimpute.analyses.distance.story import distance_methods
+from seqimpute.analyses.reports import LargestStory, uncertainty_methods
 from seqimpute.analyses.selection import Selectors, select_samples
-from seqimpute.analyses.storytelling import LargestStory, uncertainty_methods
+from seqimpute.core.arrays import Codes, Floats
+from seqimpute.core.summary import Cell, Overview, Section
+from seqimpute.core.table import Block, Column, CountedWarning, Table, Text
 from seqimpute.errors import OptionError, counted
-from seqimpute.execution import Start, compute_each
 from seqimpute.inference import bootstrap
-from seqimpute.models.kimura import Status
-from seqimpute.models.pairs import Tile
-from seqimpute.overview import Cell, Overview, Section
-from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Table, Text
+from seqimpute.models.substitution.kimura import Status
+from seqimpute.models.substitution.pairs import Tile
+from seqimpute.parallel.runner import Start, compute_each
 
 _VALUES = ("sites", "observed", "plugin", "imputation")
 _KEYS = ("group1", "group2", "model", "label")
@@ -114,15 +115,17 @@ class GroupAnalysis:
         }
         skipped = int(statuses[Status.no_overlap, :: len(kinds)].sum())
         caveats = Counter(
-            {Caveat("pair", "with no site in common: left out of the means"): skipped}
+            {CountedWarning("pair", "with no site in common: left out of the means"): skipped}
         )
         saturated = np.array([own[2] == Status.saturated for own in draws])
-        caveats[Caveat("mean", "over a saturated pair: status saturated")] = int(saturated[0].sum())
+        caveats[CountedWarning("mean", "over a saturated pair: status saturated")] = int(
+            saturated[0].sum()
+        )
         if options.bootstrap:
             replicates = np.stack([own[0][2:] for own in draws[1:]], axis=2)
             replicates[:, saturated[1:].T] = np.fmin(replicates[:, saturated[1:].T], np.inf)
             columns |= bootstrap.intervals(replicates[0], replicates[1], options.level)
-            caveat = Caveat("mean", "with saturated replicates: those count as inf")
+            caveat = CountedWarning("mean", "with saturated replicates: those count as inf")
             caveats[caveat] = int((saturated.any(axis=0) & ~saturated[0]).sum())
         return Block(columns, caveats=caveats)
 

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.analyses.distance.options import DistanceOptions
-from seqimpute.analyses.settings import check_one_pipe
-from seqimpute.errors import InputError, blame, counted, quoted
-from seqimpute.models import codons, columns
-from seqimpute.models.labels import Label
-from seqimpute.models.pairs import Pairs, Planes, Tile
-from seqimpute.models.substitution import CellCounts, ClassCounts, Counts, Engine
-from seqimpute.readers.alignments.formats import read_alignment
+from seqimpute.analyses.options import check_one_pipe
+from seqimpute.core.arrays import Floats
+from seqimpute.errors import InputError, add_file_name, counted, quoted
+from seqimpute.models.substitution import codons, columns
+from seqimpute.models.substitution.distances import CellCounts, ClassCounts, Counts, FitSettings
+from seqimpute.models.substitution.labels import Label
+from seqimpute.models.substitution.pairs import Pairs, Planes, Tile
 from seqimpute.readers.alignments.packing import Alignment
-from seqimpute.tables import Floats
+from seqimpute.readers.alignments.read import read_alignment
 
 _MANY_STOPS = 0.005  # of the codons; about 0.04 are stops in a wrong frame
 
@@ -52,16 +52,16 @@ class DistanceInput:
         if options.gaps == "complete":
             self._keep(columns.complete([(a.planes, a.ambiguous) for a in self._alignments]))
 
-        self.groups: list[tuple[Sequence[Label], Engine | None]] = []
+        self.groups: list[tuple[Sequence[Label], FitSettings | None]] = []
         if on_bases:
-            engine = Engine(on_bases, _shares(base_counts.sum(axis=0)), options.gamma)
+            engine = FitSettings(on_bases, _shares(base_counts.sum(axis=0)), options.gamma)
             self.groups.append((on_bases, None if options.by_classes else engine))
         unpacked = []
         if on_codons:
             code = codons.amino_acids(options.genetic_code)
             unpacked = self._codons(code)
             self.groups.append(
-                (on_codons, Engine(on_codons, _shares(base_counts), options.gamma, code))
+                (on_codons, FitSettings(on_codons, _shares(base_counts), options.gamma, code))
             )
         codes = [a.ambiguous for a in (self.first, self.second) if a.ambiguous is not None]
         self.sites = Sites(Pairs(self.first.planes, self.second.planes), codes, unpacked)
@@ -117,7 +117,7 @@ class DistanceInput:
         self._used = mask
         if not mask.any() and self._options.gaps == "complete":
             cause = "no column has a base in every sequence"
-            raise blame(InputError(cause, "Use --gaps pairwise"), self.first.source)
+            raise add_file_name(InputError(cause, "Use --gaps pairwise"), self.first.source)
 
     def _base_counts(self) -> Floats:
         found = (columns.count_bases(a.planes, a.length) for a in self._alignments)
@@ -130,7 +130,7 @@ class DistanceInput:
                 f"codon labels need whole codons, but {length:,} columns are not a multiple of 3",
                 "Trim the alignment to its reading frame",
             )
-            raise blame(fault, self.first.source)
+            raise add_file_name(fault, self.first.source)
         unpacked = [
             codons.unpack_codons(alignment.planes, length) for alignment in self._alignments
         ]
@@ -160,12 +160,12 @@ def _read(
     if against is None:
         if len(first.names) < 2:
             cause = f"there is only one sequence, {quoted(first.names[0])}"
-            raise blame(InputError(cause, "A distance needs two"), first.source)
+            raise add_file_name(InputError(cause, "A distance needs two"), first.source)
         return first, first
     second = read_alignment(against, input_format, "against", ambiguous)
     if second.length != first.length:
         cause = (
             f"it has {counted(second.length, 'column')}, but {first.source} has {first.length:,}"
         )
-        raise blame(InputError(cause, "Align the two sets together first"), second.source)
+        raise add_file_name(InputError(cause, "Align the two sets together first"), second.source)
     return first, second

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from seqimpute.core.matrix import Matrix
+from seqimpute.core.table import Block
 from seqimpute.errors import InputError
-from seqimpute.machine import usable_memory
-from seqimpute.matrix import Matrix
-from seqimpute.tables import Block
+from seqimpute.parallel.machine import usable_memory
 
 
 def check_room(

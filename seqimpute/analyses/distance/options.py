@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from seqimpute.analyses.settings import Uncertainty, choose
+from seqimpute.analyses.options import Uncertainty, choose
 from seqimpute.errors import OptionError, parse_choice
 from seqimpute.inference.bayes import RATE_PRIOR
-from seqimpute.models import kimura, substitution
-from seqimpute.models.codons import amino_acids
-from seqimpute.models.labels import CODON_LABELS, Label, parse_label
+from seqimpute.models.substitution import distances as substitution
+from seqimpute.models.substitution import kimura
+from seqimpute.models.substitution.codons import amino_acids
+from seqimpute.models.substitution.labels import CODON_LABELS, Label, parse_label
 
 MODELS = substitution.MODELS
 BUILT_IN_LABELS = (*kimura.LABELS, *CODON_LABELS)

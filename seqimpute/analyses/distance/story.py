@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from seqimpute.analyses.distance.options import DistanceOptions
-from seqimpute.analyses.storytelling import Thinned, uncertainty_methods
-from seqimpute.stories import PAPER, Chart, HeatMap, Scatter, Story
-from seqimpute.tables import Block
+from seqimpute.analyses.reports import ThinnedRows, uncertainty_methods
+from seqimpute.core.report import PAPER, Chart, HeatMap, Scatter, Story
+from seqimpute.core.table import Block
 
 REFERENCES = (
     PAPER,
@@ -48,7 +48,7 @@ class DistanceStory:
         self._names = rows, against or rows
         self._kinds = list(itertools.product(options.model, options.labels))
         self._titles = [f"{model} {label.name}" for model, label in self._kinds]
-        self._points = Thinned(2 * len(self._kinds))
+        self._points = ThinnedRows(2 * len(self._kinds))
         self._totals = np.zeros((2, len(self._kinds)))
         self._mapped = self._titles.index(self._preferred("total") or self._titles[0])
         self._shape = tuple(min(_MOST_CELLS, len(names)) for names in self._names)

@@ -20,17 +20,17 @@ from seqimpute.analyses.genotypes.fit import SiteFitter
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.analyses.genotypes.story import GenotypeStory
 from seqimpute.analyses.genotypes.summary import SUMMARY_COLUMNS, SiteTally
+from seqimpute.analyses.options import check_one_pipe
 from seqimpute.analyses.selection import renamed
-from seqimpute.analyses.settings import check_one_pipe
+from seqimpute.core.table import Block, Column, CountedWarning, InfoTag, Table, Text, Vocabulary
 from seqimpute.errors import OptionError
-from seqimpute.execution import Start
 from seqimpute.inference import bayes
-from seqimpute.readers.genotypes.formats import open_genotypes
+from seqimpute.parallel.runner import Start
+from seqimpute.readers.genotypes.read import open_genotypes
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.genotypes.sites import SiteFile
-from seqimpute.tables import Block, Caveat, Column, InfoTag, Table, Text, Vocabulary
 
-_HEAVY_PRIOR = Caveat(
+_HEAVY_PRIOR = CountedWarning(
     "population", "whose heterozygosity the prior inflates: try a smaller --prior"
 )
 
@@ -72,7 +72,7 @@ class GenotypeAnalysis:
 
         sites = self._table(["pos"], lambda fitted: {"pos": fitted.heads["pos"]}, test=True)
         run, tally = start(sites), SiteTally(self._fitter.sizes, self._options)
-        caveats: Counter[Caveat] = Counter()
+        caveats: Counter[CountedWarning] = Counter()
         story = GenotypeStory(self._fitter.sizes, self._options)
         for block in run.blocks():
             tally.add(block.details)

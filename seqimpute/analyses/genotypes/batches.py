@@ -8,13 +8,13 @@ from functools import partial
 from typing import NamedTuple
 
 from seqimpute.analyses.genotypes.fit import SiteFitter
+from seqimpute.core.table import Parts
 from seqimpute.errors import InputError
 from seqimpute.readers.genotypes import indexed
 from seqimpute.readers.genotypes.index import Index, Span
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.genotypes.sites import Site, SiteFile
 from seqimpute.readers.source import Source
-from seqimpute.tables import Parts
 
 # A batch ends at whichever comes first: this much input, or this many estimates.
 BATCH_BYTES = 1 << 22

@@ -8,11 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqimpute.analyses.settings import Uncertainty
+from seqimpute.analyses.options import Uncertainty
+from seqimpute.core.arrays import Floats, Integers
+from seqimpute.core.table import Column, Lists, Text, Vocabulary
 from seqimpute.inference import bayes, bootstrap
-from seqimpute.models.hardy_weinberg import Estimates, genotypes, lrt_p_values
+from seqimpute.models.genotypes.hardy_weinberg import Estimates, genotypes, lrt_p_values
 from seqimpute.readers.genotypes.sites import Site
-from seqimpute.tables import Column, Floats, Integers, Lists, Text, Vocabulary
 
 _HEAD = ("chrom", "pos", "id", "ref", "alt", "population")
 GENOTYPE_COLUMNS = (*_HEAD, "genotype", "n", "called", "plugin", "imputation", "status")
@@ -62,7 +63,7 @@ class FittedSites:
         chrom, pos, identifier, ref, alt, *_ = zip(*sites, strict=True) if sites else [()] * 5
         texts = {"chrom": chrom, "id": identifier, "ref": ref, "alt": alt}
         heads = {name: Text.of(words) for name, words in texts.items()}
-        alleles = np.array([site.record[3] for site in sites], np.int64)
+        alleles = np.array([site.record.alleles for site in sites], np.int64)
         positions = np.array(pos, np.int64)
         return cls({**heads, "pos": positions}, alleles, populations, estimates, options)
 

@@ -7,9 +7,9 @@ from typing import Any
 from seqimpute.analyses.digests import Row, grouped, interval, interval_headers, posterior_sections
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.analyses.genotypes.summary import SiteTally
+from seqimpute.core.summary import Cell, Group, Overview, Section
+from seqimpute.core.table import Block
 from seqimpute.errors import counted
-from seqimpute.overview import Cell, Group, Overview, Section
-from seqimpute.tables import Block
 
 _FIRST_ROWS = 6
 _HETEROZYGOSITY = ("het_called", "het_plugin", "het_imputation")

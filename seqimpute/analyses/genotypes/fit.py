@@ -8,13 +8,15 @@ from seqimpute._native import kernels
 from seqimpute.analyses.genotypes.columns import FittedSites
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.analyses.selection import select_samples
+from seqimpute.core.table import CountedWarning, Vocabulary
 from seqimpute.inference import bayes, bootstrap
-from seqimpute.models import hardy_weinberg
+from seqimpute.models.genotypes import hardy_weinberg
 from seqimpute.readers.genotypes.sites import Site, SiteFile
-from seqimpute.tables import Caveat, Vocabulary
 
-_NOT_CONVERGED = Caveat("fit", "stopped short of the maximum: status not_converged")
-_EMPTY_REPLICATES = Caveat("estimate", "with replicates that drew nobody with data: those left out")
+_NOT_CONVERGED = CountedWarning("fit", "stopped short of the maximum: status not_converged")
+_EMPTY_REPLICATES = CountedWarning(
+    "estimate", "with replicates that drew nobody with data: those left out"
+)
 
 
 class SiteFitter:
@@ -39,7 +41,9 @@ class SiteFitter:
     def scan(self, sites: list[Site]) -> kernels.Likelihoods:
         return self.file.scan(sites, self._selection.places)
 
-    def fit(self, sites: list[Site], test: bool) -> tuple[list[Site], FittedSites, Counter[Caveat]]:
+    def fit(
+        self, sites: list[Site], test: bool
+    ) -> tuple[list[Site], FittedSites, Counter[CountedWarning]]:
         options = self.options
         likelihoods = self.scan(sites)
         kept = self._common(likelihoods, sites) if options.min_maf else range(len(sites))
@@ -60,7 +64,7 @@ class SiteFitter:
         sites = [sites[index] for index in kept]
         return sites, FittedSites.of(sites, self._populations, estimates, options), caveats
 
-    def _posterior(self, sites: list[Site]) -> tuple[kernels.Chains, float, list[int]]:
+    def _posterior(self, sites: list[Site]) -> tuple[kernels.McmcSettings, float, list[int]]:
         seed, sampling = self.options.seed, self.options.sampling
         keys = [bayes.stream_key(seed, *site[:5], name) for site in sites for name in self.sizes]
         return sampling.schedule(), sampling.prior[0], keys
@@ -74,13 +78,13 @@ class SiteFitter:
         fit = hardy_weinberg.estimate(
             likelihoods, range(len(sites)), together, once, self.options.model
         )
-        starts = np.cumsum([0, *(site.record[3] for site in sites[:-1])])
+        starts = np.cumsum([0, *(site.record.alleles for site in sites[:-1])])
         minor = 1 - np.maximum.reduceat(fit.frequencies, starts)
         # Rounding must not drop a site that is exactly at the limit.
         return np.flatnonzero(minor >= self.options.min_maf * (1 - 1e-7)).tolist()
 
 
-def _reading_caveats(found: kernels.Likelihoods, field: str) -> Counter[Caveat]:
+def _reading_caveats(found: kernels.Likelihoods, field: str) -> Counter[CountedWarning]:
     texts = {
         (
             "sample value",
@@ -102,4 +106,4 @@ def _reading_caveats(found: kernels.Likelihoods, field: str) -> Counter[Caveat]:
     if field not in {"auto", "GT"}:
         without_field = found.sites_without_field - found.sites_without_any
         texts["record", f"without {field}: GT was used instead"] = without_field
-    return Counter({Caveat(*text): count for text, count in texts.items()})
+    return Counter({CountedWarning(*text): count for text, count in texts.items()})

@@ -7,8 +7,9 @@ import numpy as np
 
 from seqimpute.analyses.genotypes.columns import FittedSites, by_site
 from seqimpute.analyses.genotypes.options import GenotypeOptions
+from seqimpute.core.arrays import Floats, Integers
+from seqimpute.core.table import Column, InfoTag, Lists
 from seqimpute.errors import InputError, listed
-from seqimpute.tables import Column, Floats, InfoTag, Integers, Lists
 
 PREFIX = "SEQIMPUTE_"
 

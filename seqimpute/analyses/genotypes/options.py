@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
+from seqimpute.analyses.options import Uncertainty, choose
 from seqimpute.analyses.selection import Selectors
-from seqimpute.analyses.settings import Uncertainty, choose
 from seqimpute.errors import OptionError
-from seqimpute.models.hardy_weinberg import MODELS
+from seqimpute.models.genotypes.hardy_weinberg import MODELS
 from seqimpute.readers.genotypes.sites import FIELDS, Request
 from seqimpute.readers.source import FileLike, is_file
 

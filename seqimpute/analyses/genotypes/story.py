@@ -8,9 +8,9 @@ import numpy as np
 from seqimpute.analyses.genotypes.columns import FittedSites
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.analyses.genotypes.summary import SiteTally
-from seqimpute.analyses.storytelling import Thinned, estimates_chart, uncertainty_methods
-from seqimpute.stories import DeFinetti, Scatter, Story
-from seqimpute.tables import Block
+from seqimpute.analyses.reports import ThinnedRows, estimates_chart, uncertainty_methods
+from seqimpute.core.report import DeFinetti, Scatter, Story
+from seqimpute.core.table import Block
 
 _MOST_POPULATIONS = 6
 _FEWEST_TO_JUDGE = 10
@@ -20,7 +20,7 @@ class GenotypeStory:
     def __init__(self, sizes: Mapping[str, int], options: GenotypeOptions) -> None:
         self._names, self._options = list(sizes), options
         self._tally = SiteTally(sizes, options)
-        self._points = Thinned(3 * len(sizes))
+        self._points = ThinnedRows(3 * len(sizes))
 
     def add(self, block: Block) -> None:
         if not isinstance(fitted := block.details, FittedSites):

@@ -7,7 +7,8 @@ import numpy as np
 
 from seqimpute.analyses.genotypes.columns import FittedSites, by_site, intervals, statuses
 from seqimpute.analyses.genotypes.options import GenotypeOptions
-from seqimpute.tables import Block, Column, Floats, Text
+from seqimpute.core.arrays import Floats
+from seqimpute.core.table import Block, Column, Text
 
 SUMMARY_COLUMNS = (
     "population", "n", "sites", "het_called", "het_plugin", "het_imputation", "f", "status",

@@ -10,15 +10,17 @@ import numpy as np
 from seqimpute._native import kernels
 from seqimpute.analyses.digests import LargestDigest
 from seqimpute.analyses.haplotypes.input import HaplotypeOptions, read_cohort
-from seqimpute.analyses.storytelling import LargestStory, uncertainty_methods
-from seqimpute.errors import InputError, blame, counted, listed
-from seqimpute.execution import Start, compute_all
+from seqimpute.analyses.reports import LargestStory, uncertainty_methods
+from seqimpute.core.arrays import Codes, Floats, Integers
+from seqimpute.core.table import Block, Column, CountedWarning, Table, Text, Vocabulary
+from seqimpute.errors import InputError, add_file_name, counted, listed
 from seqimpute.inference import bootstrap
 from seqimpute.inference.bayes import stream_key
-from seqimpute.models import ambiguous, haplotypes
-from seqimpute.models.haplotypes import Candidate, Phasing
+from seqimpute.models.genotypes import haplotypes
+from seqimpute.models.genotypes import phenotypes as ambiguous
+from seqimpute.models.genotypes.haplotypes import Candidate, Phasing
 from seqimpute.models.rounding import settle_rounding
-from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Integers, Table, Text, Vocabulary
+from seqimpute.parallel.runner import Start, compute_all
 
 # For each table: its columns after `population`, those that name a row, and those that are shown.
 _TABLES = {
@@ -30,8 +32,8 @@ _TABLES = {
         "posterior",
     ),
 }
-_NOT_CONVERGED = Caveat("population", "whose fit stopped short of the maximum")
-_ARBITRARY = Caveat(
+_NOT_CONVERGED = CountedWarning("population", "whose fit stopped short of the maximum")
+_ARBITRARY = CountedWarning(
     "individual",
     "with two haplotypes that nobody else has: the phase is a guess, even at posterior 1",
 )
@@ -63,7 +65,7 @@ class HaplotypeAnalysis:
                 f"the genotypes allow more phases than the limit of {kernels.MOST_PHASES:,}",
                 "Use fewer loci, more tightly linked, or leave out individuals who lack many",
             )
-            raise blame(fault, self._source) from None
+            raise add_file_name(fault, self._source) from None
         columns, keys, values = (text.split() for text in _TABLES[options.table])
         loci = self._genotypes.loci
         phases = options.table == "individuals"

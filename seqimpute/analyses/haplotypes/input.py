@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seqimpute.analyses.options import Uncertainty, check_one_pipe, choose
 from seqimpute.analyses.selection import Selectors, as_list, select_samples
-from seqimpute.analyses.settings import Uncertainty, check_one_pipe, choose
+from seqimpute.core.arrays import Integers
 from seqimpute.errors import InputError, OptionError, counted
-from seqimpute.models.haplotypes import MOST_LOCI
+from seqimpute.models.genotypes.haplotypes import MOST_LOCI
 from seqimpute.readers.genotypes.angsd import BEAGLE
 from seqimpute.readers.genotypes.bcf import BCF
-from seqimpute.readers.genotypes.formats import is_variant_file, open_genotypes
+from seqimpute.readers.genotypes.read import is_variant_file, open_genotypes
 from seqimpute.readers.genotypes.sites import CALLS_WITH_DEPTH, Request, SiteFile
 from seqimpute.readers.genotypes.vcf import VCF
 from seqimpute.readers.source import is_file, open_source
-from seqimpute.readers.tables import multilocus
-from seqimpute.readers.tables.multilocus import Multilocus
-from seqimpute.readers.tables.sheets import Sheet, open_sheet, sheet_of
-from seqimpute.readers.tables.tabular import read_rows
-from seqimpute.tables import Integers
+from seqimpute.readers.tabular import multilocus
+from seqimpute.readers.tabular.cells import read_rows
+from seqimpute.readers.tabular.multilocus import Multilocus
+from seqimpute.readers.tabular.sheets import Sheet, open_sheet, sheet_of
 
 CHOICES = {"table": ("haplotypes", "diplotypes", "individuals")}
 

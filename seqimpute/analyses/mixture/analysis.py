@@ -10,16 +10,19 @@ import numpy as np
 from seqimpute.analyses.mixture.input import FittedColumn
 from seqimpute.analyses.mixture.options import MixtureOptions
 from seqimpute.analyses.mixture.story import MixtureTeller
-from seqimpute.execution import Start, compute_all
+from seqimpute.core.arrays import Floats
+from seqimpute.core.table import Block, Column, CountedWarning, Table
 from seqimpute.inference import bootstrap
-from seqimpute.models.mixture import Mixture, Sample
-from seqimpute.tables import Block, Caveat, Column, Floats, Table
+from seqimpute.models.mixture.normal import Mixture, Sample
+from seqimpute.parallel.runner import Start, compute_all
 
 _ROWS_AT_ONCE = 1 << 15
 _ASSIGNMENTS = (
     "row", "value", "plugin", "imputation", "plugin_probability", "imputation_probability",
 )  # fmt: skip
-_SHAKY = Caveat("replicate", "in which a component collapsed or the fit stopped short: those count")
+_SHAKY = CountedWarning(
+    "replicate", "in which a component collapsed or the fit stopped short: those count"
+)
 
 
 class MixtureAnalysis:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from seqimpute.analyses.mixture.options import MixtureOptions
-from seqimpute.errors import blaming
+from seqimpute.core.arrays import Floats
+from seqimpute.core.table import CountedWarning
+from seqimpute.errors import adding_file_name
 from seqimpute.inference.bootstrap import random_stream
-from seqimpute.models.mixture import Sample
-from seqimpute.models.mixture_search import MOST_TRIED, Search
-from seqimpute.models.smoothing import KernelDensity
-from seqimpute.readers.tables.values import read_values
-from seqimpute.tables import Caveat, Floats
+from seqimpute.models.mixture.normal import Sample
+from seqimpute.models.mixture.search import MOST_TRIED, Search
+from seqimpute.models.mixture.smoothing import KernelDensity
+from seqimpute.readers.tabular.values import read_values
 
 _GRID_POINTS = 512
 
@@ -29,11 +30,11 @@ class FittedColumn:
         self.sample = Sample.of(self.values)
         self.caveats = Counter(
             {
-                Caveat("empty cell", "left out"): int(np.isnan(cells).sum()),
-                Caveat("infinite value", "left out"): int(np.isinf(cells).sum()),
+                CountedWarning("empty cell", "left out"): int(np.isnan(cells).sum()),
+                CountedWarning("infinite value", "left out"): int(np.isinf(cells).sum()),
             }
         )
-        with blaming(self.source):
+        with adding_file_name(self.source):
             self.search = search = Search(self.sample, options.components or 1)
         self.ladder = search.ladder(options.components, random_stream(options.seed, []))
         best = self.ladder[-1] if options.components else search.choose(self.ladder)

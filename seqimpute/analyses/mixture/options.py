@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from seqimpute.analyses.settings import Uncertainty, choose
+from seqimpute.analyses.options import Uncertainty, choose
 from seqimpute.errors import OptionError
 
 CHOICES = {"table": ("components", "tails", "assignments", "density")}

@@ -7,12 +7,12 @@ import numpy as np
 
 from seqimpute.analyses.digests import Row, interval, interval_headers
 from seqimpute.analyses.mixture.input import FittedColumn
-from seqimpute.analyses.storytelling import estimates_chart, uncertainty_methods
+from seqimpute.analyses.reports import estimates_chart, uncertainty_methods
+from seqimpute.core.report import Chart, Densities, Story
+from seqimpute.core.summary import Cell, Group, Overview, Section
+from seqimpute.core.table import Block
 from seqimpute.errors import counted
-from seqimpute.models.mixture_search import bic
-from seqimpute.overview import Cell, Group, Overview, Section
-from seqimpute.stories import Chart, Densities, Story
-from seqimpute.tables import Block
+from seqimpute.models.mixture.search import bic
 
 _SHOWN = 24
 

@@ -8,19 +8,24 @@ from typing import Any
 import numpy as np
 
 from seqimpute.analyses.digests import LargestDigest
+from seqimpute.analyses.options import Uncertainty, check_one_pipe, choose
 from seqimpute.analyses.phenotypes.rows import Layout, Population
-from seqimpute.analyses.settings import Uncertainty, check_one_pipe, choose
-from seqimpute.analyses.storytelling import LargestStory, uncertainty_methods
-from seqimpute.errors import InputError, OptionError, blame, counted, listed
-from seqimpute.execution import Start, compute_all
+from seqimpute.analyses.reports import LargestStory, uncertainty_methods
+from seqimpute.core.table import Table
+from seqimpute.errors import InputError, OptionError, add_file_name, counted, listed
 from seqimpute.inference import bayes, bootstrap
-from seqimpute.machine import usable_memory
-from seqimpute.models.ambiguous import Ambiguity, Draws, Fit
-from seqimpute.models.hardy_weinberg import MODELS
-from seqimpute.models.identifiability import Tangles, tangles_of_data, tangles_of_map, with_rivals
-from seqimpute.readers.tables.phenotype_maps import PhenotypeMap, read_map
-from seqimpute.readers.tables.phenotypes import read_phenotypes
-from seqimpute.tables import Table
+from seqimpute.models.genotypes.hardy_weinberg import MODELS
+from seqimpute.models.genotypes.identifiability import (
+    UnidentifiableAlleles,
+    tangles_of_data,
+    tangles_of_map,
+    with_rivals,
+)
+from seqimpute.models.genotypes.phenotypes import Draws, Fit, PhenotypeModel
+from seqimpute.parallel.machine import usable_memory
+from seqimpute.parallel.runner import Start, compute_all
+from seqimpute.readers.tabular.phenotype_maps import PhenotypeMap, read_map
+from seqimpute.readers.tabular.phenotypes import read_phenotypes
 
 CHOICES = {"table": ("genotypes", "alleles"), "model": MODELS}
 
@@ -52,13 +57,13 @@ class PhenotypeAnalysis:
         self._whole = all((counts % 1 == 0).all() for counts in self._data.counts.values())
         if (options.bootstrap or options.bayes) and not self._whole:
             cause = "some counts are not whole numbers, so the size of the sample is unknown"
-            raise blame(InputError(cause, "Give numbers of individuals"), self._data.source)
+            raise add_file_name(InputError(cause, "Give numbers of individuals"), self._data.source)
         kept = (options.bootstrap + 2 * options.bayes) * len(self._data.counts)
         if 16 * kept * len(self._ambiguity.genotypes) > usable_memory():
             raise OptionError(
                 "so many draws of so many genotypes won't fit in memory; ask for fewer"
             )
-        self._of_map = Tangles([], f=False)
+        self._of_map = UnidentifiableAlleles([], f=False)
         if not self._data.from_gl_strings:
             self._of_map = tangles_of_map(self._ambiguity, options.model == "inbreeding")
 
@@ -204,9 +209,9 @@ class PhenotypeAnalysis:
         return heading
 
 
-def _ambiguity_of(known: PhenotypeMap) -> Ambiguity:
+def _ambiguity_of(known: PhenotypeMap) -> PhenotypeModel:
     numbers = {allele: number for number, allele in enumerate(known.alleles)}
     members = known.genotypes_of.values()
     flat = np.fromiter((numbers[a] for pairs in members for pair in pairs for a in pair), np.int32)
     ends = np.cumsum([len(pairs) for pairs in members])
-    return Ambiguity.of(len(numbers), np.sort(flat.reshape(-1, 2)), ends)
+    return PhenotypeModel.of(len(numbers), np.sort(flat.reshape(-1, 2)), ends)

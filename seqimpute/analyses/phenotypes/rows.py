@@ -6,22 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqimpute.analyses.settings import Uncertainty
+from seqimpute.analyses.options import Uncertainty
+from seqimpute.core.arrays import Codes, Floats
+from seqimpute.core.table import Block, Column, CountedWarning, Text
 from seqimpute.inference import bayes, bootstrap
-from seqimpute.models import ambiguous
-from seqimpute.models.ambiguous import Draws
-from seqimpute.models.identifiability import Tangles
+from seqimpute.models.genotypes import phenotypes as ambiguous
+from seqimpute.models.genotypes.identifiability import UnidentifiableAlleles
+from seqimpute.models.genotypes.phenotypes import Draws
 from seqimpute.models.rounding import settle_rounding
-from seqimpute.tables import Block, Caveat, Codes, Column, Floats, Text
 
-_NOT_CONVERGED = Caveat("row", "from a fit that stopped short of the maximum: status not_converged")
+_NOT_CONVERGED = CountedWarning(
+    "row", "from a fit that stopped short of the maximum: status not_converged"
+)
 
 
 @dataclass
 class Population:
     name: str
     counts: Floats
-    tangles: Tangles
+    tangles: UnidentifiableAlleles
     fits: Draws | None = None  # to the data, then to each replicate; None without data
     converged: bool = True
     posterior: tuple[Draws, Floats] | None = None

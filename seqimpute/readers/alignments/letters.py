@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from seqimpute.nucleotides import AMBIGUITY_CODES, BASES
+from seqimpute.core.alphabets import AMBIGUITY_CODES, BASES
 
 _UNKNOWN = "NX-?~."
 _FILLER = " \t\n\r\v\f0123456789"

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple, TextIO
 
+from seqimpute.core.alphabets import AMBIGUITY_CODES
 from seqimpute.errors import InputError, counted, quoted
-from seqimpute.nucleotides import AMBIGUITY_CODES
 from seqimpute.readers.alignments import letters
 from seqimpute.readers.alignments.interleaved import Row, join_blocks, several_alignments, split_row
 from seqimpute.readers.plugins import AlignmentFormat

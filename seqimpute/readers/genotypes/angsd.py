@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from seqimpute._native import kernels
+from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, OptionError, counted, quoted
 from seqimpute.readers.encoding import LONGEST_LINE
 from seqimpute.readers.genotypes.sites import (
@@ -18,7 +19,6 @@ from seqimpute.readers.genotypes.sites import (
     numbered_samples,
 )
 from seqimpute.readers.source import Source, open_source, read_up_to
-from seqimpute.tables import Codes
 
 _BASES = {"0": "A", "1": "C", "2": "G", "3": "T"}
 _BEAGLE_HEADER = re.compile(r"(?i)\s*#?marker\s+allele[_1a]+\s+allele[_2b]+\s")
@@ -61,7 +61,7 @@ def _beagle_site(number: int, line: bytes) -> Site:
     chrom, pos, identifier = ".", 0, marker
     if place := _MARKERS[0].fullmatch(marker) or _MARKERS[1].fullmatch(marker):
         chrom, pos, identifier = place[1], int(place[2]), "."
-    record = (line, match.end(), len(line), 2)
+    record = Record(line, match.end(), len(line), 2)
     ref, alt = _BASES.get(ref, ref), _BASES.get(alt, alt)
     return Site(chrom, pos, identifier, ref, alt, pos, True, number, record)
 
@@ -98,7 +98,7 @@ def _glf3_sites(source: Source, positions: str, count: int) -> Iterator[Site]:
     for number, (chrom, pos, ref, alt) in enumerate(_positions(positions), 1):
         if len(data := read_up_to(stream, size)) < size:
             raise mismatch("fewer", number)
-        yield Site(chrom, pos, ".", ref, alt, pos, True, number, (data, 0, size, 2))
+        yield Site(chrom, pos, ".", ref, alt, pos, True, number, Record(data, 0, size, 2))
     if stream.read(1):
         raise mismatch("more", number + 1)
 

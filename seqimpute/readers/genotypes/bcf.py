@@ -9,6 +9,7 @@ from functools import partial
 from typing import IO
 
 from seqimpute._native import kernels
+from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError
 from seqimpute.readers.compression import GET_AGAIN
 from seqimpute.readers.encoding import LONGEST_LINE
@@ -22,7 +23,6 @@ from seqimpute.readers.genotypes.sites import (
     SiteFile,
 )
 from seqimpute.readers.source import Source, read_up_to
-from seqimpute.tables import Codes
 
 _DECLARATION = re.compile(r"##(contig|FILTER|INFO|FORMAT)=<(?:.*?,)??ID=([^,>]+)")
 _INDEX = re.compile(r"[<,]IDX=([0-9]{1,9})(?:>$|,)")
@@ -143,7 +143,7 @@ def _site(data: bytes, shared: int, contigs: dict[int, str], samples: int, numbe
     if at > shared:
         raise ValueError("the alleles run past their part")
     pos, passed = start + 1, not any(filters)  # PASS is number 0
-    record = (data, shared, len(data), alleles)
+    record = Record(data, shared, len(data), alleles)
     last = max(pos, start + length)
     return Site(
         contigs[contig], pos, identifier, ref, ",".join(alt) or ".", last, passed, number, record

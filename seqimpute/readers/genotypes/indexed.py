@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import IO
 
-from seqimpute.errors import InputError, blaming
+from seqimpute.errors import InputError, adding_file_name
 from seqimpute.readers.compression import BGZF_END, bgzf_block
 from seqimpute.readers.genotypes.index import INDEX_AGAIN, Index, Span, read_index
 from seqimpute.readers.genotypes.regions import Regions
@@ -43,7 +43,7 @@ class IndexedFile:
                         raise _misfit()
 
         def sites() -> Iterator[Site]:
-            with blaming(self.name), closing(chunks):
+            with adding_file_name(self.name), closing(chunks):
                 if spans:
                     yield from self.layout.sites(source, spans[0].start == 0)
 

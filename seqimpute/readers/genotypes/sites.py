@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 
 from seqimpute._native import kernels
 from seqimpute._native.kernels import Scale
-from seqimpute.errors import InputError, blame, listed, quoted
+from seqimpute.core.arrays import Codes
+from seqimpute.errors import InputError, add_file_name, listed, quoted
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.source import Source
-from seqimpute.tables import Codes
 
 # The FORMAT fields with a value for each genotype: their scale, and whether alleles are local.
 FIELDS = {
@@ -23,7 +23,14 @@ FIELDS = {
 
 CALLS_WITH_DEPTH = "GT+DP"  # a field of our own: GT, but not where DP is 0
 
-Record = tuple[bytes, int, int, int]  # its bytes, the samples' start and end, the number of alleles
+
+class Record(NamedTuple):
+    """A site as it stands in the file. The native scanners take it as a plain tuple."""
+
+    data: bytes
+    start: int  # of the samples' values in `data`
+    end: int
+    alleles: int  # how many, with the reference
 
 
 class Site(NamedTuple):
@@ -99,7 +106,7 @@ class SiteFile:
             place += [f"sample {quoted(self.samples[sample])}"] if sample >= 0 else []
             remedy = "Correct or remove that record, and check that the file is whole"
             fault = InputError(cause.decode(errors="replace"), remedy, ", ".join(place))
-            raise blame(fault, self.name) from None
+            raise add_file_name(fault, self.name) from None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from seqimpute._native import kernels
+from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, quoted
 from seqimpute.readers.genotypes import indexed
 from seqimpute.readers.genotypes.sites import (
@@ -17,7 +18,6 @@ from seqimpute.readers.genotypes.sites import (
     check_sample_names,
 )
 from seqimpute.readers.source import Source
-from seqimpute.tables import Codes
 
 _FIXED = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()  # noqa: SIM905
 _FIRST_COLUMNS = re.compile(rb"(?:[^\t]*+\t){8}")
@@ -35,7 +35,7 @@ class _Text:
 
     def records(self, sites: Sequence[Site]) -> list[str]:
         tabs = self.lines[-1].count("\t")
-        return [_trimmed(site.record[0].decode(), tabs) for site in sites]
+        return [_trimmed(site.record.data.decode(), tabs) for site in sites]
 
 
 def _trimmed(line: str, tabs: int) -> str:
@@ -121,7 +121,7 @@ def _sites(lines: Lines) -> Iterator[Site]:
         if "," in alt and "" in alt.split(","):
             raise _bad_record(number, line)
         alleles = 1 if alt == "." else alt.count(",") + 2
-        record = (line, match.end(), len(line), alleles)
+        record = Record(line, match.end(), len(line), alleles)
         passed = filters in {"PASS", "."}
         yield Site(chrom.strip(), position, identifier, ref, alt, last, passed, number, record)
 

@@ -1,0 +1,1 @@
+"""Alphabets, and the kinds of result: tables, matrices, trees and the content of reports."""

@@ -1,0 +1,44 @@
+"""A matrix of distances, and what to do about those that are not finite."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqimpute.core.arrays import Floats
+from seqimpute.errors import InputError, quoted
+
+BLOCK_VALUES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """One number for each pair of names."""
+
+    rows: Sequence[str]
+    columns: Sequence[str]
+    values: Floats
+
+
+def fill_non_finite(matrix: Matrix, fill: float) -> None:
+    for rows in row_blocks(matrix):
+        np.nan_to_num(matrix.values[rows], copy=False, nan=fill, posinf=fill)
+
+
+def row_blocks(matrix: Matrix) -> list[slice]:
+    step = max(1, BLOCK_VALUES // len(matrix.columns))
+    return [slice(top, top + step) for top in range(0, len(matrix.rows), step)]
+
+
+def refuse_non_finite(matrix: Matrix, holder: str, *, fillable: bool = True) -> None:
+    for rows in row_blocks(matrix):
+        finite = np.isfinite(matrix.values[rows])
+        if not finite.all():
+            row, column = divmod(int(finite.argmin()), len(matrix.columns))
+            row += rows.start
+            value = "undefined" if np.isnan(matrix.values[row, column]) else "infinite (saturated)"
+            raise InputError(
+                f"the distance between {quoted(matrix.rows[row])} and "
+                f"{quoted(matrix.columns[column])} is {value}, which {holder} can't hold",
+                "Remove one of the two" + ", or give --fill X to use X instead" * fillable,
+            )

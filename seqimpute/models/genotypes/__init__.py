@@ -1,0 +1,1 @@
+"""Hardy-Weinberg and inbreeding models, for sites, phenotypes and haplotypes."""

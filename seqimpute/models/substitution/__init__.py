@@ -1,0 +1,1 @@
+"""Substitution models: labeled distances between pairs of sequences."""

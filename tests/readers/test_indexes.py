@@ -1,0 +1,90 @@
+"""An index leads to the records that pysam finds, and shares of a file add up to the whole."""
+
+import gzip
+import io
+import shutil
+from pathlib import Path
+
+import pysam
+import pytest
+from genotype_support import frame, indexed, scattered_calls
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import seqimpute
+from seqimpute.readers.genotypes.indexed import open_indexed, shares, whole_file
+from seqimpute.readers.genotypes.read import open_genotypes
+from seqimpute.readers.genotypes.regions import Regions
+from seqimpute.readers.genotypes.sites import Request
+
+
+@pytest.fixture(scope="module", params=["tbi", "csi", "fine csi", "bcf"])
+def path(request, tmp_path_factory):
+    return indexed(scattered_calls(), tmp_path_factory.mktemp("indexed"), request.param)
+
+
+@settings(max_examples=25)
+@given(st.sampled_from(["chr2", "chr10", "small"]), st.integers(1, 4_000_000), st.integers(0, 6))
+def test_a_region_has_the_records_that_pysam_fetches(path, contig, first, digits):
+    last = first + 10**digits
+    with pysam.VariantFile(path) as file:
+        expected = [record.id for record in file.fetch(contig, first - 1, last)]
+    regions = io.StringIO(f"{contig} {first} {last}\nanchor")
+    assert list(frame(path, regions_file=regions, table="sites").id[:-1]) == expected
+
+
+def test_a_region_reads_little_of_the_file(path):
+    request = Request(regions=Regions([("chr2", 2_000_000, 2_001_000)]))
+    with open_genotypes(path, None, request) as file:
+        assert file.source.size < path.stat().st_size / 4
+
+
+@pytest.mark.parametrize("size", [0, 100_000, 10**9])
+def test_shares_hold_every_record_once(path, size):
+    with open_genotypes(path, None, Request()) as file:
+        expected = [site._replace(number=0) for site in file.sites]
+        reader, index = open_indexed(file)
+    assert index.records == len(expected)
+    parts = list(shares(whole_file(index.spans(None), reader.size), size))
+    assert (len(parts) > 3) == (size < 10**9)
+    assert [site for part in parts for site in reader.read(part)[0]] == expected
+
+
+def test_the_index_of_another_file_is_an_error(path, tmp_path):
+    kind = "bcf" if "bcf" in path.name else "tbi"
+    other = indexed(scattered_calls(seed=1), tmp_path, kind)
+    [index] = path.parent.glob(f"{path.name}.*i")
+    shutil.copy(index, f"{other}.csi")
+    with pytest.raises(seqimpute.InputError, match=r"its index does not fit it\. Index the file"):
+        frame(other, regions="chr10")
+
+
+def test_a_cut_inside_a_line_is_an_error(tmp_path):
+    path = indexed(scattered_calls(), tmp_path, "tbi")
+    with open_genotypes(path, None, Request()) as file:
+        reader, index = open_indexed(file)
+    span = index.spans(None)[0]
+    with pytest.raises(seqimpute.InputError, match="its index does not fit it"):
+        list(reader.read([span._replace(end=span.end - 2)])[0])
+
+
+def test_a_cut_off_index_is_an_error(path, tmp_path):
+    [index] = path.parent.glob(f"{path.name}.*i")
+    copy, content = shutil.copy(path, tmp_path), gzip.decompress(index.read_bytes())
+    for length in [0, 3, 10, 40, 100, len(content) // 2]:
+        Path(f"{copy}.csi").write_bytes(content[:length])
+        with pytest.raises(seqimpute.InputError, match=r"csi: the index is damaged"):
+            frame(Path(copy), regions="chr2")
+
+
+def test_a_bcfs_index_beside_a_vcf_is_an_error(tmp_path):
+    text, binary = (indexed(scattered_calls(), tmp_path, kind) for kind in ("csi", "bcf"))
+    shutil.copy(f"{binary}.csi", f"{text}.csi")
+    with pytest.raises(seqimpute.InputError, match="or another file's"):
+        frame(text, regions="chr2")
+
+
+def test_a_path_through_a_link_and_back(path, tmp_path):
+    (path.parent / "below").mkdir()
+    (tmp_path / "link").symlink_to(path.parent / "below")
+    assert len(frame(tmp_path / "link" / ".." / path.name, regions="small", table="sites")) == 3

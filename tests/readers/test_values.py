@@ -1,0 +1,162 @@
+"""Reading one column of numbers."""
+
+import gzip
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from seqimpute import InputError
+from seqimpute.readers.tabular.values import read_values
+
+NAN = np.nan
+
+
+def read(text, column=None):
+    return read_values(io.BytesIO(text.encode() if isinstance(text, str) else text), column).values
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ks\n1.5\n2.250\n3\n",
+        "1.5\n2.25\n3",
+        "ks\n1,5\n2,250\n3\n",
+        "1,5\n2,25\n3\n",
+        "Table S1,\n,\ngene,ks\na,1.5\nb,2.25\nc,3\n",
+        'ks\n"1,5"\n"2,25"\n3\n',
+        "Ks of each pair\n1.5\n2.25\n3\n\n\n",
+        "# made by hand\nks\n1.5\n2.25\n3\n",
+        "Table 1\n\nid,KS,note\na,1.5,x\nb,2.25,\nc,3,y\n,,\n",
+        "id ks\na 1,5\nb 2,25\nc 3,0\n",
+        "id\tks\na b\t1,5\nb\t2,25\nc\t3,0\n",
+        "id;ks\r\na;1,5\r\nb;2,25\r\nc;3\r\n",
+        "sep=;\nid;ks\na;1,5\nb;2,25\nc;3\n",
+        'id,ks\n"a, b","1,5"\nb,"2,25"\nc,3\n',
+        "id  ks\na   1.5\n\nb   225e-2\nc   +3\n",
+        '"ks"\n"1" 1.5\n"2" 2.25\n"3" 3\n',
+        '"","ks"\n"1",1.5\n"2",2.25\n"3",3\n',
+        "ks\tid\n1\t1.5\ta\n2\t2.25\tb\n3\t3\tc\n",
+        "#id\tks\t\na\t1.5\t\nb\t2.25\t\nc\t3\t\n",
+        "a\t1.5\nb\t2.25\nc\t3\n",
+        "id\tks\na\t1.5\nb\t2.25\nc\t3\n".encode("utf-16"),
+        gzip.compress(b"ks\r1.5\r2.25\r3\r", mtime=0),
+    ],
+)
+def test_tables_as_people_save_them(text):
+    assert read(text).tolist() == [1.5, 2.25, 3]
+    if isinstance(text, str) and "ks" in text:
+        assert read(text, "Ks").tolist() == [1.5, 2.25, 3]
+
+
+def test_guesses_come_with_a_warning():
+    with pytest.warns(UserWarning, match="read as decimal"):
+        assert read("1,21\n2,23\n").tolist() == [1.21, 2.23]
+    with pytest.warns(UserWarning, match="'<0.01' was taken for the heading"):
+        assert read("<0.01\n1\n2\n").tolist() == [1, 2]
+
+
+def test_row_numbers_are_never_chosen_unasked():
+    assert read("id,x\n" + "".join(f"{k},7.5\n" for k in range(6))).tolist() == [7.5] * 6
+    with pytest.raises(InputError, match="no column has plain numbers"):
+        read("id,gc\n" + "".join(f"{k},41%\n" for k in range(6)))
+
+
+def test_a_column_by_its_number():
+    assert read("1,21\n2,23\n", 2).tolist() == [21, 23]
+    assert read("chr1\t1\t30\nchr1\t2\t31\n", 3).tolist() == [30, 31]
+    assert read("id,2020,2021\na,1,2\nb,3,4\n", "2021").tolist() == [2, 4]
+
+
+@pytest.mark.parametrize(
+    "text", ["x\n1\n\nNA\n2\n", "a,x\n1,1\n2,\n3,#N/A\n4,2\n", "a,x\n1,1\n,\n,\n4,2\n"]
+)
+def test_empty_cells_keep_their_rows(text):
+    assert np.array_equal(read(text, "x"), [1, NAN, NAN, 2], equal_nan=True)
+
+
+@given(st.lists(st.floats(), min_size=1, max_size=300), st.sampled_from("\t;, "), st.booleans())
+def test_numbers_come_back(values, separator, decimal_comma):
+    cells = [
+        f"{v:.17e}".replace(".", "," if decimal_comma and separator != "," else ".") for v in values
+    ]
+    text = f"id{separator}x\n" + "".join(f"a{separator}{cell}\n" for cell in cells)
+    assert np.array_equal(read(text, "x"), values, equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ("x\n1\n2\nhigh\n4\n", [], "line 4: x is 'high', not a number"),
+        ("x\nlow\n1\n2\n3\n4\n", [], "line 2: x is 'low', not a number"),
+        ("x\n1\n2\n1_0\n4\n", [], "line 4: x is '1_0'"),
+        ("id,x\na,1\nb,2\n", ["--column", "id"], "line 2: id is 'a'"),
+        ("x\n1,200\n900\n1,300\n", [], "line 2: x is '1,200', which can be read two ways"),
+        ("x\n1,5\n2.5\n3\n", [], "line 3: x has a point"),
+        ("x\n7\n7\n7\n7\n", [], "every value is 7"),
+        ("x\n1\n2\n", [], "too few values for 1 component: there are 2"),
+        ("x\nNA\nNA\n", [], "there are 0"),
+        ("x\n", [], "there are 0"),
+        ("x\n1\n2\n3\n4\n5\n", ["--components", 2], "too few values for 2 components"),
+        ("x\n1e200\n2\n3\n", [], "too large"),
+        ("x,y\n1,2.5\n3,4.5\n", [], "Give --column one of 'x', 'y'"),
+        ("x,y\n1,2\n3,4\n", ["--column", "z"], "no column 'z'"),
+        ("x,x\n1,2\n3,4\n", ["--column", "x"], "two columns"),
+        ("a x y\n1 2 3\n4 5\n6 7 8\n9 1 2\n", ["--column", "x"], "line 3: it has 2 cells"),
+        ("a,x\na,1\nb,2,5\nc,3\nd,4\n", ["--column", "x"], "line 3: it has 3 cells"),
+        ("a,x\na,1,5\nb,2,5\na,3,5\n", ["--column", "x"], "it has 3 cells"),
+    ],
+)
+def test_bad_tables(cli, save, text, flags, message):
+    outcome = cli("mixture", save(text), *flags)
+    assert (outcome.status, outcome.out) == (1, "")
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        [1, None, 2],
+        ("1", "NA", "2.0"),
+        np.ma.array([1, 9, 2], mask=[0, 1, 0]),
+        pd.Series([1, None, 2], dtype="Int64", index=[5, 3, 1]),
+        pd.DataFrame({"id": list("abc"), "x": [1, NAN, 2]}),
+    ],
+)
+def test_python_objects(data):
+    assert np.array_equal(read_values(data, None).values, [1, NAN, 2], equal_nan=True)
+
+
+@pytest.mark.parametrize(("data", "message"), [([1, "x"], "row 2: 'x'"), (np.eye(3), "shaped")])
+def test_bad_objects(data, message):
+    with pytest.raises(InputError, match=message):
+        read_values(data, None)
+
+
+GENES = "gene,ks\n" + "".join(f"g{k},{k}.5\n" for k in range(30))
+
+
+@pytest.mark.parametrize(
+    "footer", [",\nTotal:,450\nN,30\n" + "\n" * 500, "SD,8.8\nMean,15.0\n", "Totals,450\nA note,\n"]
+)
+def test_a_spreadsheets_totals_are_left_out(footer, save):
+    with pytest.warns(UserWarning, match="sums up the rows above: left out"):
+        found = read_values(save(GENES + footer), "ks")
+    assert found.values.tolist() == [k + 0.5 for k in range(30)]
+
+
+@pytest.mark.parametrize("rows", ["median,3\n", "Total,450\n" + "g,1\n" * 20])
+def test_a_row_that_may_be_a_summary_counts_with_a_warning(rows, save):
+    with pytest.warns(UserWarning, match=r"line 32, '\w+', was taken for a value"):
+        assert len(read_values(save(GENES + rows), "ks").values) == 30 + rows.count("\n")
+
+
+@pytest.mark.parametrize(
+    "labels", [["total"] * 4, ["ts", "total"] * 2, ["ts", "ts", "total", "total"]]
+)
+def test_a_label_that_is_called_total_is_data(labels, save):
+    text = "kind,x\n" + "".join(f"{label},0.{k}\n" for k, label in enumerate(labels))
+    assert len(read_values(save(text), "x").values) == 4

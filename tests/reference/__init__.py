@@ -1,0 +1,1 @@
+"""Slow definitions of the estimators, written without the code of the package."""
