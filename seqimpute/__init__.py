@@ -1,6 +1,32 @@
 """Plug-in and imputation estimates, side by side, from incomplete sequence data.
 
-The names in `__all__` are the public API. Everything else is private.
+Sequence data leave much unseen: the changes that later ones have hidden, or the genotype behind a
+few reads. Each function here fits a simple model to such data, and gives two estimates.
+
+- **Plug-in** is what the fitted model expects. It is the usual estimate.
+- **Imputation** keeps what was seen, and uses the model only to fill in the rest. It stays nearer
+  the truth when the model is wrong.
+
+| Function | Estimates |
+| --- | --- |
+| `distance`, `tree` | Evolutionary distances from an alignment, and a tree from those |
+| `genotypes`, `iter_genotypes` | Genotype frequencies from calls or likelihoods |
+| `phenotypes` | Genotype frequencies from blood groups, HLA typings and the like |
+| `haplotypes` | Haplotype frequencies and phases from unphased genotypes |
+| `mixture` | The components of a mixture of normal distributions |
+| `estimate` | Anything, under a model of your own |
+
+The public API is the names in `__all__`, here and in the modules `seqimpute.biopython` and
+`seqimpute.families`. All other modules are private. The examples in the docstrings read files from
+the folder `data` of the source code.
+
+Examples:
+    >>> import seqimpute
+    >>> result = seqimpute.distance("data/example.fasta", model="jc", label="ts")
+    >>> result.to_pandas()[["seq1", "seq2", "plugin", "imputation"]][:2].round(3)
+        seq1    seq2  plugin  imputation
+    0  north   south   0.022       0.049
+    1  north  valley   0.029       0.068
 """
 
 import importlib
@@ -54,13 +80,13 @@ _MODULES = {
     "inference.recipe": ["BayesianModel", "Model"],
     "readers.plugins": ["AlignmentFormat"],
 }
-_HOMES = {name: f"seqimpute.{module}" for module, names in _MODULES.items() for name in names}
+_MODULE_OF = {name: f"seqimpute.{module}" for module, names in _MODULES.items() for name in names}
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    return getattr(importlib.import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""Labeled distances for Biopython's tree builders."""
+"""The distances of seqimpute, for use in Biopython's tree builders."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,17 +6,43 @@ from typing import Any
 from Bio.Phylo.TreeConstruction import DistanceCalculator, DistanceMatrix
 
 from seqimpute.analyses.distance import options as choices
-from seqimpute.api.distance import distance
+from seqimpute.analyses.distance.analysis import DistanceAnalysis
+from seqimpute.api.distance import DistanceResult
 from seqimpute.errors import OptionError
+from seqimpute.parallel.runner import Runner
 
 __all__ = ["LabeledDistanceCalculator"]
 
 
 class LabeledDistanceCalculator(DistanceCalculator):
-    """A `DistanceCalculator` for one model and one symmetric label.
+    """A Biopython `DistanceCalculator` that uses the distances of `seqimpute.distance`.
 
-    The arguments are those of `seqimpute.distance`. A distance that is not finite raises
-    `seqimpute.InputError`, since Biopython's tree builders would pass it along in silence.
+    A distance is the number of changes per site of the kind that the label names. The plug-in
+    estimate is the number that the fitted model expects. The imputation estimate is the number that
+    it expects given the two bases at each site, and stays nearer the truth when the model is wrong.
+
+    Args:
+        model: One of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`; by default `k2p`.
+        label: The changes to count: `total` (the default), `ts`, `tv`, `syn`, `nonsyn`, `ds`, `dn`,
+            or your own, such as `"ct=C<>T"`. It must count both directions of a change.
+        estimator: `imputation` or `plugin`.
+        gaps: `pairwise` uses the sites where both sequences have a base. `complete` uses only those
+            where all sequences have one.
+        ambiguous: `skip` treats an ambiguity code such as R as missing. `impute` uses the bases
+            that it allows.
+        gamma: The shape of a gamma distribution of rates among sites. By default all sites have the
+            same rate, which makes the distances of most real genes too low.
+        genetic_code: The number of NCBI's translation table, for the codon labels.
+        positions: The codon positions to keep, such as `[1, 2]`.
+
+    Examples:
+        >>> from Bio import AlignIO
+        >>> from Bio.Phylo.TreeConstruction import DistanceTreeConstructor
+        >>> from seqimpute.biopython import LabeledDistanceCalculator
+        >>> constructor = DistanceTreeConstructor(LabeledDistanceCalculator("k2p", "tv"), "nj")
+        >>> tree = constructor.build_tree(AlignIO.read("data/example.fasta", "fasta"))
+        >>> round(tree.distance("north", "south"), 4)
+        0.0154
     """
 
     def __init__(
@@ -32,22 +58,39 @@ class LabeledDistanceCalculator(DistanceCalculator):
         positions: int | str | Iterable[int] | None = None,
     ) -> None:
         DistanceCalculator.__init__(self)
-        self._options: dict[str, Any] = {
-            "model": model,
-            "label": label,
-            "estimator": estimator,
-            "gaps": gaps,
-            "ambiguous": ambiguous,
-            "gamma": gamma,
-            "genetic_code": genetic_code,
-            "positions": positions,
-        }
-        checked = choices.DistanceOptions(**self._options)
-        if len(checked.model) > 1 or len(checked.labels) > 1:
+        self._options = choices.DistanceOptions(
+            model=model,
+            label=label,
+            estimator=estimator,
+            gaps=gaps,
+            ambiguous=ambiguous,
+            gamma=gamma,
+            genetic_code=genetic_code,
+            positions=positions,
+        )
+        if len(self._options.measures) > 1:
             raise OptionError("a calculator takes one model and one label")
-        choices.check_symmetric(checked.labels[0])
-        self._options["positions"] = checked.positions
+        choices.check_symmetric(self._options.labels[0])
 
     def get_distance(self, msa: Any) -> DistanceMatrix:
-        """Of a `MultipleSeqAlignment` or a `Bio.Align.Alignment`."""
-        return distance(msa, **self._options).to_biopython()
+        """Estimate the distance between each pair of sequences.
+
+        Args:
+            msa: A `Bio.Align.MultipleSeqAlignment` or a `Bio.Align.Alignment`.
+
+        Returns:
+            Biopython's `DistanceMatrix`, in changes per site.
+
+        Raises:
+            InputError: The alignment is broken, or a distance is not finite. Biopython's tree
+                builders would use such a distance without a warning.
+
+        Examples:
+            >>> from Bio import AlignIO
+            >>> from seqimpute.biopython import LabeledDistanceCalculator
+            >>> alignment = AlignIO.read("data/example.fasta", "fasta")
+            >>> round(LabeledDistanceCalculator().get_distance(alignment)["north", "south"], 3)
+            0.068
+        """
+        analysis = DistanceAnalysis(msa, None, self._options)
+        return DistanceResult(analysis, None, Runner(), frozenset()).to_biopython()

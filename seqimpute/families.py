@@ -1,4 +1,9 @@
-"""seqimpute's own models, for `seqimpute.estimate`. Their parameters are plain arrays."""
+"""The models of seqimpute, in the form that `seqimpute.estimate` takes.
+
+Use them for a quantity that no other function offers. For each, the plug-in estimate is the
+summary's expectation under the fitted model, and the imputation estimate is the mean of its
+expectation given each observation. The methods are those of `seqimpute.Model`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,14 +11,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seqimpute.analyses.mixture.options import parse_components
+from seqimpute.analyses.mixture.input import parse_components
 from seqimpute.core.alphabets import BASES
 from seqimpute.core.arrays import Codes, Floats, Integers
 from seqimpute.errors import InputError, OptionError, parse_choice
 from seqimpute.inference.bootstrap import DEFAULT_SEED, random_stream
-from seqimpute.models.genotypes import phenotypes as ambiguous
+from seqimpute.models.genotypes.phenotypes import (
+    PhenotypeModel,
+    allele_pairs,
+    genotype_probabilities,
+)
 from seqimpute.models.mixture.normal import Mixture, Sample
-from seqimpute.models.mixture.search import Search
+from seqimpute.models.mixture.search import MixtureSearch
 from seqimpute.models.substitution import kimura
 from seqimpute.models.substitution.labels import parse_label
 
@@ -21,44 +30,80 @@ __all__ = ["HardyWeinberg", "Kimura", "NormalMixture"]
 
 
 class Kimura:
-    """JC, K2P or K3P for one pair of sequences.
+    """A substitution model for one pair of sequences.
 
-    An observation is a site's two bases, such as "AG". The parameters are the expected changes per
-    site of each class: transitions, A-C or G-T, and A-T or C-G. A summary is a label or several.
+    - An **observation** is the two bases at one site, such as `"AG"`.
+    - The **parameters** are an array of the changes per site by transition, by A-C or G-T, and by
+      A-T or C-G.
+    - A **summary** is one or more labels, as for `seqimpute.distance`, but not the codon labels.
+
+    Args:
+        model: `jc` has one rate for all changes, `k2p` one for transitions and one for
+            transversions, and `k3p` one for each of the three parameters.
+
+    Examples:
+        >>> import seqimpute
+        >>> from seqimpute.families import Kimura
+        >>> sites = ["CC"] * 90 + ["CT"] * 8 + ["CA"] * 2
+        >>> seqimpute.estimate(Kimura("k2p"), sites, ["C>T", "T>C"]).to_pandas().round(3)
+           quantity  plugin  imputation
+        0         1   0.022       0.084
+        1         2   0.022       0.004
     """
 
     def __init__(self, model: str = "k2p") -> None:
-        self._fit = kimura.MODELS[parse_choice("model", model, list(kimura.MODELS))]
-        self._is_k3p = self._fit is kimura.k3p
+        self._model = parse_choice("model", model, list(kimura.MODELS))
 
     def fit(self, data: Sequence[Sequence[str]], /) -> Floats:
-        first, second = _bases(data)
+        """The three rates that fit the sites in `data` best. Raises InputError if saturated."""
+        fit = kimura.MODELS[self._model]
+        first, second = _base_codes(data)
         counts = np.bincount(first ^ second, minlength=4).astype(float)[:, None]
-        ts, tv = (self._fit(counts).plugin[label][0] for label in ("ts", "tv"))
+        estimates = fit(counts).plugin
+        ts, tv = estimates["ts"][0], estimates["tv"][0]
         if not math.isfinite(ts + tv):
             raise InputError(
                 "the pair is saturated", "seqimpute.distance tells what is still finite"
             )
-        # K3P treats its classes alike, so any of them can be asked for as the transitions.
-        ac = self._fit(counts[[0, 2, 1, 3]]).plugin["ts"][0] if self._is_k3p else tv / 2
+        ac = tv / 2
+        if self._model == "k3p":
+            # K3P treats its classes alike, so any of them can be put in the place of transitions.
+            ac = fit(counts[[0, 2, 1, 3]]).plugin["ts"][0]
         return np.array([ts, ac, max(0, tv - ac)])
 
     def expected(self, rates: Floats, labels: str | Sequence[str], /) -> Floats:
-        means: Floats = (_masks(labels) * kimura.generator(rates)).sum(axis=(1, 2)) / 4
+        """For each of the `labels`, the changes per site that the `rates` predict."""
+        means: Floats = (_label_masks(labels) * kimura.rate_matrix(rates)).sum(axis=(1, 2)) / 4
         return means
 
     def expected_given(
         self, rates: Floats, data: Sequence[Sequence[str]], labels: str | Sequence[str], /
     ) -> Floats:
-        first, second = _bases(data)
-        return kimura.changes_given_ends(rates, _masks(labels))[:, first, second].T
+        """The changes expected under the `rates`, for each site in `data` and each of `labels`."""
+        first, second = _base_codes(data)
+        return kimura.changes_given_ends(rates, _label_masks(labels))[:, first, second].T
 
 
 class HardyWeinberg:
-    """Diploids at one site, with a Dirichlet prior on the allele frequencies, its parameters.
+    """Hardy-Weinberg equilibrium at one site in diploids. It is also a `seqimpute.BayesianModel`.
 
-    An observation is an individual's linear likelihood of each genotype, in VCF order. A summary is
-    a number for each genotype, or a row of them.
+    - An **observation** is one individual's likelihood of each genotype, in VCF order: 0/0, 0/1,
+      1/1, 0/2 and so on. The likelihoods are linear, not PL.
+    - The **parameters** are an array of the allele frequencies.
+    - A **summary** is a number for each genotype, or a row of numbers for each.
+
+    Args:
+        prior: For `bayes`, the parameter of the Dirichlet prior for each allele.
+
+    Examples:
+        The share of individuals that carry at least one copy of ALT:
+
+        >>> import seqimpute
+        >>> from seqimpute.families import HardyWeinberg
+        >>> likelihoods = [[1, 0.25, 0], [1, 0.1, 0], [0, 1, 0], [0, 0.5, 1]]
+        >>> seqimpute.estimate(HardyWeinberg(), likelihoods, [0, 1, 1]).to_pandas().round(2)
+           quantity  plugin  imputation
+        0         1    0.55        0.57
     """
 
     def __init__(self, *, prior: float = 1) -> None:
@@ -67,63 +112,94 @@ class HardyWeinberg:
         self._prior = prior
 
     def fit(self, data: ArrayLike, /) -> Floats:
+        """The allele frequencies that fit the likelihoods in `data` best."""
         rows, counts = np.unique(_likelihoods(data), axis=0, return_counts=True)
-        alleles, (row, genotype) = math.isqrt(2 * rows.shape[1]), np.nonzero(rows)
+        alleles = math.isqrt(2 * rows.shape[1])
+        row, genotype = np.nonzero(rows)
         ends = np.bincount(row).cumsum()
-        known = ambiguous.PhenotypeModel.of(
-            alleles, ambiguous.pairs_at(genotype), ends, rows[row, genotype]
-        )
-        starts = [np.full(alleles, 1 / alleles), *((1 + 9 * np.eye(alleles)) / (alleles + 9))]
-        return known.fit([counts.astype(float)], starts, "hwe")[0].frequencies
+        model = PhenotypeModel.of(alleles, allele_pairs(genotype), ends, rows[row, genotype])
+        equal = np.full(alleles, 1 / alleles)
+        each_one_common = (1 + 9 * np.eye(alleles)) / (alleles + 9)
+        [fit] = model.fit([counts.astype(float)], [equal, *each_one_common], "hwe")
+        return fit.frequencies
 
     def expected(self, frequencies: Floats, summary: ArrayLike, /) -> Floats:
-        return np.asarray(_chances(frequencies) @ _worths(frequencies, summary))
+        """The mean of the `summary` in a population with these allele `frequencies`."""
+        return np.asarray(_priors(frequencies) @ _genotype_values(frequencies, summary))
 
     def expected_given(self, frequencies: Floats, data: ArrayLike, summary: ArrayLike, /) -> Floats:
-        return np.asarray(_posteriors(frequencies, data) @ _worths(frequencies, summary))
+        """The posterior mean of `summary` for each individual in `data`, given `frequencies`."""
+        return np.asarray(_posteriors(frequencies, data) @ _genotype_values(frequencies, summary))
 
     def draw_parameters(
         self, frequencies: Floats, data: ArrayLike, rng: np.random.Generator, /
     ) -> Floats:
-        alleles = _pairs(frequencies)[_draw(_posteriors(frequencies, data), rng)]
+        """One Gibbs step with `rng`: draw the genotypes behind `data`, then new `frequencies`."""
+        genotypes = _draw_genotypes(_posteriors(frequencies, data), rng)
+        alleles = _all_genotypes(frequencies)[genotypes]
         return rng.dirichlet(self._prior + np.bincount(alleles.ravel(), minlength=len(frequencies)))
 
     def draw_summary(
         self, frequencies: Floats, data: ArrayLike, summary: ArrayLike, rng: np.random.Generator, /
     ) -> Floats:
-        return np.asarray(summary, float)[_draw(_posteriors(frequencies, data), rng)]
+        """The `summary` of a genotype drawn with `rng` for each of `data`, given `frequencies`."""
+        return np.asarray(summary, float)[_draw_genotypes(_posteriors(frequencies, data), rng)]
 
 
 class NormalMixture:
-    """A mixture of so many normal distributions.
+    """A mixture of normal distributions.
 
-    An observation is a number. The parameters are three rows: weights, means and sds. A summary is
-    a function of an array of values. It gives a quantity for each component: the mean of the
-    function, counted as 0 outside that component.
+    - An **observation** is a number.
+    - The **parameters** are an array of three rows: the weights, the means and the sds.
+    - A **summary** is a function of an array of values, and must be defined for all numbers. Each
+      component gets one quantity: the mean of the function, with 0 for values from the others.
+
+    Args:
+        components: The number of components.
+
+    Examples:
+        The share of all values that are in each component, and between 5 and 7:
+
+        >>> import numpy as np
+        >>> import seqimpute
+        >>> from seqimpute.families import NormalMixture
+        >>> ks = np.loadtxt("data/ks.tsv", skiprows=1, usecols=2)
+        >>> result = seqimpute.estimate(NormalMixture(2), ks, lambda x: (5 < x) & (x < 7))
+        >>> result.to_pandas().round(3)
+           quantity  plugin  imputation
+        0         1   0.066       0.068
+        1         2   0.031       0.032
     """
 
-    _SCORES = np.linspace(-9, 9, 180_001)  # fine, since a summary may jump
+    # A fine, even grid in units of the sd. Adaptive quadrature can miss a summary that is zero
+    # except in a narrow range.
+    _SCORES = np.linspace(-9, 9, 180_001)
 
     def __init__(self, components: int) -> None:
-        if not (size := parse_components(components)):
+        size = parse_components(components)
+        if size is None:
             raise OptionError("give the number of components, which all replicates must share")
         self._size = size
 
     def fit(self, data: ArrayLike, /) -> Floats:
+        """The weights, means and sds that fit the values in `data` best."""
         values = np.asarray(data, float)
         if values.ndim != 1 or not np.isfinite(values).all():
             raise InputError("each observation must be one finite number")
-        search = Search(Sample.of(values), self._size)
-        found = search.finish(
-            search.ladder(self._size, random_stream(DEFAULT_SEED, []))[-1]
-        ).mixture
-        return np.array([found.weights, found.means, found.sds])
+        search = MixtureSearch(Sample.of(values), self._size)
+        fits = search.fit_each_size(self._size, random_stream(DEFAULT_SEED, []))
+        mixture = search.finish(fits[-1]).mixture
+        return np.array([mixture.weights, mixture.means, mixture.sds])
 
     def expected(self, parameters: Floats, summary: Callable[[Floats], ArrayLike], /) -> Floats:
-        chances = np.exp(-(self._SCORES**2) / 2)
+        """For each component in `parameters`, its weight times its mean of the `summary`."""
+        from scipy.integrate import trapezoid  # slow to import, and the other models don't need it
+
+        density = np.exp(-(self._SCORES**2) / 2) / math.sqrt(2 * math.pi)
         return np.array(
             [
-                weight * np.average(_applied(summary, mean + sd * self._SCORES), weights=chances)
+                weight
+                * trapezoid(_apply(summary, mean + sd * self._SCORES) * density, self._SCORES)
                 for weight, mean, sd in parameters.T
             ]
         )
@@ -131,27 +207,33 @@ class NormalMixture:
     def expected_given(
         self, parameters: Floats, data: ArrayLike, summary: Callable[[Floats], ArrayLike], /
     ) -> Floats:
+        """The `summary` of each value in `data`, divided among the components in `parameters`."""
         values = np.asarray(data, float)
-        return np.transpose(Mixture(*parameters).posteriors(values) * _applied(summary, values))
+        return np.transpose(Mixture(*parameters).posteriors(values) * _apply(summary, values))
 
 
-def _bases(sites: Sequence[Sequence[str]]) -> Integers:
+def _base_codes(sites: Sequence[Sequence[str]]) -> Integers:
+    """A row for the first sequence, and one for the second."""
     codes = {base: code for code, base in enumerate(BASES)} | {"U": BASES.index("T")}
     try:
-        return np.array([(codes[a.upper()], codes[b.upper()]) for a, b in sites]).T
+        return np.array(
+            [(codes[first.upper()], codes[second.upper()]) for first, second in sites]
+        ).T
     except (KeyError, ValueError):
         raise InputError("each site must be two of A, C, G and T", "Leave out the others") from None
 
 
-def _masks(labels: str | Sequence[str]) -> Floats:
+def _label_masks(labels: str | Sequence[str]) -> Floats:
+    """For each label, a matrix with 1 for the changes that it counts."""
     parsed = list(map(parse_label, labels.split(",") if isinstance(labels, str) else labels))
     if any(label.on_codons for label in parsed):
         raise OptionError("codon labels are for seqimpute.distance")
-    bits = [[label.changes >> bit & 1 for bit in range(16)] for label in parsed]
-    return np.array(bits, float).reshape(-1, 4, 4)
+    masks = [[label.counts(*change) for change in np.ndindex(4, 4)] for label in parsed]
+    return np.array(masks, float).reshape(-1, 4, 4)
 
 
 def _likelihoods(data: ArrayLike) -> Floats:
+    """Checked, and scaled so that each individual's largest is 1."""
     rows = np.asarray(data, float)
     alleles = math.isqrt(2 * rows.shape[1]) if rows.ndim == 2 else 0
     if not alleles or rows.shape[1] != alleles * (alleles + 1) // 2:
@@ -166,33 +248,34 @@ def _likelihoods(data: ArrayLike) -> Floats:
     return scaled
 
 
-def _worths(frequencies: Floats, summary: ArrayLike) -> Floats:
-    worths, genotypes = np.asarray(summary, float), len(_pairs(frequencies))
-    if worths.shape[:1] != (genotypes,):
+def _genotype_values(frequencies: Floats, summary: ArrayLike) -> Floats:
+    values, genotypes = np.asarray(summary, float), len(_all_genotypes(frequencies))
+    if values.shape[:1] != (genotypes,):
         raise OptionError(f"the summary needs a number or a row for each of {genotypes} genotypes")
-    return worths
+    return values
 
 
-def _applied(summary: Callable[[Floats], ArrayLike], values: Floats) -> Floats:
-    if (found := np.asarray(summary(values), float)).shape != values.shape:
-        raise OptionError("the summary must give one number for each value")
-    return found
+def _all_genotypes(frequencies: Floats) -> Codes:
+    return allele_pairs(np.arange(math.comb(len(frequencies) + 1, 2)))
 
 
-def _pairs(frequencies: Floats) -> Codes:
-    return ambiguous.pairs_at(np.arange(math.comb(len(frequencies) + 1, 2)))
-
-
-def _chances(frequencies: Floats) -> Floats:
-    return ambiguous.probabilities(frequencies, 0.0, _pairs(frequencies))
+def _priors(frequencies: Floats) -> Floats:
+    return genotype_probabilities(frequencies, 0.0, _all_genotypes(frequencies))
 
 
 def _posteriors(frequencies: Floats, data: ArrayLike) -> Floats:
-    joint = _likelihoods(data) * _chances(frequencies)
+    joint = _likelihoods(data) * _priors(frequencies)
     joint /= joint.sum(axis=1, keepdims=True)
     return joint
 
 
-def _draw(chances: Floats, rng: np.random.Generator) -> Integers:
-    drawn: Integers = rng.multinomial(1, chances).argmax(axis=1)
+def _draw_genotypes(posteriors: Floats, rng: np.random.Generator) -> Integers:
+    drawn: Integers = rng.multinomial(1, posteriors).argmax(axis=1)
     return drawn
+
+
+def _apply(summary: Callable[[Floats], ArrayLike], values: Floats) -> Floats:
+    results = np.asarray(summary(values), float)
+    if results.shape != values.shape:
+        raise OptionError("the summary must give one number for each value")
+    return results

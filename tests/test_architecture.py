@@ -1,6 +1,7 @@
-"""Imports point one way, and a run loads only what it needs."""
+"""Imports point one way and never in a circle, and a run loads only what it needs."""
 
 import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -8,36 +9,103 @@ import sys
 import pytest
 from support import EXAMPLE, ROOT
 
-FOUNDATION = {"_native", "core", "errors", "parallel", "version"}
-MAY_IMPORT = {
-    "readers": set(),
-    "models": set(),
-    "inference": {"models"},
-    "analyses": {"readers", "models", "inference"},
-    "reporters": set(),
-    "api": {"readers", "inference", "analyses", "reporters"},
-    "biopython": {"analyses", "api"},
-    "families": {"analyses", "inference", "models"},
-    "cli": {"inference", "analyses", "reporters"},
-} | {part: set() for part in FOUNDATION}
-
 PACKAGE = ROOT / "seqimpute"
-MODULES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "__main__.py"})
+
+# For each part of the package, the other parts that it may import
+_BASE = {"version", "errors", "_native", "core"}
+MAY_IMPORT = {
+    "version": set(),
+    "errors": set(),
+    "_native": {"errors"},
+    "core": {"errors"},
+    "parallel": _BASE,
+    "readers": _BASE | {"parallel"},
+    "models": _BASE,
+    "inference": _BASE | {"parallel"},
+    "reporters": _BASE | {"parallel"},
+    "analyses": _BASE | {"parallel", "readers", "models", "inference"},
+    "api": _BASE | {"parallel", "readers", "inference", "analyses", "reporters"},
+    "cli": _BASE | {"parallel", "inference", "analyses", "reporters"},
+    "biopython": _BASE | {"parallel", "analyses", "api"},
+    "families": _BASE | {"models", "inference", "analyses"},
+    "__main__": {"cli"},
+    "__init__": {"version", "errors", "readers", "inference", "api"},
+}
 
 
-def parts_imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            assert not getattr(node, "level", 0), "relative imports would escape this test"
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            names = [(prefix + alias.name).split(".") for alias in node.names]
-            yield from (name[1] for name in names if name[0] == "seqimpute")
+def import_graph(package):
+    """For each module, those that it imports: also in a function, or only for type checking."""
+    paths = {}
+    for path in package.rglob("*.py"):
+        name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        paths[name.removesuffix(".__init__")] = path
+    graph = {}
+    for module, path in paths.items():
+        imported = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, "a relative import would escape this test"
+                for alias in node.names:
+                    submodule = f"{node.module}.{alias.name}"
+                    imported.add(submodule if submodule in paths else node.module)
+        graph[module] = (imported & paths.keys()) - {module}
+    return graph
 
 
-@pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(PACKAGE)))
-def test_imports_point_one_way(path):
-    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-    assert set(parts_imported(path)) <= FOUNDATION | MAY_IMPORT[part] | {part}
+def find_circle(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def part_of(module):
+    return module.split(".")[1] if "." in module else "__init__"
+
+
+GRAPH = import_graph(PACKAGE)
+
+
+@pytest.mark.parametrize("module", sorted(GRAPH))
+def test_imports_point_one_way(module):
+    part = part_of(module)
+    assert {part_of(imported) for imported in GRAPH[module]} <= MAY_IMPORT[part] | {part}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert find_circle(GRAPH) is None
+
+
+def test_no_folders_import_each_other_in_a_circle():
+    """Neither the parts, nor the folders side by side within one."""
+    assert find_circle(MAY_IMPORT) is None
+
+    def folder_of(module):
+        return ".".join(module.split(".")[:3])
+
+    folders = {folder_of(module): set() for module in GRAPH}
+    for module, imported in GRAPH.items():
+        folders[folder_of(module)] |= set(map(folder_of, imported)) - {folder_of(module)}
+    assert find_circle(folders) is None
+
+
+@pytest.mark.parametrize(
+    "closing",
+    [
+        "if TYPE_CHECKING:\n    from toy.a import A",
+        "def f():\n    from toy import a",
+        "import toy.a",
+    ],
+)
+def test_a_circle_is_found_however_it_is_closed(closing, tmp_path):
+    package = tmp_path / "toy"
+    package.mkdir()
+    for name, code in {"a": "from toy.b import B", "b": "from toy import c", "c": closing}.items():
+        (package / f"{name}.py").write_text(code)
+    assert set(find_circle(import_graph(package))) == {"toy.a", "toy.b", "toy.c"}
 
 
 def loaded_by(code):
@@ -47,16 +115,43 @@ def loaded_by(code):
     )
 
 
-def test_heavy_libraries_load_only_when_needed():
+def test_importing_the_package_loads_nothing_heavy():
     assert "numpy" not in loaded_by("import seqimpute")
-    run = f"from seqimpute.cli.main import main; main(['distance', {str(EXAMPLE)!r}])"
-    heavy = "numpy numpy.random Bio pandas rich scipy isal pysam matplotlib jinja2 dask distributed"
-    assert loaded_by(run).intersection(heavy.split()) == {"numpy"}
+
+
+HEAVY = {
+    "numpy", "numpy.random", "Bio", "pandas", "rich", "scipy", "isal", "pysam", "matplotlib",
+    "jinja2", "dask", "distributed",
+}  # fmt: skip
+CALLS = str(ROOT / "data" / "example.vcf")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "needed"),
+    [
+        (["distance", str(EXAMPLE)], {"numpy"}),
+        (["genotypes", CALLS], {"numpy"}),
+        (["genotypes", CALLS, "--format", "table"], {"numpy", "rich"}),
+        (["phenotypes", str(ROOT / "data" / "abo.tsv"), "--map", "abo"], {"numpy", "numpy.random"}),
+        (
+            ["mixture", str(ROOT / "data" / "ks.tsv"), "--components", "2"],
+            {"numpy", "numpy.random"},
+        ),
+    ],
+    ids=["distance", "genotypes", "view", "phenotypes", "mixture"],
+)
+def test_a_default_run_loads_only_the_libraries_that_it_needs(arguments, needed):
+    run = f"from seqimpute.cli.main import main; assert main({arguments!r}) == 0"
+    assert loaded_by(run) & HEAVY == needed
+
+
+NATIVE = PACKAGE / "_native"
 
 
 @pytest.mark.skipif(not shutil.which("clang++"), reason="needs Clang")
 def test_the_kernels_suit_clang_too():
     """macOS has no other compiler, and GCC allows more."""
-    sources = [path for path in (PACKAGE / "_native").glob("*.cpp") if "bindings" not in path.name]
-    flags = ["-std=c++17", "-fsyntax-only", "-Wall", "-Werror"]
+    sources = [path for path in NATIVE.rglob("*.cpp") if path.parent.name != "bindings"]
+    assert sources
+    flags = ["-std=c++17", "-fsyntax-only", "-Wall", "-Werror", "-I", NATIVE]
     assert subprocess.run(["clang++", *flags, *sources]).returncode == 0

@@ -1,1 +1,1 @@
-"""One job for each command: join readers, models and inference into a table."""
+"""One analysis for each command. It joins readers, models and inference, and gives a table."""

@@ -1,4 +1,4 @@
-"""Both estimates under a model of the user's own, as a table."""
+"""`estimate`: both estimates under a model that the user has written, as a table."""
 
 import copy
 from collections import Counter
@@ -8,27 +8,36 @@ from typing import Any
 
 import numpy as np
 
-from seqimpute.analyses.digests import Known
-from seqimpute.analyses.options import Uncertainty
-from seqimpute.analyses.reports import LargestStory, uncertainty_methods
+from seqimpute.analyses.options import UncertaintyOptions
+from seqimpute.analyses.reports import (
+    ESTIMATORS,
+    EstimatesReportBuilder,
+    ReadyContent,
+    uncertainty_methods,
+)
 from seqimpute.core.arrays import Floats
-from seqimpute.core.summary import Overview
-from seqimpute.core.table import Block, Column, CountedWarning, Table
+from seqimpute.core.report import Summary
+from seqimpute.core.table import Block, Column, CountedWarning, Provenance, Table
 from seqimpute.errors import InputError, counted
 from seqimpute.inference import bayes, bootstrap, recipe
-from seqimpute.parallel.runner import Start, compute_all
+from seqimpute.parallel.runner import Runner
 
 _UNDEFINED = CountedWarning("replicate", "with an estimate that is NaN: left out of its intervals")
 _NAN = CountedWarning("estimate", "for which the model gave NaN")
-_BOOTSTRAP, _POSTERIOR = 0, 1  # keys of random streams
+
+# These keep the random numbers of the two methods apart.
+_BOOTSTRAP_KEY = 0
+_POSTERIOR_KEY = 1
 
 
-class GeneralOptions(Uncertainty):
-    usual_prior = ()  # the model has its own
+class EstimateOptions(UncertaintyOptions):
+    default_prior = ()  # the model has its own
 
 
-class GeneralAnalysis:
-    def __init__(self, model: Any, data: Any, summary: Any, options: GeneralOptions) -> None:
+class EstimateAnalysis:
+    """It fits the model when it is made."""
+
+    def __init__(self, model: Any, data: Any, summary: Any, options: EstimateOptions) -> None:
         if isinstance(model, type) or not isinstance(model, recipe.Model):
             raise TypeError("a model is an object with methods fit, expected and expected_given")
         if options.bayes and not isinstance(model, recipe.BayesianModel):
@@ -38,11 +47,34 @@ class GeneralAnalysis:
         if not len(data):
             raise InputError("there are no observations")
         self._model: Any = model
-        self._data, self._summary, self._options = data, summary, options
+        self._data = data
+        self._summary = summary
+        self._options = options
         self.parameters = model.fit(data)
 
-    def table(self, start: Start) -> Table:
+    def table(self, runner: Runner) -> Table:
         options, name = self._options, type(self._model).__name__
+        block = self._block(runner)
+        methods = f"Plug-in and imputation estimates were made under the model {name}."
+        summary = Summary(f"Estimates under {name}", counted(len(self._data), "observation"))
+        return Table(
+            columns=list(block.columns),
+            rows=[block],
+            provenance=Provenance("estimate", {"model": name, **options.recorded()}, options.seed),
+            new_summary_builder=partial(ReadyContent, summary),
+            new_report_builder=partial(
+                EstimatesReportBuilder,
+                title="Each quantity",
+                axis_label="estimate",
+                keys=["quantity"],
+                values=ESTIMATORS,
+                methods=methods + uncertainty_methods(options, "observations"),
+                row_name="quantity {}",
+            ),
+        )
+
+    def _block(self, runner: Runner) -> Block:
+        options = self._options
         plugin, imputation = recipe.estimates(
             self._model, self.parameters, self._data, self._summary
         )
@@ -51,53 +83,25 @@ class GeneralAnalysis:
             "plugin": plugin,
             "imputation": imputation,
         }
-        caveats = Counter({_NAN: int(np.isnan([plugin, imputation]).sum())})
+        warning_counts = Counter({_NAN: int(np.isnan([plugin, imputation]).sum())})
         if options.bootstrap:
-            drawn = np.stack(
-                compute_all(start, self._replicate, range(options.bootstrap), "step"), 2
-            )
-            undefined = np.isnan(drawn).any(axis=0)
-            drawn[:, undefined] = np.nan
-            caveats[_UNDEFINED] = int(undefined.any(axis=0).sum())
-            columns |= bootstrap.intervals(drawn[0], drawn[1], options.level)
+            replicates = np.stack(list(runner.map(self._replicate, range(options.bootstrap))), 2)
+            undefined = np.isnan(replicates).any(axis=0)
+            replicates[:, undefined] = np.nan
+            warning_counts[_UNDEFINED] = int(undefined.any(axis=0).sum())
+            columns |= bootstrap.intervals(replicates[0], replicates[1], options.level)
         if options.bayes:
-            draws = np.concatenate(
-                compute_all(start, self._chain, range(options.chains), "step"), 2
-            )
-            columns |= bayes.summarise(draws[0], draws[1], draws[2], options.chains, options.level)
-        methods = f"Plug-in and imputation estimates were made under the model {name}."
-        methods += uncertainty_methods(options, "observations")
-        overview = Overview(
-            f"Estimates under {name}", counted(len(self._data), "observation"), [], 0
-        )
-        return Table(
-            command="estimate",
-            options={"model": name, **options.for_the_record()},
-            seed=options.seed,
-            columns=list(columns),
-            tasks=[Block(columns, caveats=caveats + bayes.mixing_caveats(columns))],
-            digest=partial(Known, overview),
-            story=partial(
-                LargestStory,
-                "Each quantity",
-                "estimate",
-                ["quantity"],
-                ["plugin", "imputation"],
-                methods,
-                "quantity {}",
-            ),
-        )
+            draws = np.concatenate(list(runner.map(self._chain, range(options.chains))), 2)
+            columns |= bayes.summarise(draws, options.chains, options.level)
+        return Block(columns, warning_counts=warning_counts + bayes.mixing_warnings(columns))
 
     def _replicate(self, number: int) -> Floats:
-        rng = bootstrap.random_stream(self._options.seed, [_BOOTSTRAP, number])
+        rng = bootstrap.random_stream(self._options.seed, [_BOOTSTRAP_KEY, number])
         return recipe.replicate(self._model, self._data, self._summary, rng)
 
     def _chain(self, number: int) -> Floats:
-        rng, plan = (
-            bootstrap.random_stream(self._options.seed, [_POSTERIOR, number]),
-            self._options.sampling,
-        )
-        first = copy.deepcopy(self.parameters)  # a sampler may update them in place
+        rng = bootstrap.random_stream(self._options.seed, [_POSTERIOR_KEY, number])
+        start = copy.deepcopy(self.parameters)  # a sampler may update them in place
         return recipe.chain(
-            self._model, first, self._data, self._summary, (plan.warm_up, plan.kept), rng
+            self._model, start, self._data, self._summary, self._options.posterior, rng
         )

@@ -1,25 +1,34 @@
-"""The readers that are installed, as a table."""
+"""`formats`: the input formats that are installed, as a table."""
 
 from functools import partial
+from typing import NamedTuple
 
-from seqimpute.analyses.digests import Known
-from seqimpute.core.summary import Group, Overview, Section
-from seqimpute.core.table import Block, Table, Text
-from seqimpute.readers.alignments import read as alignment_formats
-from seqimpute.readers.genotypes import read as genotype_formats
+from seqimpute.analyses.reports import ReadyContent
+from seqimpute.core.report import RowGroup, Section, Summary
+from seqimpute.core.table import Block, Provenance, Table, Text
+from seqimpute.readers.alignments.read import BUILT_IN as ALIGNMENT_FORMATS
+from seqimpute.readers.genotypes.read import BUILT_IN as GENOTYPE_FORMATS
 from seqimpute.readers.plugins import AlignmentFormat, installed
 
-_COLUMNS = ("name", "kind", "package")
+
+class _Format(NamedTuple):
+    name: str
+    kind: str
+    package: str
 
 
 def list_formats() -> Table:
-    rows = [
-        *sorted((own.name, "alignment", "seqimpute") for own in alignment_formats.BUILT_IN),
-        *((plugin.name, "alignment", package) for package, plugin in installed(AlignmentFormat)),
-        *sorted((name, "genotypes", "seqimpute") for name in genotype_formats.BUILT_IN),
-    ]
-    block = Block(dict(zip(_COLUMNS, map(Text.of, zip(*rows, strict=True)), strict=True)))
-    section = Section("Names for --input-format", _COLUMNS, [Group("", rows)])
-    subtitle = "Any of them may be compressed with gzip, bgzip, bzip2 or xz."
-    digest = partial(Known, Overview("Input formats", subtitle, [section], len(rows)))
-    return Table("formats", {}, 0, _COLUMNS, [block], digest=digest)
+    rows = sorted(_Format(known.name, "alignment", "seqimpute") for known in ALIGNMENT_FORMATS)
+    for package, plugin in installed(AlignmentFormat):
+        rows.append(_Format(plugin.name, "alignment", package))
+    rows += sorted(_Format(name, "genotypes", "seqimpute") for name in GENOTYPE_FORMATS)
+
+    columns = _Format._fields
+    block = Block({name: Text.of([getattr(row, name) for row in rows]) for name in columns})
+    summary = Summary(
+        "Input formats",
+        "Any of them may be compressed with gzip, bgzip, bzip2 or xz.",
+        [Section("Names for --input-format", columns, [RowGroup("", rows)])],
+        len(rows),
+    )
+    return Table(columns, [block], Provenance("formats", {}, 0), partial(ReadyContent, summary))

@@ -1,59 +1,84 @@
-"""Options that all commands share, and what they all do with their options."""
+"""The options that several commands share.
+
+Each command has a dataclass of options, whose fields are named as its flags and its Python
+arguments are. Making one checks every value, and brings it into one standard form.
+"""
 
 import operator
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
 from seqimpute.errors import OptionError, parse_choice
-from seqimpute.inference import bayes as posterior
-from seqimpute.inference import bootstrap as resampling
+from seqimpute.inference.bayes import (
+    ALLELE_PRIOR,
+    DEFAULT_CHAINS,
+    PosteriorSettings,
+    Prior,
+    posterior_settings,
+)
+from seqimpute.inference.bayes import COLUMNS as POSTERIOR_COLUMNS
+from seqimpute.inference.bootstrap import COLUMNS as BOOTSTRAP_COLUMNS
+from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED, check_settings
 from seqimpute.readers.source import is_file, name_of
 
 
-@dataclass
-class Uncertainty:
-    """Fields are named as the flags are."""
+@dataclass(kw_only=True)
+class UncertaintyOptions:
+    """The options for bootstrap and Bayesian intervals."""
 
-    usual_prior: ClassVar[Sequence[float]] = posterior.ALLELE_PRIOR
+    default_prior: ClassVar[Sequence[float]] = ALLELE_PRIOR
 
     bootstrap: int = 0
     bayes: int = 0
-    chains: int = posterior.DEFAULT_CHAINS
-    prior: posterior.Prior = None
-    level: float = resampling.DEFAULT_LEVEL
-    seed: int = resampling.DEFAULT_SEED
+    chains: int = DEFAULT_CHAINS
+    prior: Prior = None
+    level: float = DEFAULT_LEVEL
+    seed: int = DEFAULT_SEED
+
+    posterior: PosteriorSettings = field(init=False)
 
     def __post_init__(self) -> None:
-        self.bootstrap, self.seed = operator.index(self.bootstrap or 0), operator.index(self.seed)
+        self.bootstrap = operator.index(self.bootstrap or 0)
+        self.seed = operator.index(self.seed)
         self.level = float(self.level)
-        resampling.check_settings(self.bootstrap, self.level, self.seed)
-        self.bayes, self.prior = self.sampling.draws, self.sampling.prior
-
-    @cached_property
-    def sampling(self) -> posterior.Sampling:
-        return posterior.plan_sampling(self.bayes, self.chains, self.prior, self.usual_prior)
+        check_settings(self.bootstrap, self.level, self.seed)
+        self.posterior = posterior_settings(
+            self.bayes or 0, self.chains, self.prior, self.default_prior
+        )
+        self.bayes = self.posterior.draws
+        self.prior = self.posterior.prior
 
     @property
     def interval_columns(self) -> tuple[str, ...]:
-        return (resampling.COLUMNS if self.bootstrap else ()) + self.sampling.columns
+        """The columns that these options add to a table."""
+        columns: tuple[str, ...] = ()
+        if self.bootstrap:
+            columns += BOOTSTRAP_COLUMNS
+        if self.bayes:
+            columns += POSTERIOR_COLUMNS
+        return columns
 
     @property
     def interval_name(self) -> str:
         return f"{100 * self.level:.6g}% interval"
 
-    def for_the_record(self) -> dict[str, object]:
-        """The options that bear on the values, as JSON can hold them."""
-        idle = {"seed", "input_format"} | (set() if self.bayes else {"bayes", "chains", "prior"})
-        names = (field.name for field in fields(self) if field.name not in idle)
-        return {name: _plain(getattr(self, name)) for name in names}
+    def recorded(self) -> dict[str, object]:
+        """The options that affect the values, in forms that JSON can hold. The seed is apart."""
+        left_out = {"seed", "input_format"}
+        if not self.bayes:
+            left_out |= {"bayes", "chains", "prior"}
+        return {
+            option.name: _for_json(getattr(self, option.name))
+            for option in fields(self)
+            if option.init and option.name not in left_out
+        }
 
 
-def choose(options: object, choices: Mapping[str, Sequence[str]]) -> None:
-    """Check each of these options, and spell it the one way."""
+def check_choices(options: object, choices: Mapping[str, Sequence[str]]) -> None:
+    """Check that each of these options has one of its valid values, and fix its letter case."""
     for name, valid in choices.items():
         setattr(options, name, parse_choice(name, getattr(options, name), valid))
 
@@ -63,9 +88,11 @@ def check_one_pipe(inputs: Iterable[Any]) -> None:
         raise OptionError("only one input can come from standard input")
 
 
-def _plain(value: Any) -> object:
+def _for_json(value: Any) -> object:
     if isinstance(value, np.generic):
         return value.item()
     if hasattr(value, "items"):
         return {str(key): str(item) for key, item in value.items()}
-    return name_of(value) if is_file(value) and not isinstance(value, str) else value
+    if is_file(value) and not isinstance(value, str):
+        return name_of(value)
+    return value

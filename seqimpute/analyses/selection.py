@@ -25,9 +25,9 @@ from seqimpute.readers.tabular.cells import is_absent
 from seqimpute.readers.tabular.region_files import read_regions
 
 
-@dataclass
-class Selectors:
-    """Options that the commands on genotypes share. Fields are named as the flags are."""
+@dataclass(kw_only=True)
+class SelectionOptions:
+    """The options for choosing samples and sites, which the commands on genotypes share."""
 
     populations: FileLike | Mapping[str, Any] | None = None
     samples: str | Iterable[str] | None = None
@@ -48,7 +48,8 @@ class Selectors:
 
     def files(self) -> list[Any]:
         """The inputs besides the main one."""
-        return [self.populations, negation(self.samples_file)[1], self.regions_file]
+        _, samples_file = _split_negation(self.samples_file)
+        return [self.populations, samples_file, self.regions_file]
 
     def read_regions(self) -> Regions | None:
         if self.regions is None and self.regions_file is None:
@@ -62,15 +63,19 @@ class Selectors:
 class Selection:
     places: Codes  # for each sample in the file, its place among those kept, or -1
     populations: Sequence[str]
-    population_of: Codes  # each sample kept
+    population_of: Codes  # for each sample that is kept
 
 
-def select_samples(names: Sequence[str], options: Selectors, noun: str = "population") -> Selection:
-    kept = _listed(names, options)
+def select_samples(
+    names: Sequence[str], options: SelectionOptions, noun: str = "population"
+) -> Selection:
+    """Apply the options to a file's sample names. Messages call a population by `noun`."""
+    kept = _chosen_samples(names, options)
     population = dict.fromkeys(kept, "all")
     if options.populations is not None:
         mapped = _population_map(options.populations, dict.fromkeys(names))
-        if left_out := [quoted(name) for name in kept if name not in mapped]:
+        left_out = [quoted(name) for name in kept if name not in mapped]
+        if left_out:
             warnings.warn(
                 f"{counted(len(left_out), 'sample')} without a {noun}: left out "
                 f"({listed(left_out)})",
@@ -85,12 +90,13 @@ def select_samples(names: Sequence[str], options: Selectors, noun: str = "popula
         places=np.where(is_kept, is_kept.cumsum() - 1, -1).astype(np.int32),
         populations=list(numbers),
         population_of=np.array(
-            [numbers[population[n]] for n in names if n in population], np.int32
+            [numbers[population[name]] for name in names if name in population], np.int32
         ),
     )
 
 
 def renamed(samples: Sequence[str], given: Any) -> Sequence[str]:
+    """The names that the user gave for these samples, in a file or a list, once checked."""
     names = sample_files.read_names(given) if is_file(given) else given
     with adding_file_name(name_of(given) if is_file(given) else "sample_names"):
         if len(names) != len(samples):
@@ -104,28 +110,31 @@ def as_list(given: str | Iterable[str]) -> list[str]:
     return given.split(",") if isinstance(given, str) else list(given)
 
 
-def negation(given: Any) -> tuple[bool, Any]:
+def _split_negation(given: Any) -> tuple[bool, Any]:
     """As for bcftools, '^' before a list or a file's name means all but those."""
     negated = isinstance(given, str) and given.startswith("^")
     return negated, given[1:] if negated else given
 
 
-def _listed(names: Sequence[str], options: Selectors) -> Sequence[str]:
+def _chosen_samples(names: Sequence[str], options: SelectionOptions) -> Sequence[str]:
     if options.samples is not None:
-        negated, given = negation(options.samples)
+        negated, given = _split_negation(options.samples)
         wanted = [name.strip() for name in as_list(given)]
     elif options.samples_file is not None:
-        negated, file = negation(options.samples_file)
+        negated, file = _split_negation(options.samples_file)
         wanted = sample_files.read_names(file)
     else:
         return names
     known, chosen = set(names), set(wanted)
-    if unknown := [quoted(name) for name in wanted if name not in known]:
+    unknown = [quoted(name) for name in wanted if name not in known]
+    if unknown:
         raise InputError(
             f"there is no sample {listed(unknown)}",
             f"Its samples are {listed([*map(quoted, names)], 2)}",
         )
-    return [name for name in names if (name in chosen) != negated]
+    if negated:
+        return [name for name in names if name not in chosen]
+    return [name for name in names if name in chosen]
 
 
 def _population_map(given: Any, samples: Mapping[str, None]) -> dict[str, str]:
@@ -134,6 +143,7 @@ def _population_map(given: Any, samples: Mapping[str, None]) -> dict[str, str]:
     if not hasattr(given, "items") or hasattr(given, "columns"):
         raise TypeError(f"populations is a file or a mapping, not a {type(given).__name__}")
     known = {str(name): group for name, group in given.items() if not is_absent(group)}
-    if found := {name: str(group) for name, group in known.items() if name in samples}:
-        return found
-    raise add_file_name(sample_files.no_sample_matches(samples), "populations")
+    found = {name: str(group) for name, group in known.items() if name in samples}
+    if not found:
+        raise add_file_name(sample_files.no_sample_matches(samples), "populations")
+    return found

@@ -1,200 +1,250 @@
-"""A tree from one matrix of labeled distances, with bootstrap support."""
+"""`tree`: a tree from one matrix of labeled distances, with bootstrap support."""
 
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seqimpute._native import kernels
-from seqimpute.analyses.digests import Known
 from seqimpute.analyses.distance.analysis import DistanceAnalysis
-from seqimpute.analyses.distance.matrix import check_room, gather_matrix
+from seqimpute.analyses.distance.matrix import check_memory, gather_matrix
 from seqimpute.analyses.distance.options import (
     MATRIX_LABEL,
     MATRIX_MODEL,
     DistanceOptions,
     check_symmetric,
 )
-from seqimpute.analyses.distance.story import REFERENCES, distance_methods
+from seqimpute.analyses.distance.report import REFERENCES, distance_methods
+from seqimpute.analyses.options import check_choices
+from seqimpute.analyses.reports import ReadyContent, display_name
 from seqimpute.core.matrix import Matrix, fill_non_finite, refuse_non_finite
-from seqimpute.core.report import Story, TreeChart
-from seqimpute.core.summary import Overview
-from seqimpute.core.table import Block, Column, Table, Text
+from seqimpute.core.report import Report, Summary, TreeChart
+from seqimpute.core.table import Block, Column, Provenance, Table, Text
 from seqimpute.core.tree import Tree
-from seqimpute.errors import OptionError, adding_file_name, counted, listed, parse_choice
+from seqimpute.errors import OptionError, adding_file_name, counted, listed
 from seqimpute.inference.bootstrap import random_stream
-from seqimpute.parallel.runner import Start, compute_each
+from seqimpute.parallel.runner import Runner, TablePass
 
 CHOICES = {"method": ("nj", "bionj")}
 
 _WELL_SUPPORTED = 70  # percent
-_NO_LENGTH = 1e-12  # but for rounding
-_PAIRS_AT_ONCE = 50_000  # in the replicates of one task
+_ZERO_LENGTH = 1e-12  # a branch shorter than this has a length only by rounding
+_PAIRS_PER_TASK = 50_000  # over all the replicates of the task
 _REFERENCES = {
     "nj": "Saitou and Nei (1987). Molecular Biology and Evolution 4: 406-425.",
     "bionj": "Gascuel (1997). Molecular Biology and Evolution 14: 685-695.",
 }
 
 
-class TreeAnalysis:
-    def __init__(
-        self, data: Any, method: str, fill: float | None, input_format: str | None, **given: Any
-    ) -> None:
-        given["model"] = given["model"] or MATRIX_MODEL
-        given["label"] = given["label"] or MATRIX_LABEL
-        self._options = options = DistanceOptions(**given)
-        self._method, self._fill = parse_choice("method", method, CHOICES["method"]), fill
-        if len(options.model) > 1 or len(options.labels) > 1:
+@dataclass(kw_only=True)
+class TreeOptions(DistanceOptions):
+    model: str | Iterable[str] = MATRIX_MODEL
+    label: str | Iterable[str] = MATRIX_LABEL
+    method: str = "nj"
+    fill: float | None = None
+
+    def __post_init__(self) -> None:
+        self.model = self.model or MATRIX_MODEL
+        self.label = self.label or MATRIX_LABEL
+        super().__post_init__()
+        check_choices(self, CHOICES)
+        if len(self.measures) > 1:
             raise OptionError("a tree is made from one model and one label")
-        if fill is not None and not 0 <= fill < math.inf:
-            raise OptionError(f"fill must be finite and not negative, unlike {fill}")
-        check_symmetric(options.labels[0], "a tree")
-        # The replicates here are of whole columns, not of each pair's counts.
-        given["bootstrap"] = 0
-        self._pairs = DistanceAnalysis(data, None, input_format, DistanceOptions(**given))
+        if self.fill is not None and not 0 <= self.fill < math.inf:
+            raise OptionError(f"fill must be finite and not negative, unlike {self.fill}")
+        check_symmetric(self.labels[0], "a tree")
+
+
+class TreeAnalysis:
+    """It reads its input when it is made."""
+
+    def __init__(self, data: Any, options: TreeOptions) -> None:
+        self._options = options
+        self._pairs = DistanceAnalysis(data, None, options)
         self._names = self._pairs.input.first.names
-        self._kind = f"{options.model[0]} {options.labels[0].name}, {options.estimator}"
+        self._distance_name = f"{options.measures[0].title}, {options.estimator}"
+        self.warnings: list[str] = []  # about the distances, once the tree has been made
 
-    def tree(self, start: Start) -> Tree:
-        with adding_file_name(self._pairs.input.first.source):
-            tree = self._joined(self._finite_matrix(start))
-        return self._with_support(tree, start) if self._options.bootstrap else tree
+    def tree(self, runner: Runner) -> Tree:
+        with adding_file_name(self._pairs.input.source):
+            tree = _join(self._finite_matrix(runner), self._options)
+        return self._with_support(tree, runner) if self._options.bootstrap else tree
 
-    def table(self, tree: Tree, start: Start, compare: bool) -> Table:
+    def summary(self) -> Summary:
+        source = self._pairs.input
+        return Summary(
+            f"{self._options.method.upper()} tree of {source.source}",
+            f"{source.describe_size()}; {self._distance_name}",
+        )
+
+    def table(self, tree: Tree, runner: Runner, compare_estimators: bool) -> Table:
         """A row for each branch, inner ones first, for a plot and a report.
 
-        To `compare` the estimators takes a second tree.
+        Comparing the estimators takes the time of a second tree.
         """
-        names = np.array(tree.names, object)
-
-        def smaller_side(split: int) -> str:
-            bits = np.frombuffer(split.to_bytes(len(names) // 8 + 1, "little"), np.uint8)
-            inside = np.unpackbits(bits, count=len(names), bitorder="little")
-            return listed(names[inside == (2 * split.bit_count() <= len(names))].tolist())
-
+        options = self._options
         columns: dict[str, Column] = {
-            "branch_to": Text.of([smaller_side(split) for split in tree.splits()[::-1]]),
+            "branch_to": Text.of(_smaller_sides(tree)[::-1]),
             "length": np.array(tree.lengths[::-1]),
             "support": np.array(tree.support[::-1], float),
         }
-        findings = [*_findings(tree), *([self._comparison(tree, start)] if compare else [])]
-        references = [*REFERENCES, _REFERENCES[self._method]]
-        story = Story(findings, [TreeChart(self._kind, tree)], self._methods(), references)
-        teller = partial(Known, self.overview(), story)
-        return self._pairs.table().holding(
-            [Block(columns)], command="tree", columns=list(columns), digest=teller, story=teller
+        findings = list(_findings(tree))
+        if compare_estimators:
+            findings.append(self._comparison(tree, runner))
+        report = Report(
+            findings,
+            [TreeChart(self._distance_name, tree)],
+            _methods(options),
+            [*REFERENCES, _REFERENCES[options.method]],
         )
+        content = partial(ReadyContent, self.summary(), report)
+        provenance = Provenance("tree", options.recorded(), options.seed)
+        return Table(list(columns), [Block(columns)], provenance, content, content)
 
-    def overview(self) -> Overview:
-        source, size = self._pairs.input.describe()
-        return Overview(f"{self._method.upper()} tree of {source}", f"{size}; {self._kind}", [], 0)
+    def _matrix(self, runner: Runner, estimator: str) -> Matrix:
+        distances = TablePass(self._pairs.job_without_intervals(), runner)
+        matrix = gather_matrix(distances.blocks(), self._names, None, estimator)
+        self.warnings = distances.warnings()
+        return matrix
 
-    def _comparison(self, tree: Tree, start: Start) -> str:
+    def _finite_matrix(self, runner: Runner) -> Matrix:
+        options, size = self._options, len(self._names)
+        copies = 2 if options.method == "bionj" else 1.5  # the kernel keeps its own triangles
+        check_memory(size, size, copies, "Give the job more memory, or use fewer sequences")
+        matrix = self._matrix(runner, options.estimator)
+        if options.fill is not None:
+            pairs = int(np.count_nonzero(~np.isfinite(matrix.values))) // 2
+            if pairs:
+                warnings.warn(
+                    f"the tree takes {options.fill:g} as the distance of {counted(pairs, 'pair')}",
+                    stacklevel=1,
+                )
+            fill_non_finite(matrix, options.fill)
+        refuse_non_finite(matrix, "a tree")
+        return matrix
+
+    def _comparison(self, tree: Tree, runner: Runner) -> str:
         options = self._options
-        if options.estimators_agree(options.model[0], options.labels[0]):
+        if options.estimators_agree(options.measures[0]):
             return "For this model and label, the two estimators are equal by theorem."
         other = "imputation" if options.estimator == "plugin" else "plugin"
-        matrix, name = self._filled(self._matrix(start, other)), other.replace("plugin", "plug-in")
+        estimates = f"{display_name(other)} estimates"
+        matrix = self._matrix(runner, other)
+        if options.fill is not None:
+            fill_non_finite(matrix, options.fill)
         if not np.isfinite(matrix.values).all():
-            return f"The {name} estimates are not all finite, and give no tree."
-        lacking = _resolved(tree) - set(self._joined(matrix).splits())
+            return f"The {estimates} are not all finite, and give no tree."
+        lacking = _resolved_splits(tree) - set(_join(matrix, options).splits())
         if not lacking:
-            return f"The {name} estimates give a tree of the same shape."
-        return f"The tree of the {name} estimates lacks {len(lacking):,} of these branches."
+            return f"The {estimates} give a tree of the same shape."
+        return f"The tree of the {estimates} lacks {len(lacking):,} of these branches."
 
-    def _finite_matrix(self, start: Start) -> Matrix:
-        size, copies = len(self._names), 2 if self._method == "bionj" else 1.5  # with the kernel's
-        check_room(size, size, copies, "Give the job more memory, or use fewer sequences")
-        matrix = self._matrix(start, self._options.estimator)
-        if self._fill is not None and (filled := np.count_nonzero(~np.isfinite(matrix.values))):
-            pairs = counted(int(filled) // 2, "pair")
-            warnings.warn(f"the tree takes {self._fill:g} as the distance of {pairs}", stacklevel=1)
-        refuse_non_finite(self._filled(matrix), "a tree")
-        return matrix
-
-    def _matrix(self, start: Start, estimator: str) -> Matrix:
-        blocks = start(self._pairs.table()).blocks()
-        return gather_matrix(blocks, self._names, None, estimator)
-
-    def _filled(self, matrix: Matrix) -> Matrix:
-        if self._fill is not None:
-            fill_non_finite(matrix, self._fill)
-        return matrix
-
-    def _joined(self, matrix: Matrix) -> Tree:
-        parents, lengths = kernels.join_neighbours(matrix.values, self._method == "bionj")
-        return Tree(self._names, parents.tolist(), lengths.tolist(), [None] * len(parents))
-
-    def _with_support(self, tree: Tree, start: Start) -> Tree:
-        options, pairs, splits = self._options, self._pairs, tree.splits()
-        wanted = set(splits)
-
-        def count(numbers: range) -> tuple[Counter[int], int]:
-            found: Counter[int] = Counter()
-            saturated = 0
-            for number in numbers:
-                sites = pairs.input.resampled(random_stream(options.seed, [number]))
-                blocks = (pairs.plain_block(sites, tile) for tile in pairs.tiles())
-                matrix = gather_matrix(blocks, self._names, None, options.estimator)
-                finite = bool(np.isfinite(matrix.values).all())
-                saturated += not finite
-                if finite or self._fill is not None:
-                    found.update(wanted & _resolved(self._joined(self._filled(matrix))))
-            return found, saturated
-
+    def _with_support(self, tree: Tree, runner: Runner) -> Tree:
+        options, splits = self._options, tree.splits()
         numbers = range(options.bootstrap)
-        step = max(1, _PAIRS_AT_ONCE // len(pairs.input.sites.pairs))
+        step = max(1, _PAIRS_PER_TASK // len(self._pairs.input.sites.pairs))
         tasks = [numbers[first : first + step] for first in numbers[::step]]
-        counts, failures = zip(
-            *compute_each(start, count, tasks, "step", pairs.shared), strict=True
-        )
-        total, used = sum(counts, Counter[int]()), options.bootstrap
-        if saturated := sum(failures):
-            used -= saturated * (self._fill is None)
-            fate = f"support is over the other {used:,}" if self._fill is None else "it was filled"
-            message = f"{saturated:,} of {counted(options.bootstrap, 'replicate')} had a pair"
-            warnings.warn(f"{message} that was saturated or shared no site: {fate}", stacklevel=1)
-        inner = (node >= len(self._names) and used for node in range(tree.root))
-        support = [
-            100 * total[split] / used if has else None
-            for split, has in zip(splits, inner, strict=True)
-        ]
-        return replace(tree, support=support)
+        count_splits = partial(_count_splits, options, set(splits))
 
-    def _methods(self) -> str:
-        options = self._options
-        text = distance_methods(options)
-        text += (
-            f" The tree is the {self._method.upper()} tree of the {options.estimator} estimates."
-        )
-        if options.bootstrap:
-            unit = "codons" if options.labels[0].on_codons else "columns"
-            text += f" For support, {unit} were resampled {options.bootstrap:,} times"
-            text += f" (seed {options.seed})."
-        if self._fill is not None:
-            text += f" Any distance that was not finite was replaced by {self._fill:g}."
-        elif options.bootstrap:
-            text += " Any replicate with a distance that was not finite was left out."
-        return text
+        found: Counter[int] = Counter()
+        not_finite = 0
+        for counts in runner.map(count_splits, tasks, shared=self._pairs, unit="step"):
+            found += counts.splits
+            not_finite += counts.not_finite
+
+        used = options.bootstrap
+        if not_finite:
+            outcome = "it was filled"
+            if options.fill is None:
+                used -= not_finite
+                outcome = f"support is over the other {used:,}"
+            warnings.warn(
+                f"{not_finite:,} of {counted(options.bootstrap, 'replicate')} had a pair that was "
+                f"saturated or shared no site: {outcome}",
+                stacklevel=1,
+            )
+        if not used:
+            return tree
+        tips = len(self._names)
+        inner = [100 * found[split] / used for split in splits[tips:]]
+        return replace(tree, support=[*tree.support[:tips], *inner])
 
 
-def _resolved(tree: Tree) -> set[int]:
-    """A branch without length comes from a tie, as among identical sequences, and is no support."""
+class _SplitCounts(NamedTuple):
+    splits: Counter[int]  # how many replicates have each
+    not_finite: int  # how many had a distance that was not finite
+
+
+def _count_splits(
+    options: TreeOptions, wanted: set[int], pairs: DistanceAnalysis, numbers: Sequence[int]
+) -> _SplitCounts:
+    """Make the trees of these bootstrap replicates, and count the `wanted` splits in them."""
+    found: Counter[int] = Counter()
+    not_finite = 0
+    for number in numbers:
+        sites = pairs.input.resampled(random_stream(options.seed, [number]))
+        blocks = (pairs.block(sites, tile) for tile in pairs.tiles())
+        matrix = gather_matrix(blocks, pairs.input.first.names, None, options.estimator)
+        if not np.isfinite(matrix.values).all():
+            not_finite += 1
+            if options.fill is None:
+                continue
+            fill_non_finite(matrix, options.fill)
+        found.update(wanted & _resolved_splits(_join(matrix, options)))
+    return _SplitCounts(found, not_finite)
+
+
+def _join(matrix: Matrix, options: TreeOptions) -> Tree:
+    parents, lengths = kernels.join_neighbours(matrix.values, options.method == "bionj")
+    return Tree(matrix.rows, parents.tolist(), lengths.tolist(), [None] * len(parents))
+
+
+def _resolved_splits(tree: Tree) -> set[int]:
+    """A branch of length 0 comes from a tie, as among identical sequences, and gives no support."""
     branches = zip(tree.splits(), tree.lengths, strict=True)
-    return {split for split, length in branches if abs(length) > _NO_LENGTH}
+    return {split for split, length in branches if abs(length) > _ZERO_LENGTH}
+
+
+def _smaller_sides(tree: Tree) -> list[str]:
+    """For each branch, the first few tips on the side that has fewer."""
+    names = np.array(tree.names, object)
+    sides = []
+    for split in tree.splits():
+        packed = np.frombuffer(split.to_bytes(len(names) // 8 + 1, "little"), np.uint8)
+        side = np.unpackbits(packed, count=len(names), bitorder="little").astype(bool)
+        if 2 * split.bit_count() > len(names):
+            side = ~side
+        sides.append(listed(names[side].tolist()))
+    return sides
 
 
 def _findings(tree: Tree) -> Iterator[str]:
     yield f"The branches add up to {sum(tree.lengths):.4g}."
     yield "The tree has no root, and is drawn from near its middle."
-    if support := [value for value in tree.support if value is not None]:
+    support = [value for value in tree.support if value is not None]
+    if support:
         good = sum(value >= _WELL_SUPPORTED for value in support)
         share = f"{good:,} of the {len(support):,} inner branches"
         yield f"Support is {_WELL_SUPPORTED}% or more for {share}."
-    if negative := sum(length < -_NO_LENGTH for length in tree.lengths):
+    negative = sum(length < -_ZERO_LENGTH for length in tree.lengths)
+    if negative:
         yield f"The length is negative, and drawn as zero, for {negative:,} of the branches."
+
+
+def _methods(options: TreeOptions) -> str:
+    text = distance_methods(options)
+    text += f" The tree is the {options.method.upper()} tree of the {options.estimator} estimates."
+    if options.bootstrap:
+        unit = "codons" if options.has_codon_labels else "columns"
+        text += f" For support, {unit} were resampled {options.bootstrap:,} times"
+        text += f" (seed {options.seed})."
+    if options.fill is not None:
+        text += f" Any distance that was not finite was replaced by {options.fill:g}."
+    elif options.bootstrap:
+        text += " Any replicate with a distance that was not finite was left out."
+    return text

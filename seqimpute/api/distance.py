@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from seqimpute.analyses.distance import options as choices
 from seqimpute.analyses.distance.analysis import DistanceAnalysis
 from seqimpute.analyses.distance.groups import GroupAnalysis
-from seqimpute.analyses.distance.matrix import check_room, gather_matrix
-from seqimpute.api.result import Result, options_among, running
+from seqimpute.analyses.distance.matrix import check_memory, gather_matrix
+from seqimpute.api.result import Result
 from seqimpute.core.matrix import Matrix, refuse_non_finite
 from seqimpute.errors import OptionError, parse_choice
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
-from seqimpute.parallel.runner import Start
+from seqimpute.parallel.runner import Runner, open_runner
 from seqimpute.readers.source import FileLike
-from seqimpute.reporters import output_formats as formats
+from seqimpute.reporters import output_formats
 from seqimpute.reporters.destination import FileIdentity, identities
 
 if TYPE_CHECKING:
@@ -29,43 +29,104 @@ AlignmentLike = FileLike | Mapping[str, Any] | Iterable[Any]
 
 
 class DistanceResult(Result):
-    """A row for each pair, model and label. Made by `seqimpute.distance`."""
+    """The distances from `seqimpute.distance`, with a row for each pair, model and label.
+
+    | Column | Meaning |
+    | --- | --- |
+    | `seq1`, `seq2` | The pair of sequences |
+    | `model`, `label` | The model that was fitted, and the changes that were counted |
+    | `sites` | The columns where both have a base; for a codon label, the codons |
+    | `observed` | The share of those sites that differ by a change in the label |
+    | `plugin` | The changes per site that the fitted model expects |
+    | `imputation` | The changes per site that it expects, given the two bases at each site |
+    | `status` | `ok`, `boundary`, `not_converged`, `saturated` or `no_overlap` |
+
+    `boundary` means that a rate was held at zero, which is harmless. A `saturated` pair is too far
+    apart for a finite distance. With `groups`, the first two columns are `group1` and `group2`, the
+    values are means, and `pairs` counts the pairs in each mean.
+
+    `bootstrap` adds `plugin_se`, `plugin_lo` and `plugin_hi`, the same three for `imputation`, and
+    `difference_lo` and `difference_hi`, the interval of imputation minus plug-in. `bayes` adds the
+    mean, `_sd`, `_lo` and `_hi` of each of `bayes_plugin`, `bayes_sampled` and `bayes_imputation`,
+    and then `rhat` and `ess`, which show whether the chains have converged.
+
+    Examples:
+        >>> import seqimpute
+        >>> result = seqimpute.distance("data/example.fasta", model="k2p", label="total")
+        >>> len(result)
+        10
+        >>> result["seq1"][0], result["seq2"][0], round(float(result["imputation"][0]), 3)
+        ('north', 'south', 0.068)
+    """
 
     def __init__(
-        self, analysis: DistanceAnalysis, groups: Any, start: Start, inputs: frozenset[FileIdentity]
+        self,
+        analysis: DistanceAnalysis,
+        groups: Any,
+        runner: Runner,
+        inputs: frozenset[FileIdentity],
     ) -> None:
-        by_group = None if groups is None else GroupAnalysis(analysis, groups)
-        super().__init__(start(by_group.table(start) if by_group else analysis.table()), inputs)
-        self._options, self._by_group = analysis.options, bool(by_group)
-        self._names = by_group.names if by_group else analysis.input.first.names
+        self._options = analysis.options
         self._against_names = analysis.input.against_names
+        self._by_group = groups is not None
+        if self._by_group:
+            by_group = GroupAnalysis(analysis, groups)
+            self._names, table = by_group.names, by_group.table(runner)
+        else:
+            self._names, table = analysis.input.first.names, analysis.table()
+        super().__init__(table, runner, inputs)
 
     @property
     def names(self) -> list[str]:
-        """The sequences in input order, or the groups: the rows of `matrix`."""
+        """The names of the sequences in input order, or of the groups: the rows of `matrix`."""
         return list(self._names)
 
     @property
     def against_names(self) -> list[str] | None:
-        """The sequences of `against`, if it was given: the columns of `matrix`."""
+        """The names of the sequences in `against`, if that was given: the columns of `matrix`."""
         return None if self._against_names is None else list(self._against_names)
 
     def matrix(
         self, *, model: str | None = None, label: str | None = None, estimator: str | None = None
     ) -> NDArray[np.float64]:
-        """One number for each pair. Pairs beyond `max_distance` are NaN.
+        """One distance for each pair, as a matrix.
 
         Args:
-            model: By default the only one computed, or else `k2p`.
-            label: By default the only one computed, or else `total`.
-            estimator: `plugin` or `imputation`; by default the one given to `distance`.
+            model: One of those computed. By default it is the only one, or else `k2p`.
+            label: One of those computed. By default it is the only one, or else `total`.
+            estimator: `plugin` or `imputation`. By default it is the one given to `distance`.
+
+        Returns:
+            An array of `names` by `names`, or by `against_names`. Pairs that are farther apart
+                than `max_distance` are NaN.
+
+        Examples:
+            >>> import seqimpute
+            >>> result = seqimpute.distance("data/example.fasta")
+            >>> result.matrix(model="jc", label="ts")[0].round(3)
+            array([0.   , 0.049, 0.068, 0.075, 0.094])
         """
         return self._matrix(model, label, estimator).values
 
     def to_biopython(
         self, *, model: str | None = None, label: str | None = None, estimator: str | None = None
     ) -> "DistanceMatrix":
-        """The `matrix` as Biopython's. Raises InputError if a value is not finite."""
+        """The `matrix` as Biopython's `DistanceMatrix`, for its tree builders.
+
+        Args:
+            model: One of those computed. By default it is the only one, or else `k2p`.
+            label: One of those computed. By default it is the only one, or else `total`.
+            estimator: `plugin` or `imputation`. By default it is the one given to `distance`.
+
+        Raises:
+            InputError: A distance is not finite.
+
+        Examples:
+            >>> import seqimpute
+            >>> matrix = seqimpute.distance("data/example.fasta").to_biopython(label="tv")
+            >>> round(matrix["north", "south"], 4)
+            0.0154
+        """
         from Bio.Phylo.TreeConstruction import DistanceMatrix
 
         values = self._finite_square("Biopython's matrix", model, label, estimator)
@@ -74,7 +135,21 @@ class DistanceResult(Result):
     def to_skbio(
         self, *, model: str | None = None, label: str | None = None, estimator: str | None = None
     ) -> Any:
-        """The `matrix` as scikit-bio's. Raises InputError if a value is not finite."""
+        """The `matrix` as scikit-bio's `DistanceMatrix`. This needs scikit-bio to be installed.
+
+        Args:
+            model: One of those computed. By default it is the only one, or else `k2p`.
+            label: One of those computed. By default it is the only one, or else `total`.
+            estimator: `plugin` or `imputation`. By default it is the one given to `distance`.
+
+        Raises:
+            InputError: A distance is not finite.
+
+        Examples:
+            >>> import seqimpute
+            >>> seqimpute.distance("data/example.fasta").to_skbio().ids
+            ('north', 'south', 'valley', 'ridge', 'island')
+        """
         values = self._finite_square("scikit-bio's matrix", model, label, estimator)
         return importlib.import_module("skbio").DistanceMatrix(values, self.names)
 
@@ -88,61 +163,77 @@ class DistanceResult(Result):
         estimator: str | None = None,
         fill: float | None = None,
     ) -> None:
-        """Write the rows or a matrix, as the command's `-o` and `--format` would.
+        """Write the rows or a matrix to a file, as the command's `-o` does.
 
-        The matrix formats take `model`, `label` and `estimator` as `matrix` does, and write
-        `fill` in place of a value that is not finite.
+        Args:
+            path: The file. A name that ends in `.gz`, `.bz2` or `.xz` is compressed.
+            format: For all the rows, `tsv`, `csv` or `json`; for a summary, `table`; for a matrix,
+                `phylip`, `nexus`, `matrix` or `npy`. By default the name's extension decides.
+            model: For a matrix, as in `matrix`.
+            label: For a matrix, as in `matrix`.
+            estimator: For a matrix, as in `matrix`.
+            fill: For a matrix, the number to write in place of a distance that is not finite.
+
+        Examples:
+            >>> import seqimpute
+            >>> result = seqimpute.distance("data/example.fasta")
+            >>> result.write("distances.csv.gz")
+            >>> result.write("transversions.phy", label="tv")
         """
         path = os.fspath(path)
-        chosen = formats.choose_format(format, path, formats.TABLE_FORMATS + formats.MATRIX_FORMATS)
-        formats.check_matrix_options(chosen, self._against_names is None, fill)
-        if chosen in formats.MATRIX_FORMATS:
-            self._check_every_pair(chosen)
+        valid = output_formats.TABLE_FORMATS + output_formats.MATRIX_FORMATS
+        chosen = output_formats.choose_format(format, path, valid)
+        output_formats.check_matrix_options(chosen, self._against_names is None, fill)
+        if chosen in output_formats.MATRIX_FORMATS:
+            self._check_has_every_pair(chosen)
             matrix = self._matrix(model, label, estimator)
-            self._write(path, formats.matrix_chunks(matrix, chosen, fill, self._threads))
+            self._write(path, output_formats.matrix_chunks(matrix, chosen, fill, self._runner))
         elif model or label or estimator:
             raise OptionError(f"model, label and estimator choose a matrix; {chosen} has all rows")
         else:
             super().write(path, format=chosen)
 
-    def _check_every_pair(self, holder: str) -> None:
+    def _check_has_every_pair(self, destination: str) -> None:
         if self._options.max_distance is not None:
-            raise OptionError(f"{holder} holds every pair, but max_distance left some out")
+            raise OptionError(f"{destination} holds every pair, but max_distance left some out")
         if self._by_group:
-            raise OptionError(f"{holder} holds pairs of sequences, not group means")
+            raise OptionError(f"{destination} holds pairs of sequences, not group means")
 
     def _finite_square(
-        self, holder: str, model: str | None, label: str | None, estimator: str | None
+        self, destination: str, model: str | None, label: str | None, estimator: str | None
     ) -> NDArray[np.float64]:
         if self._against_names is not None:
-            raise OptionError(f"{holder} is square, which a result with against is not")
-        self._check_every_pair(holder)
-        refuse_non_finite(matrix := self._matrix(model, label, estimator), holder, fillable=False)
+            raise OptionError(f"{destination} is square, which a result with against is not")
+        self._check_has_every_pair(destination)
+        matrix = self._matrix(model, label, estimator)
+        refuse_non_finite(matrix, destination, fillable=False)
         return matrix.values
 
     def _matrix(self, model: str | None, label: str | None, estimator: str | None) -> Matrix:
         options = self._options
-        models, labels = options.model, [label.name for label in options.labels]
-        models_wanted = choices.parse_models(model) if model else None
-        labels_wanted = [label if label in labels else label.lower()] if label else None
-        column = _position("label", labels, labels_wanted, choices.MATRIX_LABEL)
-        row = len(labels) * _position("model", models, models_wanted, choices.MATRIX_MODEL) + column
+        labels = [computed.name for computed in options.labels]
+        models_wanted = choices.parse_models(model) if model else []
+        if label and label not in labels:
+            label = label.lower()  # the built-in labels may be given in any letter case
+        label_number = _choose("label", labels, [label] if label else [], choices.MATRIX_LABEL)
+        model_number = _choose("model", options.models, models_wanted, choices.MATRIX_MODEL)
         if self._against_names is None:
-            choices.check_symmetric(options.labels[column])
-        check_room(len(self._names), len(self._against_names or self._names))
+            choices.check_symmetric(options.labels[label_number])
+        check_memory(len(self._names), len(self._against_names or self._names))
+        first_row = model_number * len(labels) + label_number
         return gather_matrix(
             self._blocks,
             self._names,
             self._against_names,
             parse_choice("estimator", estimator or options.estimator, choices.CHOICES["estimator"]),
-            slice(row, None, len(models) * len(labels)),
+            slice(first_row, None, len(options.measures)),
         )
 
 
-def _position(
-    option: str, computed: Sequence[str], wanted: Sequence[str] | None, default: str
-) -> int:
-    wanted = wanted or (computed if len(computed) == 1 else [default])
+def _choose(option: str, computed: Sequence[str], wanted: Sequence[str], default: str) -> int:
+    """The position among those `computed` of the one that is `wanted`."""
+    if not wanted:
+        wanted = computed if len(computed) == 1 else [default]
     if len(wanted) > 1 or wanted[0] not in computed:
         raise OptionError(f"choose one {option} of those computed: {', '.join(computed)}")
     return computed.index(wanted[0])
@@ -172,42 +263,96 @@ def distance(
     scheduler: Any = None,
     input_format: str | None = None,
 ) -> DistanceResult:
-    """Labeled evolutionary distances for each pair of sequences, by plug-in and by imputation.
+    """Estimate the evolutionary distance between each pair of sequences.
+
+    A distance is the number of changes per site, including those that later changes have hidden. A
+    *label* says which changes to count, such as transitions or only C to T. A substitution model is
+    fitted to each pair, and gives two estimates:
+
+    - **Plug-in** is the number of changes that the fitted model expects. It is what other programs
+      report, and it is only as good as the model.
+    - **Imputation** asks of each site how many changes probably happened there, given the two
+      bases that are seen, and takes the mean over sites. It needs the model only for what is
+      hidden, so it stays nearer the truth when the model is wrong.
+
+    If the two differ by more than sampling noise, prefer imputation, or a richer model. If the
+    model has a free rate for the label, as `k2p` has for transitions, the two are equal.
 
     Args:
-        alignment: A path, an open file, either of Biopython's alignment classes, SeqRecords, or a
-            mapping from names to sequences.
-        model: Any of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`, as a list or with
-            commas.
-        label: The changes to count: any of `ts`, `tv`, `total`, `syn`, `nonsyn`, `ds` and `dn`, or
-            your own, such as `deam=C>T+G>A`.
-        gaps: `pairwise` uses the sites where both have a base, `complete` those where all do.
-        ambiguous: `skip` leaves out IUPAC codes such as R; `impute` uses what they say.
-        gamma: The shape of a gamma distribution of site rates.
-        genetic_code: NCBI's table, for codon labels.
+        alignment: Aligned DNA or RNA: a path or an open file (FASTA, PHYLIP, NEXUS, Clustal or
+            Stockholm), either of Biopython's alignment classes, some `SeqRecord`s, or a mapping
+            from names to sequences.
+        model: One or more of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`, as a list
+            or a string with commas. By default the first three.
+        label: The changes to count, as a list or a string with commas. The default is `ts`
+            (transitions), `tv` (transversions) and `total`. Coding sequences also take `syn` and
+            `nonsyn` (per codon), and `ds` and `dn`. You can define your own, such as
+            `"deam=C>T+G>A"` or `"ct=C<>T"`.
+        gaps: `pairwise` uses the sites where both sequences have a base. `complete` uses only those
+            where all sequences have one.
+        ambiguous: `skip` treats an ambiguity code such as R as missing. `impute` uses the bases
+            that it allows.
+        gamma: The shape of a gamma distribution of rates among sites. By default all sites have the
+            same rate, which makes the distances of most real genes too low.
+        genetic_code: The number of NCBI's translation table, for the codon labels.
         positions: The codon positions to keep, such as `[1, 2]`.
-        against: Pair each sequence with each of these, not with one another.
-        max_distance: Keep only pairs this near, by the first model, first label and `estimator`.
-        groups: A file or a mapping from sequences to groups, for means within and between them.
-        estimator: `plugin` or `imputation`, where just one number is wanted.
-        bootstrap: The number of replicates for standard errors and intervals.
-        bayes: The number of posterior draws to keep.
-        chains: The number of Markov chains that share those draws.
-        prior: The shape and rate of each rate's Gamma prior; by default 1 and 1.
-        level: The coverage of the intervals.
-        seed: The same seed gives the same intervals.
-        threads: By default, the CPUs this process may use. It never changes the result.
-        scheduler: The address or the `Client` of a Dask cluster to work on.
-        input_format: By default it is told from the content.
+        against: A second alignment with the same columns. Each sequence is then paired with each of
+            these, and not with the others.
+        max_distance: Keep only the pairs that are at most this far apart, by the first model, the
+            first label and `estimator`.
+        groups: A file or a mapping that gives each sequence's group. The result is then the mean
+            distance within each group and between each two.
+        estimator: `imputation` or `plugin`: the one to use for `max_distance` and for matrices.
+        bootstrap: The number of bootstrap replicates, such as 1000. They resample the sites, and
+            add standard errors and intervals.
+        bayes: The number of draws to keep from the posterior, such as 4000. They add posterior
+            means and intervals. It is for the default models and labels only.
+        chains: The number of Markov chains that share those draws; by default 4.
+        prior: For `bayes`, the shape and rate of the Gamma prior on each rate; by default `(1, 1)`.
+        level: The coverage of the intervals; by default 0.95.
+        seed: The same seed gives the same intervals. By default it is 1.
+        threads: By default, all the CPUs that this process may use. It never changes the result.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`, to do the work on a
+            cluster.
+        input_format: The name of the format, if it is not to be told from the content.
+
+    Returns:
+        A row for each pair, model and label, with the columns `seq1`, `seq2`, `model`, `label`,
+            `sites`, `observed`, `plugin`, `imputation` and `status`. `DistanceResult` explains
+            them, and the columns of the intervals.
 
     Raises:
         InputError: The data is broken or ambiguous.
         ValueError: An option is not valid.
         OSError: A file can't be read.
+
+    Examples:
+        These sequences were simulated with a mean of 0.08 transitions per site between two of
+        them. Jukes-Cantor wrongly takes all changes to be equally likely, so plug-in is far off.
+
+        >>> import seqimpute
+        >>> result = seqimpute.distance("data/example.fasta", model="jc", label="ts")
+        >>> print(result["plugin"].mean().round(3), result["imputation"].mean().round(3))
+        0.034 0.076
     """
-    arguments = locals()
-    given = options_among(arguments, "alignment", "against", "groups", "input_format")
-    options = choices.DistanceOptions(**given)
-    with running(arguments) as start:
-        analysis = DistanceAnalysis(alignment, against, input_format, options)
-        return DistanceResult(analysis, groups, start, identities([alignment, against, groups]))
+    options = choices.DistanceOptions(
+        model=model,
+        label=label,
+        gaps=gaps,
+        ambiguous=ambiguous,
+        gamma=gamma,
+        genetic_code=genetic_code,
+        positions=positions,
+        max_distance=max_distance,
+        estimator=estimator,
+        bootstrap=bootstrap or 0,
+        bayes=bayes or 0,
+        chains=chains,
+        prior=prior,
+        level=level,
+        seed=seed,
+        input_format=input_format,
+    )
+    with open_runner(threads, scheduler) as runner:
+        analysis = DistanceAnalysis(alignment, against, options)
+        return DistanceResult(analysis, groups, runner, identities([alignment, against, groups]))

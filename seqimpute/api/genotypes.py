@@ -1,20 +1,65 @@
 """`seqimpute.genotypes`, `seqimpute.iter_genotypes` and their result."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from seqimpute.analyses.genotypes.analysis import analyse_genotypes
 from seqimpute.analyses.genotypes.options import GenotypeOptions
-from seqimpute.api.result import Result, options_among, running
+from seqimpute.api.result import Result
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
-from seqimpute.parallel.runner import Run
+from seqimpute.parallel.runner import Runner, TablePass, open_runner
 from seqimpute.readers.source import FileLike
 from seqimpute.reporters.destination import identities
 
 
 class GenotypeResult(Result):
-    """The rows of one of the three tables. Made by `seqimpute.genotypes`."""
+    """The estimates from `seqimpute.genotypes`, as one of three tables.
+
+    Each has three estimates. `called` counts each individual's likeliest genotype. `plugin` is what
+    the fitted model expects. `imputation` is the mean of the individuals' posterior probabilities.
+
+    **`genotypes`** has a row for each site, population and genotype.
+
+    | Column | Meaning |
+    | --- | --- |
+    | `chrom`, `pos`, `id`, `ref`, `alt` | The site |
+    | `population`, `genotype` | The population, and the genotype, such as `A/G` |
+    | `n` | The number of individuals that the estimates are over |
+    | `called`, `plugin`, `imputation` | The frequency of the genotype |
+    | `status` | `ok`, `not_converged` or `no_data` |
+
+    **`sites`** has a row for each site and population. It begins with the same six columns.
+
+    | Column | Meaning |
+    | --- | --- |
+    | `n`, `n_missing` | The individuals that the estimates are over, and those without data |
+    | `alt_freq` | A tuple with the frequency of each ALT allele |
+    | `het_called`, `het_plugin`, `het_imputation` | The share of heterozygotes |
+    | `f` | The inbreeding coefficient, which is negative if heterozygotes are in excess |
+    | `hwe_lrt`, `hwe_p` | The likelihood-ratio test of Hardy-Weinberg, and its p-value |
+    | `hwe_exact_p` | The p-value of the exact test, where the data are calls |
+    | `status` | As above, or `monomorphic` or `not_diploid`, where `f` is undefined |
+
+    **`summary`** has a row for each population. `n` counts its samples. `het_called`, `het_plugin`,
+    `het_imputation` and `f` are over its `sites`.
+
+    `bootstrap` adds `plugin_se`, `plugin_lo` and `plugin_hi`, the same three for `imputation`, and
+    `difference_lo` and `difference_hi`, the interval of imputation minus plug-in. `bayes` adds the
+    mean, `_sd`, `_lo` and `_hi` of each of `bayes_plugin`, `bayes_sampled` and `bayes_imputation`,
+    and then `rhat` and `ess`, which show whether the chains have converged. In `sites` and
+    `summary`, all of these describe the heterozygosity.
+
+    Examples:
+        >>> import seqimpute
+        >>> result = seqimpute.genotypes("data/example.vcf")
+        >>> result.to_pandas()[["pos", "genotype", "called", "plugin", "imputation"]][:3].round(2)
+            pos genotype  called  plugin  imputation
+        0  1000      A/A    0.31    0.21        0.23
+        1  1000      A/G    0.28    0.50        0.46
+        2  1000      G/G    0.41    0.29        0.31
+    """
 
 
 def genotypes(
@@ -44,55 +89,142 @@ def genotypes(
     sample_count: int | None = None,
     ploidy: int | None = None,
 ) -> GenotypeResult:
-    """Allele and genotype frequencies at each site, by plug-in and by imputation.
+    """Estimate allele and genotype frequencies at each site, from calls or genotype likelihoods.
+
+    At low depth, an individual's genotype is uncertain, and counting the likeliest ones
+    (**called**) misses heterozygotes. So allele frequencies are fitted to the likelihoods, by
+    default under Hardy-Weinberg equilibrium. That gives two better estimates:
+
+    - **Plug-in** is the frequency that the fitted model expects, such as 2pq for heterozygotes.
+    - **Imputation** is the mean, over individuals, of the genotype's probability given their
+      reads. It follows the reads as far as they go, so it stays nearer the truth when the model is
+      wrong, as in an inbred population.
+
+    With certain calls, imputation equals called. With hardly any reads, it equals plug-in.
 
     Args:
-        calls: A path or an open file (VCF, BCF, Beagle, ANGSD's binary), a `pysam.VariantFile`, or
-            an array of likelihoods shaped (sites, samples, genotypes) or (samples, genotypes).
-        table: `genotypes`, `sites` or `summary`.
-        field: `auto`, `PL`, `GL`, `LPL`, `GP`, `PP` or `GT`.
-        model: `hwe` or `inbreeding`.
-        missing: `skip` or `impute`, for individuals with no data at a site.
-        populations: A file, or a mapping from samples to populations.
-        samples: Those to keep, as a list or with commas. A string that begins with ^ excludes.
-        samples_file: The same, from a file.
-        regions: Such as `chr1:100-200`, as a list or with commas.
-        regions_file: The same, from a file.
-        pass_only: Keep only records whose FILTER is PASS or '.'.
-        min_maf: Keep only sites with at least this minor allele frequency.
-        bootstrap: The number of replicates for standard errors and intervals.
-        bayes: The number of posterior draws to keep.
-        chains: The number of Markov chains that share those draws.
-        prior: The Dirichlet prior's parameter for each allele; by default 1.
-        level: The coverage of the intervals.
-        seed: The same seed gives the same intervals.
-        threads: By default, the CPUs this process may use. It never changes the result.
-        scheduler: The address or the `Client` of a Dask cluster to work on.
-        input_format: By default it is told from the content, except for `glf3`.
-        sample_names: A file or a list, to replace Ind0, Ind1 and so on.
-        sample_count: How many samples a `glf3` file has.
-        ploidy: Of an array; by default 2.
+        calls: A path or an open file (VCF, BCF, or ANGSD's Beagle or binary likelihoods), a
+            `pysam.VariantFile`, or an array. An array holds linear likelihoods, not PL, with the
+            genotypes in VCF order. It is shaped (sites, samples, genotypes), or (samples,
+            genotypes) for one site.
+        table: `genotypes` has a row for each genotype at each site, `sites` a row for each site,
+            and `summary` the means over all sites.
+        field: The VCF field to read: `PL`, `GL`, `LPL`, `GP`, `PP` or `GT`. `auto` takes the first
+            of `PL`, `GL` and `LPL` that a record has, and otherwise `GT`.
+        model: `hwe` for Hardy-Weinberg, or `inbreeding` to fit an inbreeding coefficient at each
+            site as well.
+        missing: `skip` leaves out the individuals that have no data at a site. `impute` includes
+            them, which pulls imputation towards the model.
+        populations: A file or a mapping that gives each sample's population. Each population is
+            fitted separately. By default there is one, called `all`.
+        samples: The samples to keep, as a list or a string with commas. A string that begins with
+            `^` names the samples to leave out.
+        samples_file: The same, as a file with a name on each line.
+        regions: The regions to keep, such as `"chr1:100-200"`, as a list or a string with commas.
+        regions_file: The same, as a BED file or a table.
+        pass_only: Whether to keep only the records whose FILTER is `PASS` or `.`.
+        min_maf: Keep only the sites whose minor allele frequency, over all the samples kept, is at
+            least this.
+        bootstrap: The number of bootstrap replicates, such as 1000. They resample the individuals,
+            and add standard errors and intervals.
+        bayes: The number of draws to keep from the posterior, such as 4000. They add posterior
+            means and intervals.
+        chains: The number of Markov chains that share those draws; by default 4.
+        prior: For `bayes`, the parameter of the Dirichlet prior for each allele; by default 1.
+        level: The coverage of the intervals; by default 0.95.
+        seed: The same seed gives the same intervals. By default it is 1.
+        threads: By default, all the CPUs that this process may use. It never changes the result.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`, to do the work on a
+            cluster.
+        input_format: `vcf`, `bcf`, `beagle` or `glf3`. All but `glf3` can be told from the content.
+        sample_names: For input without names, a file or a list of them, to replace Ind0, Ind1 and
+            so on.
+        sample_count: The number of samples in a `glf3` file.
+        ploidy: The ploidy of the samples in an array; by default 2.
+
+    Returns:
+        By default, a row for each site, population and genotype, with the columns `chrom`, `pos`,
+            `id`, `ref`, `alt`, `population`, `genotype`, `n`, `called`, `plugin`, `imputation` and
+            `status`. `GenotypeResult` explains these, and the other tables.
 
     Raises:
         InputError: The data is broken or ambiguous.
         ValueError: An option is not valid.
         OSError: A file can't be read.
+
+    Examples:
+        The true heterozygosity is 0.21 on the island, which is strongly inbred, and 0.38 on the
+        mainland. The mean depth is 3.
+
+        >>> import seqimpute
+        >>> result = seqimpute.genotypes(
+        ...     "data/example.vcf", populations="data/populations.tsv", table="summary"
+        ... )
+        >>> result.to_pandas()[["population", "het_plugin", "het_imputation", "f"]].round(2)
+          population  het_plugin  het_imputation     f
+        0     island        0.40            0.31  0.49
+        1   mainland        0.41            0.40  0.09
     """
-    arguments = locals()
-    checked = GenotypeOptions(**options_among(arguments, "calls"))
-    with running(arguments) as start, analyse_genotypes(calls, checked) as analysis:
-        return GenotypeResult(start(analysis.table(start)), identities([calls, *checked.files()]))
+    options = GenotypeOptions(
+        table=table,
+        field=field,
+        model=model,
+        missing=missing,
+        populations=populations,
+        samples=samples,
+        samples_file=samples_file,
+        regions=regions,
+        regions_file=regions_file,
+        pass_only=pass_only,
+        min_maf=min_maf,
+        bootstrap=bootstrap or 0,
+        bayes=bayes or 0,
+        chains=chains,
+        prior=prior,
+        level=level,
+        seed=seed,
+        input_format=input_format,
+        sample_names=sample_names,
+        sample_count=sample_count,
+        ploidy=ploidy,
+    )
+    with open_runner(threads, scheduler) as runner, analyse_genotypes(calls, options) as analysis:
+        return GenotypeResult(analysis.table(runner), runner, identities([calls, *options.files()]))
 
 
 def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
-    """As `genotypes`, but a run of whole sites at a time, so that memory stays flat."""
-    checked = GenotypeOptions(**options_among(options))
+    """Give the rows of `seqimpute.genotypes` a few sites at a time, for a file of any size.
 
-    def results() -> Iterator[GenotypeResult]:
-        inputs = identities([calls, *checked.files()])
-        with running(options) as start, analyse_genotypes(calls, checked) as analysis:
-            table = analysis.table(start)
-            for block in filter(len, start(table).blocks()):
-                yield GenotypeResult(Run(table.holding([block]), threads=1), inputs)
+    The plug-in and imputation estimates, and the columns, are the same as that function's. Only one
+    part of the result is in memory at a time.
 
-    return results()  # so that a bad option fails now, not at the first block
+    Args:
+        calls: As for `seqimpute.genotypes`.
+        **options: Any of its other arguments.
+
+    Returns:
+        An iterator of results, each for some consecutive sites, in the order of the file. The rows
+            of one site are never divided between two.
+
+    Examples:
+        Count the sites that reject Hardy-Weinberg:
+
+        >>> import seqimpute
+        >>> parts = seqimpute.iter_genotypes("data/example.vcf", table="sites", min_maf=0.05)
+        >>> sum(int((part["hwe_p"] < 0.001).sum()) for part in parts)
+        10
+    """
+    threads, scheduler = options.pop("threads", None), options.pop("scheduler", None)
+    # The options are checked here, so that a bad one fails at the call and not at the first part.
+    return _parts(calls, GenotypeOptions(**options), threads, scheduler)
+
+
+def _parts(
+    calls: Any, options: GenotypeOptions, threads: int | None, scheduler: Any
+) -> Iterator[GenotypeResult]:
+    inputs = identities([calls, *options.files()])
+    with open_runner(threads, scheduler) as runner, analyse_genotypes(calls, options) as analysis:
+        table = analysis.table(runner)
+        for block in TablePass(table.rows, runner).blocks():
+            if len(block):
+                yield GenotypeResult(replace(table, rows=[block]), Runner(threads=1), inputs)

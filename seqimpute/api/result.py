@@ -1,70 +1,71 @@
-"""What the results of all commands have in common."""
+"""What the results of all the functions have in common."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute.core.table import as_array
-from seqimpute.parallel.runner import Run, Start, connect
+from seqimpute.core.table import Row, Table, as_array
+from seqimpute.parallel.runner import Runner, TablePass
 from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
 from seqimpute.reporters.output_formats import TABLE_FORMATS, choose_format, table_chunks
-from seqimpute.reporters.pages import Pages, check_report_name, html_table, plot_format
+from seqimpute.reporters.pages import PageBuilder, check_report_name, html_table, plot_format
 
 if TYPE_CHECKING:
     import pandas
 
-
 _NOTEBOOK_ROWS = 20
 
 
-@contextmanager
-def running(arguments: Mapping[str, Any]) -> Iterator[Start]:
-    """The way to run tables that a function's `threads` and `scheduler` ask for."""
-    with connect(arguments.get("scheduler")) as cluster:
-        yield partial(Run, threads=arguments.get("threads"), cluster=cluster)
-
-
-def options_among(arguments: Mapping[str, Any], *inputs: str) -> dict[str, Any]:
-    """The other arguments, which are the options of its analysis."""
-    others = {"threads", "scheduler", *inputs}
-    return {name: value for name, value in arguments.items() if name not in others}
-
-
 class Result:
-    """Named columns of equal length: the rows that the command would write.
+    """A table with all its rows in memory."""
 
-    `result["plugin"]` is a column as a read-only NumPy array, and `len(result)` counts the rows.
-    """
-
-    def __init__(self, run: Run, inputs: frozenset[FileIdentity]) -> None:
-        self._blocks = list(run.blocks())
-        self._table = run.table.holding(self._blocks)
-        self._threads = run.threads
-        self._inputs = inputs
-        self._warnings = tuple(run.warnings())
+    def __init__(self, table: Table, runner: Runner, inputs: frozenset[FileIdentity]) -> None:
+        rows = TablePass(table.rows, runner)
+        self._blocks = list(rows.blocks())
+        self._table = replace(table, rows=self._blocks)
+        self._runner = runner.without_cluster()
+        self._inputs = inputs  # which must never be overwritten
+        self._warnings = tuple(rows.warnings())
         self._arrays: dict[str, NDArray[Any]] = {}
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of the columns."""
+        """The names of the columns, in order."""
         return tuple(self._table.columns)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Sentences that count the rows in doubt. Doubts about the input are UserWarnings."""
+        """A sentence for each kind of row that needs care, such as the number of saturated pairs.
+
+        Warnings about how the input was read are not here. They are raised as `UserWarning`.
+        """
         return self._warnings
 
     def __len__(self) -> int:
+        """The number of rows."""
         return sum(map(len, self._blocks))
 
     __iter__ = None  # rows or columns? Python would otherwise try result[0], result[1], ...
 
     def __getitem__(self, column: str) -> NDArray[Any]:
+        """One column, as in `result["imputation"]`.
+
+        Args:
+            column: One of `columns`.
+
+        Returns:
+            A read-only NumPy array. An undefined value is NaN.
+
+        Examples:
+            >>> import seqimpute
+            >>> result = seqimpute.phenotypes("data/abo.tsv", map="abo")
+            >>> result["genotype"][1], round(float(result["imputation"][1]), 3)
+            ('A/B', 0.025)
+        """
         if column not in self._arrays:
             if column not in self.columns:
                 raise KeyError(f"no column {column!r}; there are {', '.join(self.columns)}")
@@ -77,35 +78,23 @@ class Result:
         return f"<{type(self).__name__}: {len(self):,} rows of {', '.join(self.columns)}>"
 
     def _repr_html_(self) -> str:
-        rows: list[dict[str, Any]] = []
+        rows: list[Row] = []
         for block in self._blocks:
-            rows += block.rows(range(min(len(block), _NOTEBOOK_ROWS - len(rows))))
+            rows += block.first_rows(_NOTEBOOK_ROWS - len(rows))
         return html_table(self.columns, rows, len(self))
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the result as the command's `--plot` would: PNG, SVG or PDF."""
-        chosen = plot_format(os.fspath(path))
-        self._write(path, [self._pages().plot(chosen)])
-
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page, as the command's `--report` would."""
-        check_report_name(os.fspath(path))
-        options = ", ".join(f"{k}={v!r}" for k, v in self._table.options.items() if v is not None)
-        command = f"seqimpute.{self._table.command}(..., {options}, seed={self._table.seed})"
-        self._write(path, [self._pages().report(command, self._warnings)])
-
-    def _pages(self) -> Pages:
-        pages = Pages(self._table)
-        for block in self._blocks:
-            pages.add(block)
-        return pages
-
-    def _write(self, path: str | os.PathLike[str], chunks: Iterable[bytes | memoryview]) -> None:
-        with open_output(os.fspath(path), self._inputs) as file:
-            write_chunks(file, chunks, os.fspath(path))
-
     def to_pandas(self) -> "pandas.DataFrame":
-        """The columns as a data frame."""
+        """All the columns as a data frame. This needs pandas to be installed.
+
+        Examples:
+            >>> import seqimpute
+            >>> result = seqimpute.phenotypes("data/abo.tsv", map="abo", table="alleles")
+            >>> result.to_pandas().round(3)
+              population allele    n  frequency status
+            0        all      A  521      0.214     ok
+            1        all      B  521      0.050     ok
+            2        all      O  521      0.736     ok
+        """
         try:
             import pandas
         except ImportError as error:
@@ -113,7 +102,61 @@ class Result:
         return pandas.DataFrame({column: self[column] for column in self.columns})
 
     def write(self, path: str | os.PathLike[str], *, format: str | None = None) -> None:
-        """Write the rows as the command's `-o` and `--format` would."""
+        """Write the rows to a file, as the command's `-o` does.
+
+        If writing fails, an older file of that name is left as it was.
+
+        Args:
+            path: The file. A name that ends in `.gz`, `.bz2` or `.xz` is compressed.
+            format: `tsv`, `csv`, `json`, or `table` for the summary that a terminal shows. By
+                default the name's extension decides, and otherwise it is `tsv`.
+
+        Examples:
+            >>> import seqimpute
+            >>> seqimpute.phenotypes("data/abo.tsv", map="abo").write("abo.csv")
+            >>> from pathlib import Path
+            >>> Path("abo.csv").read_text().splitlines()[0]
+            'population,genotype,n,plugin,imputation,status'
+        """
         path = os.fspath(path)
         chosen = choose_format(format, path, TABLE_FORMATS)
-        self._write(path, table_chunks(Run(self._table, self._threads), chosen))
+        self._write(path, table_chunks(self._table, TablePass(self._blocks, self._runner), chosen))
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the result, as the command's `--plot` does.
+
+        Args:
+            path: The file, whose name ends in `.png`, `.svg` or `.pdf`.
+
+        Examples:
+            >>> import seqimpute
+            >>> seqimpute.phenotypes("data/abo.tsv", map="abo").plot("abo.svg")
+        """
+        chosen = plot_format(os.fspath(path))
+        self._write(path, [self._page_builder().plot(chosen)])
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the findings, figures and methods as one page, as the command's `--report` does.
+
+        Args:
+            path: The file, whose name ends in `.html`.
+
+        Examples:
+            >>> import seqimpute
+            >>> seqimpute.phenotypes("data/abo.tsv", map="abo").report("abo.html")
+        """
+        check_report_name(os.fspath(path))
+        function, options, seed = self._table.provenance
+        given = [f"{name}={value!r}" for name, value in options.items() if value is not None]
+        call = f"seqimpute.{function}(..., {', '.join(given)}, seed={seed})"
+        self._write(path, [self._page_builder().html(call, self._warnings)])
+
+    def _page_builder(self) -> PageBuilder:
+        builder = PageBuilder(self._table)
+        for block in self._blocks:
+            builder.add(block)
+        return builder
+
+    def _write(self, path: str | os.PathLike[str], chunks: Iterable[bytes | memoryview]) -> None:
+        with open_output(os.fspath(path), self._inputs) as file:
+            write_chunks(file, chunks, os.fspath(path))

@@ -6,10 +6,11 @@ from typing import Any
 from Bio.Phylo import Newick
 
 from seqimpute.analyses.distance.options import MATRIX_LABEL, MATRIX_MODEL
-from seqimpute.analyses.tree import TreeAnalysis
+from seqimpute.analyses.tree import TreeAnalysis, TreeOptions
 from seqimpute.api.distance import AlignmentLike
-from seqimpute.api.result import options_among, running
+from seqimpute.core.tree import Tree
 from seqimpute.inference.bootstrap import DEFAULT_SEED
+from seqimpute.parallel.runner import open_runner
 
 
 def tree(
@@ -31,22 +32,83 @@ def tree(
     scheduler: Any = None,
     input_format: str | None = None,
 ) -> Newick.Tree:
-    """An unrooted tree from one matrix of labeled distances.
+    """Build an unrooted tree from the distances between sequences.
+
+    The distances are those of `seqimpute.distance`, for one model, one label and one estimator. The
+    plug-in estimate is the number of changes per site that the fitted model expects. The imputation
+    estimate is the number that it expects given the two bases at each site, and stays nearer the
+    truth when the model is wrong.
 
     Args:
-        method: `nj` or `bionj`.
-        fill: Stands for a distance that is not finite, which is otherwise an error.
-        bootstrap: The number of replicates. Each inner clade's `confidence` is then in percent.
+        alignment: Aligned DNA or RNA: a path or an open file (FASTA, PHYLIP, NEXUS, Clustal or
+            Stockholm), either of Biopython's alignment classes, some `SeqRecord`s, or a mapping
+            from names to sequences.
+        method: `nj` for neighbour joining, or `bionj`, which gives less weight to long, noisy
+            distances.
+        model: One of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`; by default `k2p`.
+        label: The changes to count: `total` (the default), `ts`, `tv`, `syn`, `nonsyn`, `ds`, `dn`,
+            or your own, such as `"ct=C<>T"`. It must count both directions of a change.
+        estimator: `imputation` or `plugin`.
+        gaps: `pairwise` uses the sites where both sequences have a base. `complete` uses only those
+            where all sequences have one.
+        ambiguous: `skip` treats an ambiguity code such as R as missing. `impute` uses the bases
+            that it allows.
+        gamma: The shape of a gamma distribution of rates among sites. By default all sites have the
+            same rate, which makes the distances of most real genes too low.
+        genetic_code: The number of NCBI's translation table, for the codon labels.
+        positions: The codon positions to keep, such as `[1, 2]`.
+        fill: The distance to use for a pair that is saturated or shares no site. Without it, such a
+            pair is an error.
+        bootstrap: The number of bootstrap replicates for branch support, such as 1000. A replicate
+            with a distance that is not finite is left out with a `UserWarning`, unless there is a
+            `fill`.
+        seed: The same seed gives the same support. By default it is 1.
+        threads: By default, all the CPUs that this process may use. It never changes the result.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`, to do the work on a
+            cluster.
+        input_format: The name of the format, if it is not to be told from the content.
 
-    The other arguments, and the errors, are those of `seqimpute.distance`.
+    Returns:
+        A `Bio.Phylo` tree. Branch lengths are in changes per site, and can be negative. With
+            `bootstrap`, the `confidence` of each inner clade is its support in percent.
+
+    Raises:
+        InputError: The data is broken or ambiguous, or a distance is not finite.
+        ValueError: An option is not valid.
+        OSError: A file can't be read.
+
+    Examples:
+        >>> import seqimpute
+        >>> tree = seqimpute.tree("data/example.fasta", label="tv", bootstrap=1000)
+        >>> round(tree.distance("north", "south"), 4)
+        0.0154
+        >>> tree.common_ancestor("north", "south").confidence
+        99.4
     """
-    arguments = locals()
-    with running(arguments) as start:
-        found = TreeAnalysis(alignment, **options_among(arguments, "alignment")).tree(start)
+    options = TreeOptions(
+        method=method,
+        model=model,
+        label=label,
+        estimator=estimator,
+        gaps=gaps,
+        ambiguous=ambiguous,
+        gamma=gamma,
+        genetic_code=genetic_code,
+        positions=positions,
+        fill=fill,
+        bootstrap=bootstrap or 0,
+        seed=seed,
+        input_format=input_format,
+    )
+    with open_runner(threads, scheduler) as runner:
+        return _to_biopython(TreeAnalysis(alignment, options).tree(runner))
+
+
+def _to_biopython(tree: Tree) -> Newick.Tree:
     clades: list[Any] = []
-    for node, children in enumerate(found.children[:-1]):
-        name = found.names[node] if node < len(found.names) else None
-        below = [clades[child] for child in children]
-        clades.append(Newick.Clade(found.lengths[node], name, below, found.support[node]))
-    root = Newick.Clade(clades=[clades[child] for child in found.children[-1]])
+    for node in range(tree.root):  # each node comes after its children
+        name = tree.names[node] if node < len(tree.names) else None
+        children = [clades[child] for child in tree.children[node]]
+        clades.append(Newick.Clade(tree.lengths[node], name, children, tree.support[node]))
+    root = Newick.Clade(clades=[clades[child] for child in tree.children[tree.root]])
     return Newick.Tree(root, rooted=False)

@@ -8,13 +8,13 @@ import click
 from seqimpute.analyses.distance import options as choices
 from seqimpute.analyses.distance.analysis import DistanceAnalysis
 from seqimpute.analyses.distance.groups import GroupAnalysis
-from seqimpute.analyses.distance.matrix import check_room, gather_matrix
+from seqimpute.analyses.distance.matrix import check_memory, gather_matrix
 from seqimpute.cli import flags
-from seqimpute.cli.output import Delivery
+from seqimpute.cli.output import OutputOptions, OutputWriter
 from seqimpute.errors import OptionError, adding_file_name
-from seqimpute.reporters import output_formats as formats
+from seqimpute.reporters import output_formats
 
-_FORMATS = formats.TABLE_FORMATS + formats.MATRIX_FORMATS
+_FORMATS = output_formats.TABLE_FORMATS + output_formats.MATRIX_FORMATS
 
 _EXAMPLES = """\b
 Examples:
@@ -28,7 +28,7 @@ Examples:
 
 
 def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F], flags.F]:
-    """Those that `tree` has too."""
+    """The flags that `tree` has too."""
     return flags.together(
         flags.comma_list(
             "--model",
@@ -85,13 +85,12 @@ def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F]
 )
 @flags.bootstrap()
 @flags.bayes("SHAPE,RATE", "The Gamma prior of each rate.  [default: 1,1]")
-@flags.delivery(_FORMATS, cluster=True)
+@flags.output(_FORMATS, cluster=True)
 def command(
     alignment: str,
     against: str | None,
     groups: str | None,
     fill: float | None,
-    input_format: str | None,
     **given: Any,
 ) -> None:
     """Evolutionary distances between DNA sequences.
@@ -99,45 +98,48 @@ def command(
     Estimates the changes per site for each pair in ALIGNMENT: a FASTA, PHYLIP, NEXUS, Clustal or
     Stockholm file, which may be compressed, or - for standard input.
     """
-    delivery = Delivery.take(_FORMATS, given)
-    as_matrix = delivery.format in formats.MATRIX_FORMATS
-    given["model"] = given["model"] or (
-        choices.MATRIX_MODEL if as_matrix else choices.DEFAULT_MODELS
-    )
-    given["label"] = given["label"] or (
-        choices.MATRIX_LABEL if as_matrix else choices.DEFAULT_LABELS
-    )
-    options = choices.DistanceOptions(**given)
-    formats.check_matrix_options(delivery.format, against is None, fill)
+    output = OutputOptions.take_from(_FORMATS, given)
+    as_matrix = output.format in output_formats.MATRIX_FORMATS
     if as_matrix:
-        _check_one_number_a_pair(options, delivery.format)
+        given["model"] = given["model"] or choices.MATRIX_MODEL
+        given["label"] = given["label"] or choices.MATRIX_LABEL
+    else:
+        given["model"] = given["model"] or choices.DEFAULT_MODELS
+        given["label"] = given["label"] or choices.DEFAULT_LABELS
+    options = choices.DistanceOptions(**given)
+    output_formats.check_matrix_options(output.format, against is None, fill)
+    if as_matrix:
+        _check_one_number_per_pair(options, output.format)
         if against is None:
             choices.check_symmetric(options.labels[0])
-
-    if groups is not None and as_matrix:
-        raise OptionError("group means are a table; use tsv, csv or json")
-
-    with delivery.open([alignment, against, groups]) as outlet:
-        analysis = DistanceAnalysis(alignment, against, input_format, options)
         if groups is not None:
-            outlet.write_table(GroupAnalysis(analysis, groups).table(outlet.run))
-            return
-        if not as_matrix:
-            outlet.write_table(analysis.table())
-            return
-        run = outlet.report_on(analysis.table())
-        with adding_file_name(analysis.input.first.source):
-            names = analysis.input.first.names
-            check_room(len(names), len(analysis.input.second.names))
-            matrix = gather_matrix(
-                run.blocks(), names, analysis.input.against_names, options.estimator
-            )
-            outlet.write(formats.matrix_chunks(matrix, delivery.format, fill, run.threads))
+            raise OptionError("group means are a table; use tsv, csv or json")
+
+    with output.open([alignment, against, groups]) as writer:
+        analysis = DistanceAnalysis(alignment, against, options)
+        if as_matrix:
+            _write_matrix(analysis, writer, output.format, fill)
+        elif groups is not None:
+            writer.write_table(GroupAnalysis(analysis, groups).table(writer.runner))
+        else:
+            writer.write_table(analysis.table())
 
 
-def _check_one_number_a_pair(options: choices.DistanceOptions, format_name: str) -> None:
+def _check_one_number_per_pair(options: choices.DistanceOptions, format_name: str) -> None:
     holds = f"the {format_name} format holds one number for every pair"
-    if len(options.model) > 1 or len(options.labels) > 1:
+    if len(options.measures) > 1:
         raise OptionError(f"{holds}; give one --model and one --label")
     if options.interval_columns or options.max_distance is not None:
         raise OptionError(f"{holds}; for intervals and --max-distance, use tsv, csv or json")
+
+
+def _write_matrix(
+    analysis: DistanceAnalysis, writer: OutputWriter, format_name: str, fill: float | None
+) -> None:
+    first, second = analysis.input.first, analysis.input.second
+    with adding_file_name(first.source):
+        check_memory(len(first.names), len(second.names))
+        blocks = writer.begin_pass(analysis.table()).blocks()
+        estimator = analysis.options.estimator
+        matrix = gather_matrix(blocks, first.names, analysis.input.against_names, estimator)
+        writer.write(output_formats.matrix_chunks(matrix, format_name, fill, writer.runner))

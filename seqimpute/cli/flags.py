@@ -14,6 +14,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
+    """Several flags as one decorator. The help lists them in this order."""
+
     def decorate(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -33,7 +35,7 @@ def completer(words: Sequence[str]) -> Callable[[Any, Any, str], list[str]]:
 
 
 def choice(choices: Mapping[str, Sequence[str]], name: str, help: str) -> Callable[[F], F]:
-    """The first is the default. The analysis checks the value, as it does for Python."""
+    """A flag whose first choice is its default. The options check its value, as for Python."""
     valid = choices[name]
     return click.option(
         f"--{name}",
@@ -46,7 +48,7 @@ def choice(choices: Mapping[str, Sequence[str]], name: str, help: str) -> Callab
 
 
 def comma_list(*names: str, help: str, suggest: Sequence[str] = ()) -> Callable[[F], F]:
-    """It may also be repeated."""
+    """A flag that takes a list with commas, and may also be repeated."""
     return click.option(
         *names,
         metavar="LIST",
@@ -61,7 +63,7 @@ def file(*names: str, help: str) -> Callable[[F], F]:
     return click.option(*names, type=INPUT, metavar="FILE", help=help)
 
 
-def selectors() -> Callable[[F], F]:
+def selection() -> Callable[[F], F]:
     return together(
         file("--populations", help="A sample and its population on each line."),
         comma_list("-s", "--samples", help="Keep these samples; after ^, all but these."),
@@ -118,8 +120,8 @@ def bootstrap() -> Callable[[F], F]:
     )
 
 
-def delivery(formats: Sequence[str], pages: bool = True, cluster: bool = False) -> Callable[[F], F]:
-    """The flags that make a Delivery."""
+def output(formats: Sequence[str], pages: bool = True, cluster: bool = False) -> Callable[[F], F]:
+    """The flags that `OutputOptions` are made from."""
     plot = file("--plot", help="Draw the result, as .png, .svg or .pdf.")
     report = file("--report", help="Write the findings as one HTML page.")
     scheduler = click.option(

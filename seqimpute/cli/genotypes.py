@@ -4,16 +4,15 @@ from typing import Any
 
 import click
 
-from seqimpute.analyses.genotypes import info as genotype_info
+from seqimpute.analyses.genotypes import vcf_tags
 from seqimpute.analyses.genotypes.analysis import analyse_genotypes
 from seqimpute.analyses.genotypes.options import CHOICES, GenotypeOptions
 from seqimpute.cli import flags
-from seqimpute.cli.output import Delivery
+from seqimpute.cli.output import OutputOptions
 from seqimpute.errors import OptionError
-from seqimpute.reporters import output_formats as formats
-from seqimpute.reporters import vcf
+from seqimpute.reporters import output_formats, vcf
 
-_FORMATS = (*formats.TABLE_FORMATS, "vcf")
+_FORMATS = (*output_formats.TABLE_FORMATS, "vcf")
 
 _EXAMPLES = """\b
 Examples:
@@ -34,7 +33,7 @@ Examples:
 @flags.choice(
     CHOICES, "missing", "Leave out the individuals with no data at a site, or impute them."
 )
-@flags.selectors()
+@flags.selection()
 @click.option(
     "--min-maf",
     type=float,
@@ -53,28 +52,26 @@ Examples:
     "--sample-names", type=flags.INPUT, metavar="FILE", help="Names for Ind0, Ind1, ... in order."
 )
 @click.option("--sample-count", type=int, metavar="N", help="How many samples a glf3 file has.")
-@flags.delivery(_FORMATS, cluster=True)
+@flags.output(_FORMATS, cluster=True)
 def command(calls: str, **given: Any) -> None:
     """Allele and genotype frequencies from calls or likelihoods.
 
     Fits each site in CALLS: a VCF, BCF, Beagle or ANGSD file, which may be compressed, or - for
     standard input.
     """
-    delivery = Delivery.take(_FORMATS, given)
+    output = OutputOptions.take_from(_FORMATS, given)
     options = GenotypeOptions(**given)
-    if delivery.format == "vcf" and options.table == "summary":
+    if output.format == "vcf" and options.table == "summary":
         raise OptionError("the vcf format has a record for each site, and no place for a summary")
 
     with (
-        delivery.open([calls, *options.files()]) as outlet,
+        output.open([calls, *options.files()]) as writer,
         analyse_genotypes(calls, options) as analysis,
     ):
-        if delivery.format == "vcf":
-            table, header, tags = analysis.annotation()
-            outlet.write(vcf.annotated(outlet.report_on(table), header, tags, genotype_info.PREFIX))
+        if output.format == "vcf":
+            table, header, tags = analysis.annotated_vcf(writer.runner)
+            rows = writer.begin_pass(table)
+            writer.write(vcf.annotated(table, rows, header, tags, vcf_tags.PREFIX))
         else:
-            outlet.write_table(
-                analysis.table(
-                    outlet.run, for_view=delivery.format == "table" or bool(delivery.pages)
-                )
-            )
+            with_summary = output.format == "table" or output.has_pages
+            writer.write_table(analysis.table(writer.runner, with_summary))

@@ -7,7 +7,7 @@ import click
 from seqimpute.analyses.haplotypes.analysis import HaplotypeAnalysis
 from seqimpute.analyses.haplotypes.input import CHOICES, HaplotypeOptions
 from seqimpute.cli import flags
-from seqimpute.cli.output import Delivery
+from seqimpute.cli.output import OutputOptions
 from seqimpute.reporters.output_formats import TABLE_FORMATS
 
 _EXAMPLES = """\b
@@ -23,16 +23,16 @@ Examples:
 @flags.choice(CHOICES, "table", "A row for each haplotype, each pair, or each individual's phases.")
 @flags.comma_list("--loci", help="A table's loci to use, in order.  [default: all]")
 @flags.comma_list("--missing-code", help="What else in a table means missing, such as 0.")
-@flags.selectors()
+@flags.selection()
 @flags.bootstrap()
-@flags.delivery(TABLE_FORMATS)
+@flags.output(TABLE_FORMATS)
 def command(file: str, **given: Any) -> None:
     """Haplotype frequencies and phases from unphased genotypes.
 
     FILE is a VCF or BCF, with --regions unless it has few sites, or a table with two columns for
     each locus, such as DQB.a1 and DQB.a2.
     """
-    delivery = Delivery.take(TABLE_FORMATS, given)
+    output = OutputOptions.take_from(TABLE_FORMATS, given)
     options = HaplotypeOptions(**given)
-    with delivery.open([file, *options.files()]) as outlet:
-        outlet.write_table(HaplotypeAnalysis(file, options).table(outlet.run))
+    with output.open([file, *options.files()]) as writer:
+        writer.write_table(HaplotypeAnalysis(file, options).table(writer.runner))

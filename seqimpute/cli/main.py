@@ -16,7 +16,11 @@ from seqimpute.version import __version__
 _COMMANDS = ("distance", "tree", "genotypes", "phenotypes", "haplotypes", "mixture", "formats")
 _COMPLETION = "_SEQIMPUTE_COMPLETE"  # set by the scripts for shell completion
 
-DONE, BAD_DATA, BAD_USAGE, INTERRUPTED = 0, 1, 2, 130
+# Exit codes
+DONE = 0
+BAD_DATA = 1
+BAD_USAGE = 2
+INTERRUPTED = 130
 
 _REMEDIES: dict[type[OSError], str] = {
     FileNotFoundError: "Check the path",
@@ -63,7 +67,7 @@ def main(arguments: Sequence[str]) -> int:
 
         return shell_complete(_seqimpute, {}, "seqimpute", _COMPLETION, instruction)
     try:
-        # Not Click's own main, which has other ideas about interrupts and closed pipes.
+        # Click's own `main` would give other exit codes for Ctrl-C and for a closed pipe.
         with _seqimpute.make_context("seqimpute", list(arguments), obj=arguments) as context:
             _seqimpute.invoke(context)
     except click.exceptions.Exit as done:
@@ -85,6 +89,7 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _explain(error: Exception) -> tuple[int, str]:
+    """The exit code, and the message."""
     if isinstance(error, click.UsageError):
         command = error.ctx.command_path if error.ctx else "seqimpute"
         return BAD_USAGE, f"{error.format_message()} See '{command} --help'."

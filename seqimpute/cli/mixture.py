@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 from seqimpute.analyses.mixture.analysis import MixtureAnalysis
-from seqimpute.analyses.mixture.options import CHOICES, MixtureOptions
+from seqimpute.analyses.mixture.input import CHOICES, MixtureOptions
 from seqimpute.cli import flags
-from seqimpute.cli.output import Delivery
+from seqimpute.cli.output import OutputOptions
 from seqimpute.reporters.output_formats import TABLE_FORMATS
 
 _EXAMPLES = """\b
@@ -42,13 +42,13 @@ Examples:
     help="What a row is.  [default: components; with --threshold, tails]",
 )
 @flags.bootstrap()
-@flags.delivery(TABLE_FORMATS)
+@flags.output(TABLE_FORMATS)
 def command(data: str, **given: Any) -> None:
     """A mixture of normal distributions, for one column.
 
     TABLE may be - for standard input. Empty cells are left out.
     """
-    delivery = Delivery.take(TABLE_FORMATS, given)
+    output = OutputOptions.take_from(TABLE_FORMATS, given)
     options = MixtureOptions(**given)
-    with delivery.open([data]) as outlet:
-        outlet.write_table(MixtureAnalysis(data, options).table(outlet.run))
+    with output.open([data]) as writer:
+        writer.write_table(MixtureAnalysis(data, options).table(writer.runner))

@@ -1,160 +1,182 @@
-"""The way from a table to its destination."""
+"""Where a command's result goes, with its plot, its report and its warnings."""
 
 import os
 import shlex
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
-from typing import IO, Any
+from typing import IO, Any, Self
 
 import click
 
-from seqimpute.cli.progress import Progress
+from seqimpute.cli.progress import ProgressBar
 from seqimpute.core.table import Table
 from seqimpute.errors import OptionError
-from seqimpute.parallel.runner import Run, Start, connect
+from seqimpute.parallel.runner import Runner, TablePass, open_runner
 from seqimpute.reporters.destination import identities, open_output, write_chunks
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.reporters.output_formats import choose_format, table_chunks
-from seqimpute.reporters.pages import Pages, check_report_name, plot_format
-from seqimpute.reporters.rows import Chunks
+from seqimpute.reporters.pages import PageBuilder, check_report_name, plot_format
+from seqimpute.reporters.tables import Chunks
 
 
 @dataclass(frozen=True)
-class Delivery:
-    """Where and how a command's output goes."""
+class OutputOptions:
+    """The flags that say how a command runs and what it writes. They never change a result."""
 
-    path: str | None
+    path: str | None  # None for standard output
     format: str
+    plot_path: str | None
+    report_path: str | None
     threads: int | None
     scheduler: str | None
     quiet: bool
-    pages: Mapping[str, str]  # the paths of a plot and a report, if they are wanted
 
     @classmethod
-    def take(cls, formats: Sequence[str], flags: dict[str, Any]) -> "Delivery":
-        """Removes its own flags from those of a command."""
-        output, format_name, threads, quiet = map(
-            flags.pop, ["output", "format_name", "threads", "quiet"]
-        )
-        if output == "":
+    def take_from(cls, formats: Sequence[str], flags: dict[str, Any]) -> Self:
+        """Remove these flags from a command's. Those that are left are the analysis's options."""
+        path, format_name = flags.pop("output"), flags.pop("format_name")
+        if path == "":
             raise OptionError("the name of the output is empty")
-        path = None if output == "-" else output
-        on_terminal = path is None and sys.stdout.isatty()
-        chosen = choose_format(format_name or ("table" if on_terminal else None), path, formats)
-        if on_terminal and chosen == "npy":
-            raise OptionError("npy is not text; add -o FILE.npy")
-        pages = {
-            kind: own for kind in ("plot", "report") if (own := flags.pop(kind, None)) is not None
-        }
-        if "plot" in pages:
-            plot_format(pages["plot"])
-        if "report" in pages:
-            check_report_name(pages["report"])
-        paths = [os.path.realpath(own) for own in (path, *pages.values()) if own]
-        if len(set(paths)) < len(paths):
-            raise OptionError("the output, the plot and the report each need a file of their own")
-        return cls(path, chosen, threads, flags.pop("scheduler", None), quiet, pages)
+        if path == "-":
+            path = None
+        if path is None and sys.stdout.isatty():
+            format_name = format_name or "table"
+        options = cls(
+            path=path,
+            format=choose_format(format_name, path, formats),
+            plot_path=flags.pop("plot", None),
+            report_path=flags.pop("report", None),
+            threads=flags.pop("threads"),
+            scheduler=flags.pop("scheduler", None),
+            quiet=flags.pop("quiet"),
+        )
+        options._check()
+        return options
 
     @property
     def on_terminal(self) -> bool:
         return self.path is None and sys.stdout.isatty()
 
+    @property
+    def has_pages(self) -> bool:
+        return self.plot_path is not None or self.report_path is not None
+
     @contextmanager
-    def open(self, inputs: Iterable[str | None]) -> Iterator["Outlet"]:
-        """Opened before any work, so that a bad path fails at once. Warnings come at the end."""
-        read = identities(sys.stdin if name == "-" else name for name in inputs)
+    def open(self, inputs: Iterable[Any]) -> Iterator["OutputWriter"]:
+        """Open every file before any work is done, so that a bad path fails at once.
+
+        The plot and the report are written at the end of the `with` block. The warnings follow.
+        """
+        input_files = identities(sys.stdin if name == "-" else name for name in inputs)
+        if not self.path and identities([sys.stdout]) & input_files:
+            raise OptionError("standard output is an input; send it to another file")
         with ExitStack() as stack:
             caught = stack.enter_context(warnings.catch_warnings(record=True))
             warnings.simplefilter("always", UserWarning)
-            if self.path:
-                file = stack.enter_context(open_output(self.path, read))
-            elif identities([sys.stdout]) & read:
-                raise OptionError("standard output is an input; send it to another file")
-            else:
-                file = sys.stdout.buffer
             files = {
-                k: stack.enter_context(open_output(own, read)) for k, own in self.pages.items()
+                path: stack.enter_context(open_output(path, input_files))
+                for path in self._paths().values()
             }
-            progress = stack.enter_context(Progress(not self.quiet and sys.stderr.isatty()))
-            cluster = stack.enter_context(self._cluster(progress))
-            start = partial(Run, threads=self.threads, advance=progress.advance, cluster=cluster)
-            outlet = Outlet(self, file, progress, start)
-            yield outlet
+            progress = stack.enter_context(ProgressBar(self.quiet))
+            if self.scheduler is not None:
+                import logging
 
-            def messages() -> list[str]:
-                return [*dict.fromkeys([*(str(w.message) for w in caught), *outlet.warnings()])]
-
-            for kind, path in self.pages.items():
-                assert outlet.pages
-                if kind == "plot":
-                    page = outlet.pages.plot(plot_format(path))
-                else:
-                    arguments = click.get_current_context().obj
-                    page = outlet.pages.report(shlex.join(["seqimpute", *arguments]), messages())
-                write_chunks(files[kind], [page], path)
+                logging.disable()  # Dask logs a traceback for each error that we explain in a line
+            runner = stack.enter_context(open_runner(self.threads, self.scheduler, progress))
+            writer = OutputWriter(self, files, progress, runner, caught)
+            yield writer
+            writer.write_pages()
         if not self.quiet:
-            for message in messages():
+            for message in writer.warnings():
                 click.echo(f"seqimpute: warning: {without_controls(message)}", err=True)
-            for kind, written in {self.format: self.path, **self.pages}.items():
-                if written and sys.stderr.isatty():
-                    click.echo(f"Wrote {without_controls(written)} ({kind})", err=True)
+            if sys.stderr.isatty():
+                for kind, path in self._paths().items():
+                    click.echo(f"Wrote {without_controls(path)} ({kind})", err=True)
 
-    def _cluster(self, progress: Progress) -> AbstractContextManager[Any]:
-        def tell(message: str) -> None:
-            if not self.quiet:
-                progress.tell(f"seqimpute: {without_controls(message)}")
+    def _paths(self) -> dict[str, str]:
+        """Of each kind of file that is to be written."""
+        paths = {self.format: self.path, "plot": self.plot_path, "report": self.report_path}
+        return {kind: path for kind, path in paths.items() if path is not None}
 
-        if self.scheduler is not None:
-            import logging
+    def _check(self) -> None:
+        if self.on_terminal and self.format == "npy":
+            raise OptionError("npy is not text; add -o FILE.npy")
+        if self.plot_path is not None:
+            plot_format(self.plot_path)
+        if self.report_path is not None:
+            check_report_name(self.report_path)
+        paths = [os.path.realpath(path) for path in self._paths().values()]
+        if len(set(paths)) < len(paths):
+            raise OptionError("the output, the plot and the report each need a file of their own")
 
-            logging.disable()  # Dask logs tracebacks of what we explain in a line
-        return connect(self.scheduler, tell)
 
-
-class Outlet:
-    """An open Delivery."""
+class OutputWriter:
+    """The open files of a command, and the runner that does its work."""
 
     def __init__(
-        self, delivery: Delivery, file: IO[bytes], progress: Progress, start: Start
+        self,
+        options: OutputOptions,
+        files: dict[str, IO[bytes]],
+        progress: ProgressBar,
+        runner: Runner,
+        caught_warnings: Sequence[warnings.WarningMessage],
     ) -> None:
-        self._delivery = delivery
-        self._file = file
+        self.runner = runner
+        self._options = options
+        self._files = files
         self._progress = progress
-        self._start = start
-        self._runs: list[Run] = []
-        self.pages: Pages | None = None
+        self._caught_warnings = caught_warnings
+        self._added_warnings: list[str] = []
+        self._rows: TablePass | None = None
+        self._pages: PageBuilder | None = None
 
-    def run(self, table: Table) -> Run:
-        self._progress.expect(table.work, table.unit)
-        self._runs.append(self._start(table))
-        return self._runs[-1]
-
-    def report_on(self, table: Table) -> Run:
-        """The run of the command's result, which a plot and a report are about."""
-        run = self.run(table)
-        if self._delivery.pages:
-            self.pages = Pages(table)
-            run.watchers.append(self.pages.add)
-        return run
+    def begin_pass(self, table: Table) -> TablePass:
+        """The pass over the command's result, which the plot and the report are made from."""
+        if self._options.has_pages:
+            self._pages = PageBuilder(table)
+        self._rows = TablePass(table.rows, self.runner, self._pages.add if self._pages else None)
+        return self._rows
 
     def write_table(self, table: Table) -> None:
-        self.write(
-            table_chunks(self.report_on(table), self._delivery.format, self._delivery.on_terminal)
-        )
+        options = self._options
+        self.write(table_chunks(table, self.begin_pass(table), options.format, options.on_terminal))
 
     def write(self, chunks: Chunks) -> None:
-        name = self._delivery.path or "standard output"
-        write_chunks(self._file, self._clear_of_progress(chunks), name)
+        path = self._options.path
+        if path:
+            write_chunks(self._files[path], chunks, path)
+        else:
+            write_chunks(sys.stdout.buffer, self._without_progress_bar(chunks), "standard output")
+
+    def write_pages(self) -> None:
+        if self._pages is None:
+            return
+        plot_path, report_path = self._options.plot_path, self._options.report_path
+        if plot_path:
+            plot = self._pages.plot(plot_format(plot_path))
+            write_chunks(self._files[plot_path], [plot], plot_path)
+        if report_path:
+            command = shlex.join(["seqimpute", *click.get_current_context().obj])
+            page = self._pages.html(command, self.warnings())
+            write_chunks(self._files[report_path], [page], report_path)
+
+    def add_warnings(self, messages: Iterable[str]) -> None:
+        self._added_warnings += messages
 
     def warnings(self) -> list[str]:
-        return [warning for run in self._runs for warning in run.warnings()]
+        """All so far, each once."""
+        messages = [str(warning.message) for warning in self._caught_warnings]
+        messages += self._added_warnings
+        if self._rows:
+            messages += self._rows.warnings()
+        return list(dict.fromkeys(messages))
 
-    def _clear_of_progress(self, chunks: Chunks) -> Chunks:
+    def _without_progress_bar(self, chunks: Chunks) -> Chunks:
+        """On a terminal, the bar is removed as soon as there is a result to show."""
         for chunk in chunks:
-            if self._delivery.on_terminal:
+            if self._options.on_terminal:
                 self._progress.close()
             yield chunk

@@ -6,7 +6,7 @@ import click
 
 from seqimpute.analyses.phenotypes.analysis import CHOICES, PhenotypeAnalysis, PhenotypeOptions
 from seqimpute.cli import flags
-from seqimpute.cli.output import Delivery
+from seqimpute.cli.output import OutputOptions
 from seqimpute.reporters.output_formats import TABLE_FORMATS
 
 _EXAMPLES = """\b
@@ -29,14 +29,14 @@ Examples:
 @flags.choice(CHOICES, "model", "Hardy-Weinberg, or with an inbreeding coefficient.")
 @flags.bootstrap()
 @flags.bayes("A", "The Dirichlet prior's parameter for each allele.  [default: 1]")
-@flags.delivery(TABLE_FORMATS)
+@flags.output(TABLE_FORMATS)
 def command(data: str, **given: Any) -> None:
     """Genotype frequencies from ambiguous phenotypes.
 
     TABLE has a column phenotype or glstring, and perhaps count and population. Without counts,
     each row is an individual.
     """
-    delivery = Delivery.take(TABLE_FORMATS, given)
+    output = OutputOptions.take_from(TABLE_FORMATS, given)
     options = PhenotypeOptions(**given)
-    with delivery.open([data, options.map]) as outlet:
-        outlet.write_table(PhenotypeAnalysis(data, options).table(outlet.run))
+    with output.open([data, options.map]) as writer:
+        writer.write_table(PhenotypeAnalysis(data, options).table(writer.runner))

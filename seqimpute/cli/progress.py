@@ -1,9 +1,14 @@
 """A progress bar on standard error, for runs long enough to need one."""
 
+import sys
 import threading
 from typing import TYPE_CHECKING, Self
 
 import click
+
+from seqimpute.core.table import Work
+from seqimpute.parallel.runner import Progress
+from seqimpute.reporters.escaping import without_controls
 
 if TYPE_CHECKING:
     import rich.progress
@@ -11,36 +16,37 @@ if TYPE_CHECKING:
 DELAY = 0.7  # seconds; shorter runs don't pay for importing Rich
 
 
-class Progress:
-    def __init__(self, enabled: bool) -> None:
+class ProgressBar(Progress):
+    def __init__(self, quiet: bool) -> None:
         self._timer = threading.Timer(DELAY, self._show)
-        self._enabled = enabled
+        self._quiet = quiet
         self._bar: rich.progress.Progress | None = None
-        self._unit = ""
-        self._total: int | None = None
+        self._work: Work | None = None  # None while the input is being read
         self._done = 0
 
     def __enter__(self) -> Self:
-        if self._enabled:
+        if not self._quiet and sys.stderr.isatty():
             self._timer.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def expect(self, total: int | None, unit: str) -> None:
-        """Reading is over, and this much work begins."""
-        self._total, self._unit, self._done = total, unit, 0
+    def begin(self, work: Work) -> None:
+        self._work = work
+        self._done = 0
         self._update()
 
-    def advance(self, work: int) -> None:
-        self._done += work
+    def advance(self, amount: int) -> None:
+        self._done += amount
         self._update()
 
-    def tell(self, line: str) -> None:
-        """A message, clear of the bar."""
+    def tell(self, message: str) -> None:
+        if self._quiet:
+            return
+        line = f"seqimpute: {without_controls(message)}"
         if self._bar:
-            self._bar.console.out(line, highlight=False)
+            self._bar.console.out(line, highlight=False)  # above the bar
         else:
             click.echo(line, err=True)
 
@@ -72,12 +78,14 @@ class Progress:
         bar.start()
 
     def _update(self) -> None:
-        if self._bar and self._unit:
-            scale, unit = (10**6, "MB") if self._unit == "byte" else (1, f"{self._unit}s")
-            of_total = f" of {self._total // scale:,}" if self._total else ""
-            self._bar.update(
-                self._bar.task_ids[0],
-                description=f"{self._done // scale:,}{of_total} {unit}",
-                total=self._total,
-                completed=self._done,
-            )
+        if not (self._bar and self._work):
+            return
+        total, unit = self._work
+        scale, units = (10**6, "MB") if unit == "byte" else (1, f"{unit}s")
+        of_total = f" of {total // scale:,}" if total else ""
+        self._bar.update(
+            self._bar.task_ids[0],
+            description=f"{self._done // scale:,}{of_total} {units}",
+            total=total,
+            completed=self._done,
+        )

@@ -5,11 +5,11 @@ from typing import Any
 import click
 
 from seqimpute.analyses.distance.options import MATRIX_LABEL, MATRIX_MODEL
-from seqimpute.analyses.tree import CHOICES, TreeAnalysis
+from seqimpute.analyses.tree import CHOICES, TreeAnalysis, TreeOptions
 from seqimpute.cli import flags
 from seqimpute.cli.distance import distance_flags
-from seqimpute.cli.output import Delivery
-from seqimpute.reporters import newick
+from seqimpute.cli.output import OutputOptions
+from seqimpute.reporters import trees
 
 _FORMATS = ("table", "newick")
 
@@ -29,20 +29,23 @@ Examples:
     "--bootstrap", default=0, metavar="N", help="Put support on inner nodes, from N replicates."
 )
 @flags.seed()
-@flags.delivery(_FORMATS, cluster=True)
+@flags.output(_FORMATS, cluster=True)
 def command(alignment: str, **given: Any) -> None:
     """A tree from labeled distances, in Newick.
 
     ALIGNMENT is as for distance. The tree is made from one model and one symmetric label.
     """
-    delivery = Delivery.take(_FORMATS, given)
-    with delivery.open([alignment]) as outlet:
-        analysis = TreeAnalysis(alignment, **given)
-        tree = analysis.tree(outlet.run)
-        if delivery.format == "newick":
-            outlet.write(newick.newick(tree))
+    output = OutputOptions.take_from(_FORMATS, given)
+    options = TreeOptions(**given)
+    with output.open([alignment]) as writer:
+        analysis = TreeAnalysis(alignment, options)
+        tree = analysis.tree(writer.runner)
+        writer.add_warnings(analysis.warnings)
+        if output.format == "newick":
+            writer.write(trees.newick(tree))
         else:
-            outlet.write(newick.drawing(tree, analysis.overview()))
-        if delivery.pages:
-            table = analysis.table(tree, outlet.run, compare="report" in delivery.pages)
-            list(outlet.report_on(table).blocks())
+            writer.write(trees.drawing(tree, analysis.summary()))
+        if output.has_pages:
+            table = analysis.table(tree, writer.runner, output.report_path is not None)
+            for _ in writer.begin_pass(table).blocks():
+                pass  # the plot and the report are made from what goes by

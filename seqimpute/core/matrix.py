@@ -26,19 +26,24 @@ def fill_non_finite(matrix: Matrix, fill: float) -> None:
 
 
 def row_blocks(matrix: Matrix) -> list[slice]:
+    """The rows, a few at a time, so that no temporary array is as large as the matrix."""
     step = max(1, BLOCK_VALUES // len(matrix.columns))
     return [slice(top, top + step) for top in range(0, len(matrix.rows), step)]
 
 
-def refuse_non_finite(matrix: Matrix, holder: str, *, fillable: bool = True) -> None:
+def refuse_non_finite(matrix: Matrix, destination: str, *, fillable: bool = True) -> None:
+    """Raise InputError for the first value that is not finite, which `destination` can't hold."""
     for rows in row_blocks(matrix):
         finite = np.isfinite(matrix.values[rows])
         if not finite.all():
             row, column = divmod(int(finite.argmin()), len(matrix.columns))
             row += rows.start
             value = "undefined" if np.isnan(matrix.values[row, column]) else "infinite (saturated)"
+            remedy = "Remove one of the two"
+            if fillable:
+                remedy += ", or give --fill X to use X instead"
             raise InputError(
                 f"the distance between {quoted(matrix.rows[row])} and "
-                f"{quoted(matrix.columns[column])} is {value}, which {holder} can't hold",
-                "Remove one of the two" + ", or give --fill X to use X instead" * fillable,
+                f"{quoted(matrix.columns[column])} is {value}, which {destination} can't hold",
+                remedy,
             )

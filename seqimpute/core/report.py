@@ -1,18 +1,15 @@
-"""What a figure or a report tells of a result. Analyses choose the content, reporters the look."""
+"""What a person reads about a result. Analyses choose the content, and reporters its look.
+
+A `Summary` is the few small tables that the terminal shows. A `Report` is the findings, charts and
+methods behind `--plot` and `--report`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from seqimpute.core.arrays import Floats
 from seqimpute.core.tree import Tree
-
-if TYPE_CHECKING:
-    from seqimpute.core.table import Block
-
-Values = NDArray[np.float64]
 
 PAPER = (
     "Minin, O'Brien and Seregin. Imputation estimators partially correct for model "
@@ -20,44 +17,84 @@ PAPER = (
 )
 
 
-class Scatter(NamedTuple):
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+
+Cell = str | int | float | Interval
+
+
+class RowGroup(NamedTuple):
+    """Rows under a heading, which may be empty."""
+
+    heading: str
+    rows: Sequence[Sequence[Cell]]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A small table, and the sentences that explain it."""
+
     title: str
-    x: str
-    y: str
-    series: Mapping[str, tuple[Values, Values]]
-    diagonal: bool = False
+    headers: Sequence[str]
+    groups: Sequence[RowGroup]
+    notes: Sequence[str] = ()
 
 
-class HeatMap(NamedTuple):
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    subtitle: str
+    sections: Sequence[Section] = ()
+    rows_shown: int = 0  # how many of the result's rows the sections hold
+
+
+class Points(NamedTuple):
+    x: Floats
+    y: Floats
+
+
+class ScatterChart(NamedTuple):
+    title: str
+    x_label: str
+    y_label: str
+    series: Mapping[str, Points]
+    diagonal: bool = False  # whether to draw the line y = x
+
+
+class HeatMapChart(NamedTuple):
     title: str
     rows: Sequence[str]
     columns: Sequence[str]
-    values: Values  # fewer than the names, if neighbours were averaged
+    values: Floats  # has fewer rows and columns than there are names if neighbours were averaged
 
 
-class DeFinetti(NamedTuple):
-    """Diploid genotype frequencies at two alleles: the second's frequency, and heterozygotes'."""
+class DeFinettiChart(NamedTuple):
+    """Sites with two alleles: the frequency of ALT against the frequency of heterozygotes."""
 
     title: str
-    series: Mapping[str, tuple[Values, Values]]
+    series: Mapping[str, Points]
 
 
-class Estimates(NamedTuple):
+class EstimatesChart(NamedTuple):
+    """A line for each name, on which each series has a point and perhaps an interval."""
+
     title: str
-    axis: str
+    axis_label: str
     names: Sequence[str]
-    series: Mapping[str, Values]  # shaped (names, 3): the value and its interval, which may be NaN
+    series: Mapping[str, Floats]  # shaped (names, 3): the value, then its interval or NaN
 
 
-class Densities(NamedTuple):
-    """A histogram, and over it each estimator's curves, a row for each component."""
+class DensityChart(NamedTuple):
+    """A histogram, and over it the density of each component by each estimator."""
 
     title: str
-    axis: str
-    edges: Values
-    heights: Values
-    points: Values
-    curves: Mapping[str, Values]
+    axis_label: str
+    bin_edges: Floats
+    bin_heights: Floats
+    points: Floats
+    curves: Mapping[str, Floats]  # for each estimator, shaped (components, points)
 
 
 class TreeChart(NamedTuple):
@@ -65,20 +102,12 @@ class TreeChart(NamedTuple):
     tree: Tree
 
 
-Chart = Scatter | HeatMap | DeFinetti | Estimates | Densities | TreeChart
+Chart = ScatterChart | HeatMapChart | DeFinettiChart | EstimatesChart | DensityChart | TreeChart
 
 
 @dataclass(frozen=True)
-class Story:
+class Report:
     findings: Sequence[str]
     charts: Sequence[Chart]
     methods: str
     references: Sequence[str] = (PAPER,)
-
-
-class Storyteller(Protocol):
-    """Sees each block of a table once, and keeps a bounded part of it."""
-
-    def add(self, block: "Block") -> None: ...
-
-    def story(self) -> Story: ...

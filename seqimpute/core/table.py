@@ -1,35 +1,55 @@
-"""What every analysis gives and every reporter takes: named columns, in blocks."""
+"""Tables: what every analysis gives, and every reporter takes.
+
+A table can have more rows than fit in memory, so its rows come in blocks. Each block holds named
+columns as arrays.
+"""
 
 import itertools
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.core.arrays import Codes, Floats, Integers
-from seqimpute.core.report import Storyteller
-from seqimpute.core.summary import Digest
+from seqimpute.core.report import Report, Summary
 
 T = TypeVar("T")
+
+Row = dict[str, Any]  # the value in each column, as a plain Python object
 
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
-    """The strings of a text column. Blocks that share one have it escaped only once."""
+    """The distinct strings of a text column. Many blocks can share one."""
 
     words: Sequence[str]
-    spellings: dict[object, Any] = field(default_factory=dict)  # a reporter's, by its way to escape
-
-    def __reduce__(self) -> tuple[type, tuple[Sequence[str]]]:
-        return Vocabulary, (self.words,)  # without what is only remembered
+    # The words as a reporter writes them, for each way of escaping that has been used so far
+    escaped: dict[object, Any] = field(default_factory=dict)
 
     @cached_property
     def array(self) -> NDArray[np.object_]:
         return np.array(self.words, object)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Blocks that come back from a cluster share one vocabulary again, which saves memory."""
+        return _unpickle_vocabulary, (self._key, self.words)
+
+    @cached_property
+    def _key(self) -> bytes:
+        return os.urandom(16)
+
+
+_unpickled_vocabularies: WeakValueDictionary[bytes, Vocabulary] = WeakValueDictionary()
+
+
+def _unpickle_vocabulary(key: bytes, words: Sequence[str]) -> Vocabulary:
+    return _unpickled_vocabularies.setdefault(key, Vocabulary(words))
 
 
 @dataclass(frozen=True)
@@ -41,8 +61,9 @@ class Text:
 
     @classmethod
     def of(cls, words: Sequence[str]) -> Self:
-        codes = {word: code for code, word in enumerate(dict.fromkeys(words))}
-        return cls(np.fromiter(map(codes.get, words), np.int32, len(words)), Vocabulary([*codes]))
+        code_of = {word: code for code, word in enumerate(dict.fromkeys(words))}
+        codes = np.fromiter(map(code_of.get, words), np.int32, len(words))
+        return cls(codes, Vocabulary(list(code_of)))
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -55,14 +76,14 @@ class Text:
 class Lists:
     """A column with any number of values in each row."""
 
-    values: Floats
-    lengths: Integers
+    values: Floats  # of all rows, one after another
+    lengths: Integers  # of each row
 
     def __len__(self) -> int:
         return len(self.lengths)
 
     def split(self, items: Sequence[T]) -> list[Sequence[T]]:
-        """Deal out something for each value to the rows."""
+        """Given an item for each value, the items of each row."""
         ends = self.lengths.cumsum().tolist()
         return [items[start:end] for start, end in itertools.pairwise([0, *ends])]
 
@@ -71,7 +92,7 @@ Column = Floats | Integers | Text | Lists
 
 
 def as_array(column: Column) -> NDArray[Any]:
-    """Text as strings and lists as tuples, in an array of objects."""
+    """Text becomes an array of strings, and lists become an array of tuples."""
     if isinstance(column, Text):
         return column.vocabulary.array[column.codes]
     if isinstance(column, Lists):
@@ -80,7 +101,7 @@ def as_array(column: Column) -> NDArray[Any]:
 
 
 class CountedWarning(NamedTuple):
-    """A warning that is counted over all blocks and given once: '3 {noun}s {text}'."""
+    """A warning that is counted over all blocks, and given once: '3 {noun}s {text}'."""
 
     noun: str
     text: str
@@ -88,13 +109,13 @@ class CountedWarning(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """A run of rows, with the share of the table's `work` that it stands for."""
+    """Some consecutive rows of a table."""
 
     columns: Mapping[str, Column]
-    work: int = 0
-    caveats: Counter[CountedWarning] = field(default_factory=Counter)
-    details: Any = None  # what the analysis or its digest needs besides the rows
-    doubts: Sequence[str] = ()  # warnings about its input, from a worker that read that itself
+    work: int = 0  # how much of the job's `Work` these rows stand for
+    warning_counts: Counter[CountedWarning] = field(default_factory=Counter)
+    details: Any = None  # what the analysis needs for its summary and report, besides the rows
+    input_warnings: Sequence[str] = ()  # from a worker that read its part of the input itself
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -109,51 +130,75 @@ class Block:
         assert isinstance(column, Text)
         return column
 
-    def rows(self, indices: Sequence[int]) -> list[dict[str, Any]]:
-        """A few rows, as plain Python values."""
+    def rows(self, indices: Sequence[int]) -> list[Row]:
+        """This is slow, and meant for a few rows."""
         if not indices:
             return []
-        cells = (as_array(column)[list(indices)].tolist() for column in self.columns.values())
+        cells = [as_array(column)[list(indices)].tolist() for column in self.columns.values()]
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
+    def first_rows(self, most: int) -> list[Row]:
+        return self.rows(range(min(most, len(self))))
 
-class Parts(NamedTuple):
-    """Stand-ins for a table's tasks that are cheaper to send, and the way to make the tasks."""
 
-    parts: Iterable[Any]
-    tasks_of: Callable[[Any], Iterable[Any]]
+class Work(NamedTuple):
+    """The size of a job, for showing progress."""
+
+    total: int | None  # None if it is not known beforehand
+    unit: str  # such as "pair" or "site"
+
+
+@dataclass(frozen=True)
+class Job:
+    """Rows that are not yet computed. `compute(shared, task)` gives the blocks of one task.
+
+    Tasks are small and independent, so they can run anywhere and in any order. Whatever is large,
+    such as the alignment, belongs in `shared`, which is sent to a cluster only once.
+    """
+
+    compute: Callable[[Any, Any], Iterable[Block]]
+    shared: object
+    tasks: Iterable[Any]
+    work: Work
+
+
+class Provenance(NamedTuple):
+    """How a result was made, for the output formats that record it."""
+
+    command: str
+    options: Mapping[str, object]  # those that affect the values
+    seed: int
+
+
+class SummaryBuilder(Protocol):
+    """Sees each block of a table once, and keeps only what the summary needs."""
+
+    def add(self, block: Block) -> None: ...
+
+    def summary(self) -> Summary: ...
+
+
+class ReportBuilder(Protocol):
+    """Sees each block of a table once, and keeps only what the report needs."""
+
+    def add(self, block: Block) -> None: ...
+
+    def report(self) -> Report: ...
 
 
 @dataclass(frozen=True)
 class Table:
-    """A result that is yet to be computed. Its rows are `compute(task)` for each task, in order.
+    """The result of an analysis. Its rows are computed already, or else when they are written."""
 
-    Tasks are small and independent, so they can run anywhere and in any order.
-    """
-
-    command: str
-    options: Mapping[str, object]  # those that bear on the values
-    seed: int
     columns: Sequence[str]
-    tasks: Iterable[Any]
-    compute: Callable[[Any], Block] | None = None  # without it, the tasks are the blocks
-    work: int | None = 0  # in all, for showing progress; None if unknown
-    unit: str = "step"  # of work: "pair", "site"
-    digest: Callable[[], Digest] | None = None  # every table that is reported has one
-    story: Callable[[], Storyteller] | None = None
-    # For a cluster: the large objects that `compute` and the blocks refer to, which are sent once
-    shared: Sequence[object] = ()
-    in_parts: Callable[[], Parts | None] | None = None
-
-    def holding(self, blocks: Sequence[Block], **changes: Any) -> Self:
-        """A table like this one, of blocks that are already computed."""
-        return replace(
-            self, tasks=blocks, compute=None, work=0, shared=(), in_parts=None, **changes
-        )
+    rows: Sequence[Block] | Job
+    provenance: Provenance
+    new_summary_builder: Callable[[], SummaryBuilder]
+    new_report_builder: Callable[[], ReportBuilder] | None = None
 
 
 class InfoTag(NamedTuple):
-    """How a VCF header declares a column."""
+    """How a VCF header declares a column that is written into INFO."""
 
     name: str
     number: str

@@ -21,16 +21,19 @@ class Tree:
 
     @cached_property
     def children(self) -> list[list[int]]:
-        """Of each node, ordered by their first tips, so that the input's order shows through."""
+        """Of each node, ordered by their first tips, to stay near the order of the input."""
         found: list[list[int]] = [[] for _ in range(self.root + 1)]
         first_tip = list(range(self.root + 1))
         for node, parent in enumerate(self.parents):
             found[parent].append(node)
             first_tip[parent] = min(first_tip[parent], first_tip[node])
-        return [sorted(own, key=first_tip.__getitem__) for own in found]
+        return [sorted(children, key=lambda child: first_tip[child]) for children in found]
 
     def walk(self) -> Iterator[tuple[int, bool]]:
-        """Each node on the way in (True) and out. Trees can be too deep for recursion."""
+        """Each node when it is entered (with True), and again when it is left (with False).
+
+        This uses a stack, since a tree can be too deep for recursion.
+        """
         stack = [(self.root, True)]
         while stack:
             node, entering = stack.pop()
@@ -40,35 +43,44 @@ class Tree:
                 stack += [(child, True) for child in reversed(self.children[node])]
 
     def splits(self) -> list[int]:
-        """For each branch, a bit for each tip on the side that lacks the first tip."""
+        """How each branch divides the tips: a bit for each tip on the side without the first."""
         below = [1 << node if node < len(self.names) else 0 for node in range(self.root + 1)]
         for node, parent in enumerate(self.parents):
             below[parent] |= below[node]
         return [tips ^ below[-1] if tips & 1 else tips for tips in below[:-1]]
 
     def centred(self) -> "Tree":
-        """The same tree, hung from the inner node whose farthest tip is nearest."""
-        tips, lengths = len(self.names), [max(0.0, length) for length in self.lengths]
-        depths = [0.0] * (self.root + 1)
-        for node, parent in enumerate(self.parents):
-            depths[parent] = max(depths[parent], depths[node] + lengths[node])
-        # Go down towards the farthest tip, while that brings it nearer than the others recede.
-        path, behind = [self.root], 0.0
-        while True:
-            ahead = sorted((depths[c] + lengths[c], c) for c in self.children[path[-1]])
-            (farthest, child), others = ahead[-1], max(behind, ahead[-2][0])
-            behind = others + lengths[child]
-            if child < tips or behind >= farthest:
-                break
-            path.append(child)
-        branch_of = {node: (parent, node) for node, parent in enumerate(self.parents)}
-        branch_of |= {upper: (lower, lower) for upper, lower in itertools.pairwise(path)}
+        """The same tree, rooted at the inner node whose farthest tip is nearest."""
+        path = self._path_to_centre()
+        # The branches along the path are reversed, so each now belongs to the node that was above.
+        new_parent = dict(enumerate(self.parents))
+        old_branch = {node: node for node in range(self.root)}
+        for upper, lower in itertools.pairwise(path):
+            new_parent[upper] = old_branch[upper] = lower
         order = [*sorted(set(range(self.root)) - set(path)), *path]
-        number = {node: place for place, node in enumerate(order)}
-        branches = [branch_of[node] for node in order[:-1]]
+        new_number = {node: number for number, node in enumerate(order)}
         return Tree(
             self.names,
-            [number[parent] for parent, _ in branches],
-            [self.lengths[branch] for _, branch in branches],
-            [self.support[branch] for _, branch in branches],
+            [new_number[new_parent[node]] for node in order[:-1]],
+            [self.lengths[old_branch[node]] for node in order[:-1]],
+            [self.support[old_branch[node]] for node in order[:-1]],
         )
+
+    def _path_to_centre(self) -> list[int]:
+        """From the root towards the farthest tip, until the tips left behind are as far away."""
+        lengths = [max(0.0, length) for length in self.lengths]
+        depths = [0.0] * (self.root + 1)  # from each node to the farthest tip below it
+        for node, parent in enumerate(self.parents):
+            depths[parent] = max(depths[parent], depths[node] + lengths[node])
+        path = [self.root]
+        farthest_behind = 0.0
+        while True:
+            *_, sibling, child = sorted(
+                self.children[path[-1]], key=lambda node: (depths[node] + lengths[node], node)
+            )
+            farthest_ahead = depths[child] + lengths[child]
+            farthest_behind = max(farthest_behind, depths[sibling] + lengths[sibling])
+            farthest_behind += lengths[child]
+            if child < len(self.names) or farthest_behind >= farthest_ahead:
+                return path
+            path.append(child)

@@ -1,6 +1,7 @@
 """Resampling, and percentile intervals for the two estimators and their difference."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,16 +40,18 @@ def random_stream(seed: int, key: Iterable[int]) -> "np.random.Generator":
 def resample_counts(
     replicates: int, seed: int, counts: Sequence[int], kinds: Sequence[int]
 ) -> Iterator[Floats]:
-    """Replicates of one sample's counts, some rows at a time. `kinds` say what each counts.
+    """Replicates of one sample's counts, some rows at a time. `kinds` says what is counted.
 
     A multinomial draw is the same as resampling the observations, and far cheaper. The sample
     itself is the key, so its replicates don't depend on what else is in the file.
     """
-    if not (size := sum(counts)):
+    size = sum(counts)
+    if not size:
         yield np.zeros((replicates, len(counts)))
         return
     stream = random_stream(seed, [*counts, *kinds])
-    shares, step = [count / size for count in counts], max(1, COUNTS_AT_ONCE // len(counts))
+    shares = [count / size for count in counts]
+    step = max(1, COUNTS_AT_ONCE // len(counts))
     for first in range(0, replicates, step):
         yield stream.multinomial(size, shares, min(step, replicates - first)).astype(float)
 
@@ -63,11 +66,14 @@ def resample_individuals(groups: Mapping[str, Integers], replicates: int, seed: 
         raise OptionError(
             f"{replicates:,} replicates of {individuals:,} samples won't fit in memory"
         )
-    weights = np.ones((1 + replicates, individuals), np.uint8)  # 256 draws of one never happen
-    for name, members in groups.items() if replicates else ():
-        stream, size = random_stream(seed, name.encode(errors="replace")), len(members)
-        for row in weights[1:]:
-            row[members] = np.bincount(stream.integers(size, size=size), minlength=size)
+    # A byte is enough: in practice, nobody is drawn 256 times in one replicate.
+    weights = np.ones((1 + replicates, individuals), np.uint8)
+    if replicates:
+        for name, members in groups.items():
+            stream = random_stream(seed, name.encode(errors="replace"))
+            size = len(members)
+            for row in weights[1:]:
+                row[members] = np.bincount(stream.integers(size, size=size), minlength=size)
     return np.ascontiguousarray(weights.T)
 
 
@@ -75,9 +81,9 @@ def resample_individuals(groups: Mapping[str, Integers], replicates: int, seed: 
 def intervals(plugin: Floats, imputation: Floats, level: float) -> dict[str, Floats]:
     """The COLUMNS, from replicates shaped (samples, replicates).
 
-    A replicate that is inf counts. Its difference is unknown, so it widens that interval at both
-    ends. One that is NaN drew no data, and is left out. Pass one array twice for estimators that
-    are the same by theorem.
+    A replicate that is inf is counted. The difference between its two estimates is unknown, so it
+    widens the interval of the difference at both ends. A replicate that is NaN drew no data, and is
+    left out. For estimators that are equal by theorem, pass the same array twice.
     """
     tail = (1 - level) / 2
     empty = np.isnan(plugin)
@@ -91,31 +97,41 @@ def intervals(plugin: Floats, imputation: Floats, level: float) -> dict[str, Flo
         difference[np.isnan(difference) & ~empty] = np.inf
         return _percentile(np.sort(difference), sizes, 1 - tail)
 
-    low, high = 0.0 - upper_end(plugin - imputation), upper_end(imputation - plugin)
+    low = 0.0 - upper_end(plugin - imputation)  # a plain minus sign could give -0.0
+    high = upper_end(imputation - plugin)
     values = (*of_plugin, *_spread(imputation, sizes, tail), low, high)
     return dict(zip(COLUMNS, values, strict=True))
 
 
 def intervals_after_first(plugin: Floats, imputation: Floats, level: float) -> dict[str, Floats]:
-    """As `intervals`, where column 0 is the estimate itself. Without replicates, nothing."""
-    return intervals(plugin[:, 1:], imputation[:, 1:], level) if plugin.shape[1] > 1 else {}
+    """As `intervals`, where column 0 is the estimate itself. No replicates give no columns."""
+    if plugin.shape[1] == 1:
+        return {}
+    return intervals(plugin[:, 1:], imputation[:, 1:], level)
 
 
-def _spread(replicates: Floats, sizes: Integers, tail: float) -> tuple[Floats, Floats, Floats]:
+class _Spread(NamedTuple):
+    standard_error: Floats
+    low: Floats
+    high: Floats
+
+
+def _spread(replicates: Floats, sizes: Integers, tail: float) -> _Spread:
     ordered = np.sort(replicates)  # NaN goes last
-    # Measured from one of them, equal replicates have an error of exactly 0.
+    # Working with differences from the median gives equal replicates an error of exactly 0.
     offsets = ordered - _percentile(ordered, sizes, 0.5)[:, None]
     offsets[np.isnan(offsets)] = 0
     squares = np.square(offsets).sum(axis=1) - offsets.sum(axis=1) ** 2 / sizes
     error = np.sqrt(squares / (sizes - 1))
     error[np.isinf(_percentile(ordered, sizes, 1))] = np.inf
-    return error, _percentile(ordered, sizes, tail), _percentile(ordered, sizes, 1 - tail)
+    return _Spread(error, _percentile(ordered, sizes, tail), _percentile(ordered, sizes, 1 - tail))
 
 
 def _percentile(ordered: Floats, sizes: Integers, share: float) -> Floats:
     """As `numpy.nanquantile`, which is slow, and would give NaN next to an infinite value."""
     position = np.round(share * np.maximum(sizes - 1, 0), 9)
     rows = np.arange(len(ordered))
-    below, above = (ordered[rows, side(position).astype(int)] for side in (np.floor, np.ceil))
+    below = ordered[rows, np.floor(position).astype(int)]
+    above = ordered[rows, np.ceil(position).astype(int)]
     value: Floats = np.where(below == above, below, below + (position % 1) * (above - below))
     return value

@@ -1,1 +1,1 @@
-"""Fitting each model, and its plug-in and imputation estimates. Arrays in, arrays out."""
+"""Fitting each model, and its plug-in and imputation estimates. Nothing here reads or writes."""

@@ -1,4 +1,4 @@
-"""What rounding does to estimators that are equal by theorem."""
+"""Keeping estimators equal in the output when they are equal by theorem."""
 
 import numpy as np
 
@@ -6,5 +6,5 @@ from seqimpute.core.arrays import Floats
 
 
 def settle_rounding(plugin: Floats, imputation: Floats) -> Floats:
-    """The imputation estimates, but where only rounding parts them from plug-in, those."""
+    """The imputation estimates, made equal to plug-in where they differ only by rounding."""
     return np.where(abs(imputation - plugin) < 1e-9 * plugin, plugin, imputation)

@@ -1,15 +1,19 @@
-"""Running tasks on the workers of a Dask cluster. Importing this is slow, and needs the extra."""
+"""Running tasks on the workers of a Dask cluster.
 
-import io
+This module is slow to import, and needs the `cluster` extra. docs/development.md has the
+measurements behind each way in which it departs from a plain `scatter` and `submit`.
+"""
+
 import itertools
-import pickle
 import sys
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import cloudpickle
@@ -24,14 +28,17 @@ _Future: TypeAlias = "Future[Any]"
 
 CONNECT_SECONDS = 4.0
 _POLL_SECONDS = 1.0
-# Dask spends milliseconds on each job, so our tasks go in groups, which grow up to these limits.
-_GROUP_SECONDS, _GROUP_BYTES, _GROUP_TASKS = 0.3, 1 << 24, 64
-_VERSIONS = f"seqimpute {__version__} on Python {sys.version_info.major}.{sys.version_info.minor}"
+
+# Dask spends milliseconds on each submission, so tasks are sent in groups. A group grows until it
+# reaches one of these limits.
+_GROUP_SECONDS = 0.3
+_GROUP_BYTES = 1 << 24
+_GROUP_TASKS = 64
 
 
 @contextmanager
 def open_cluster(scheduler: Any, tell: Callable[[str], None]) -> Iterator["Cluster"]:
-    """A client that was given is left open."""
+    """`scheduler` is an address, or a client, which is left open. `tell` is told of any wait."""
     if not isinstance(scheduler, str | Client):
         raise TypeError(f"scheduler is an address or a Client, not a {type(scheduler).__name__}")
     client = _connect(scheduler) if isinstance(scheduler, str) else scheduler
@@ -43,7 +50,7 @@ def open_cluster(scheduler: Any, tell: Callable[[str], None]) -> Iterator["Clust
     finally:
         cluster.release()
         if client is not scheduler:
-            with suppress(TimeoutError):  # the scheduler drops what a lost client had there
+            with suppress(TimeoutError):  # the scheduler cleans up after a lost client anyway
                 client.close(timeout=0.5)
 
 
@@ -63,7 +70,7 @@ def _connect(address: str) -> Client:
         except Exception as error:  # noqa: BLE001 - it is raised in the caller's thread
             attempt.set_exception(error)
 
-    # Dask's own timeout does not cover a port that accepts and then says nothing.
+    # Dask's own timeout does not cover a port that accepts the connection and then says nothing.
     threading.Thread(target=connect, daemon=True).start()
     try:
         return attempt.result(CONNECT_SECONDS)
@@ -76,107 +83,137 @@ def _connect(address: str) -> Client:
         ) from error
 
 
-class _Job(NamedTuple):
+def _versions() -> str:
+    """These must be the same in every process, since code is sent between them by name."""
+    return f"seqimpute {__version__} on Python {sys.version_info.major}.{sys.version_info.minor}"
+
+
+class _SentInput(NamedTuple):
+    value: object  # kept alive, so that no other object can take its id
+    future: _Future
+
+
+class _Group(NamedTuple):
+    """Some consecutive tasks that have been submitted."""
+
     future: _Future
     worker: str | None
-    tasks: int
-    size: int  # in bytes
+    task_count: int
+    sent_bytes: int
+
+
+@dataclass(frozen=True)
+class _GroupResult:
+    seconds: float
+    pickled_results: bytes
 
 
 class Cluster:
     """The workers of one client, for as long as a command runs."""
 
     def __init__(self, client: Client, tell: Callable[[str], None]) -> None:
-        self._client, self._tell = client, tell
+        self._client = client
+        self._tell = tell
         self._address = getattr(client.scheduler, "address", "")
-        self._sent: dict[tuple[int, ...], tuple[Sequence[object], _Future]] = {}
-        self._threads: dict[str, int] = {}  # of each worker
-        self._asked = -_POLL_SECONDS
-        self._waiting = False
+        self._sent_inputs: dict[int, _SentInput] = {}
+        self._threads_of_worker: dict[str, int] = {}
+        self._next_poll = 0.0
+        self._told_of_waiting = False
 
-    def flat_map(
-        self, function: Callable[[Any], Iterable[T]], tasks: Iterable[Any], shared: Sequence[object]
-    ) -> Iterator[T]:
-        """The results of each task, in order. The `shared` objects travel once, and never back."""
-        while not self._look_for_workers():  # nothing is sent before they have been checked
+    def map(self, function: Callable[..., T], tasks: Iterable[Any], shared: object) -> Iterator[T]:
+        """As `Runner.map`."""
+        while not self._poll_workers():  # nothing is sent before their versions have been checked
             time.sleep(_POLL_SECONDS / 4)
-        objects, code = self._share(shared), self._submit(bytes, _pack(function, shared))
-        remaining, count = iter(tasks), 1
-        jobs: deque[_Job] = deque()
+        sent_input = self._send_once(shared)
+        sent_function = self._submit(_Sent, cloudpickle.dumps(function))
+        remaining = iter(tasks)
+        group_size = 1
+        in_flight: deque[_Group] = deque()
         try:
             while True:
-                self._look_for_workers()
-                while len(jobs) <= 2 * sum(self._threads.values()):
-                    if not (group := list(itertools.islice(remaining, count))):
+                self._poll_workers()
+                while len(in_flight) <= 2 * sum(self._threads_of_worker.values()):
+                    group = list(itertools.islice(remaining, group_size))
+                    if not group:
                         break
-                    packed, worker = _pack(group, shared), self._least_busy(jobs)
-                    future = self._submit(_work, objects, code, packed, worker=worker)
-                    jobs.append(_Job(future, worker, len(group), len(packed)))
-                if not jobs:
+                    pickled_tasks = cloudpickle.dumps(group)
+                    worker = self._least_busy_worker(in_flight)
+                    future = self._submit(
+                        _run_group, sent_function, sent_input, pickled_tasks, worker=worker
+                    )
+                    in_flight.append(_Group(future, worker, len(group), len(pickled_tasks)))
+                if not in_flight:
                     return
-                if outcome := self._result(jobs[0].future):
-                    (seconds, packed), job = outcome, jobs.popleft()
-                    share = max(seconds / _GROUP_SECONDS, (job.size + len(packed)) / _GROUP_BYTES)
-                    count = max(1, min(int(job.tasks / share), 2 * job.tasks, _GROUP_TASKS))
-                    yield from _unpack(packed, shared)
+                result = self._wait_briefly(in_flight[0].future)
+                if result is not None:
+                    group_size = _next_group_size(in_flight.popleft(), result)
+                    yield from cloudpickle.loads(result.pickled_results)
         finally:
-            for future in (code, *(job.future for job in jobs)):
-                future.release()
+            sent_function.release()
+            for unfinished in in_flight:
+                unfinished.future.release()
 
     def release(self) -> None:
-        while self._sent:
-            self._sent.popitem()[1][1].release()
+        """Remove this run's inputs from the cluster."""
+        for sent in self._sent_inputs.values():
+            sent.future.release()
+        self._sent_inputs.clear()
 
-    def _share(self, shared: Sequence[object]) -> _Future:
-        """Unlike scattered data, a job's result can be made again when its workers have died."""
-        if (key := tuple(map(id, shared))) not in self._sent:
-            self._sent[key] = shared, self._submit(_Shared, _pack(shared, ()))
-        return self._sent[key][1]
+    def _send_once(self, shared: object) -> _Future:
+        """Not by `scatter`: scattered data is lost for good when the workers that hold it die."""
+        if id(shared) not in self._sent_inputs:
+            future = self._submit(_Sent, cloudpickle.dumps(shared))
+            self._sent_inputs[id(shared)] = _SentInput(shared, future)
+        return self._sent_inputs[id(shared)].future
 
     def _submit(self, function: Any, *arguments: Any, worker: str | None = None) -> _Future:
-        """Left to itself, Dask keeps jobs on the one worker that has their large input."""
-        place = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        quiet = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"})
-        with self._explained(), quiet:
-            future: _Future = self._client.submit(function, *arguments, pure=False, **place)
+        preference = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        no_warning = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"})
+        with self._explaining_failures(), no_warning:
+            future: _Future = self._client.submit(function, *arguments, pure=False, **preference)
         return future
 
-    def _least_busy(self, jobs: Iterable[_Job]) -> str | None:
-        busy = Counter(job.worker for job in jobs if not job.future.done())
-        return min(self._threads, key=lambda w: busy[w] / self._threads[w], default=None)
+    def _least_busy_worker(self, in_flight: Iterable[_Group]) -> str | None:
+        """Left to itself, Dask keeps the tasks on the one worker that has their large input."""
+        busy = Counter(group.worker for group in in_flight if not group.future.done())
+        threads = self._threads_of_worker
+        return min(threads, key=lambda worker: busy[worker] / threads[worker], default=None)
 
-    def _look_for_workers(self) -> bool:
-        if time.monotonic() >= self._asked + _POLL_SECONDS:
-            with self._explained():
+    def _poll_workers(self) -> bool:
+        """Whether there are any. Workers may come and go, so this asks again now and then."""
+        if time.monotonic() >= self._next_poll:
+            with self._explaining_failures():
                 threads = self._client.nthreads()
-            if new := sorted(threads.keys() - self._threads.keys()):
-                self._check(new)
-            if not (threads or self._waiting):
+            new_workers = sorted(threads.keys() - self._threads_of_worker.keys())
+            if new_workers:
+                self._check_versions(new_workers)
+            if not threads and not self._told_of_waiting:
                 self._tell(f"waiting for a worker to join {self._address}")
-            self._threads, self._waiting, self._asked = threads, not threads, time.monotonic()
-        return bool(self._threads)
+            self._told_of_waiting = not threads
+            self._threads_of_worker = threads
+            self._next_poll = time.monotonic() + _POLL_SECONDS
+        return bool(self._threads_of_worker)
 
-    def _check(self, workers: list[str]) -> None:
-        """A worker that can't load a job just exits. So ask in a way that needs nothing of ours."""
-        question = "__import__('seqimpute.parallel.cluster').cluster._VERSIONS"
-        with self._explained():
-            answers = self._client.run(eval, question, workers=workers, on_error="return")
+    def _check_versions(self, workers: list[str]) -> None:
+        """A worker exits if it can't load a task, but it survives a `run` that it can't load."""
+        with self._explaining_failures():
+            answers = self._client.run(_versions, workers=workers, on_error="return")
         for worker, answer in answers.items():
-            if isinstance(answer, str | ImportError) and answer != _VERSIONS:
+            if answer != _versions() and not isinstance(answer, OSError):  # or it has just left
                 raise ConnectionError(
-                    f"every worker needs {_VERSIONS}, but the one at {worker} answers: {answer}"
+                    f"every worker needs {_versions()}, but the one at {worker} answers: {answer}"
                 )
 
-    def _result(self, future: _Future) -> tuple[float, bytes] | None:
-        """None if it takes a while, in which more workers may have come."""
-        with self._explained():
+    def _wait_briefly(self, future: _Future) -> _GroupResult | None:
+        """None if it is not done yet, so that the caller can look for new workers meanwhile."""
+        with self._explaining_failures():
             with suppress(TimeoutError):
                 future.exception(timeout=_POLL_SECONDS)
-            outcome: tuple[float, bytes] | None = future.result() if future.done() else None
-        return outcome
+            result: _GroupResult | None = future.result() if future.done() else None
+        return result
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explaining_failures(self) -> Iterator[None]:
         try:
             yield
         except KilledWorker as error:
@@ -184,66 +221,42 @@ class Cluster:
                 "several workers died on one block. They may be short of memory: see their logs"
             ) from error
         except Exception as error:
-            causes = (error, error.__cause__)
-            if any(isinstance(cause, ImportError) for cause in causes):
+            if isinstance(error, ImportError) or isinstance(error.__cause__, ImportError):
                 raise ConnectionError(
-                    f"the scheduler needs {_VERSIONS} too, but answers: {error.__cause__ or error}"
+                    f"the scheduler needs {_versions()} too, but answers: "
+                    f"{error.__cause__ or error}"
                 ) from error
-            if self._client.status != "running" or isinstance(
-                error, futures.CancelledError | OSError
-            ):
+            disconnected = isinstance(error, futures.CancelledError | OSError)
+            if disconnected or self._client.status != "running":
                 raise ConnectionError(
                     f"the run was lost on the scheduler at {self._address}: see its log"
                 ) from error
             raise
 
 
-class _Shared:
-    """Made on a worker. Dask would take a bare list apart, and its objects refer to each other."""
+def _next_group_size(done: _Group, result: _GroupResult) -> int:
+    """As many tasks as would have reached a limit, but at most twice as many as last time."""
+    traffic = done.sent_bytes + len(result.pickled_results)
+    share_of_limit = max(result.seconds / _GROUP_SECONDS, traffic / _GROUP_BYTES)
+    fitting = int(done.task_count / share_of_limit)
+    return max(1, min(fitting, 2 * done.task_count, _GROUP_TASKS))
 
-    def __init__(self, packed: bytes) -> None:
-        self.objects, self._size = _unpack(packed, ()), len(packed)
+
+class _Sent:
+    """An object that many tasks use, on a worker. Dask asks for its size to manage the memory."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self.value = cloudpickle.loads(pickled)
+        self._size = len(pickled)
 
     def __sizeof__(self) -> int:
         return self._size
 
 
-def _work(shared: _Shared, code: bytes, packed: bytes) -> tuple[float, bytes]:
+def _run_group(function: _Sent, shared: _Sent, pickled_tasks: bytes) -> _GroupResult:
     began = time.perf_counter()
-    function, tasks = _unpack(code, shared.objects), _unpack(packed, shared.objects)
-    results = _pack([result for task in tasks for result in function(task)], shared.objects)
-    return time.perf_counter() - began, results
-
-
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """It puts a number in place of each object that the other side has too."""
-
-    numbers: dict[int, int]
-
-    def persistent_id(self, own: object) -> int | None:
-        return self.numbers.get(id(own))
-
-    def reducer_override(self, own: object) -> Any:
-        if isinstance(own, memoryview):
-            return bytes, (own.tobytes(),)
-        return super().reducer_override(own)
-
-
-class _Unpickler(pickle.Unpickler):
-    shared: Sequence[object]
-
-    def persistent_load(self, number: int) -> object:
-        return self.shared[number]
-
-
-def _pack(value: object, shared: Sequence[object]) -> bytes:
-    pickler = _Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
-    pickler.numbers = {id(own): number for number, own in enumerate(shared)}
-    pickler.dump(value)
-    return file.getvalue()
-
-
-def _unpack(packed: bytes, shared: Sequence[object]) -> Any:
-    unpickler = _Unpickler(io.BytesIO(packed))
-    unpickler.shared = shared
-    return unpickler.load()
+    run_task = function.value if shared.value is None else partial(function.value, shared.value)
+    pickled_results = cloudpickle.dumps(
+        [run_task(task) for task in cloudpickle.loads(pickled_tasks)]
+    )
+    return _GroupResult(time.perf_counter() - began, pickled_results)

@@ -1,4 +1,4 @@
-"""What this process may use, which under a scheduler or in a container is less than there is."""
+"""The CPUs and memory that this process may use. A batch job or a container may limit them."""
 
 import os
 import resource

@@ -1,27 +1,143 @@
-"""Running a table's tasks on threads or a cluster: in order, with a bounded number in flight."""
+"""Running tasks in parallel, on threads or on a Dask cluster.
+
+Results always come in the order of the tasks, so the output never depends on who computed them.
+Only a few tasks run ahead of the consumer, so memory stays flat however many there are.
+"""
 
 import warnings
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, overload
 
 from seqimpute._native import kernels
-from seqimpute.core.table import Block, CountedWarning, Table
+from seqimpute.core.table import Block, CountedWarning, Job, Work
 from seqimpute.errors import OptionError, counted
 from seqimpute.parallel.machine import usable_cpus
 
 if TYPE_CHECKING:
     from seqimpute.parallel.cluster import Cluster
 
+Task = TypeVar("Task")
+Shared = TypeVar("Shared")
 T = TypeVar("T")
 
 
-def ordered_map(function: Callable[[Any], T], tasks: Iterable[Any], threads: int) -> Iterator[T]:
-    """Like `map`. Unlike `Executor.map` it runs only a little ahead, so memory stays flat."""
+class Progress:
+    """Is told how a run goes. This class shows nothing; the command line has one that does."""
+
+    def begin(self, work: Work) -> None:
+        """A new stage of the run begins."""
+
+    def advance(self, amount: int) -> None:
+        """This much more of the stage's work is done."""
+
+    def tell(self, message: str) -> None:
+        """The user should know this now, and not at the end."""
+
+
+class Runner:
+    """Where an analysis does its parallel work. It can be used for any number of passes."""
+
+    def __init__(
+        self,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        cluster: "Cluster | None" = None,
+    ) -> None:
+        if threads is not None and threads < 1:
+            raise OptionError(f"threads must be at least 1, not {threads}")
+        self.threads = threads or usable_cpus()
+        self.progress = progress or Progress()
+        self._cluster = cluster
+
+    @property
+    def on_cluster(self) -> bool:
+        return self._cluster is not None
+
+    def without_cluster(self) -> "Runner":
+        """For work on data that is in this process, and not worth sending away."""
+        return Runner(self.threads, self.progress)
+
+    @overload
+    def map(
+        self, function: Callable[[Task], T], tasks: Iterable[Task], *, unit: str | None = None
+    ) -> Iterator[T]: ...
+
+    @overload
+    def map(
+        self,
+        function: Callable[[Shared, Task], T],
+        tasks: Iterable[Task],
+        *,
+        shared: Shared,
+        unit: str | None = None,
+    ) -> Iterator[T]: ...
+
+    def map(
+        self,
+        function: Callable[..., T],
+        tasks: Iterable[Any],
+        *,
+        shared: object = None,
+        unit: str | None = None,
+    ) -> Iterator[T]:
+        """The result of `function` for each task, in order, as with Python's `map`.
+
+        To reduce the results, add them up as they come. Their order is fixed, so the rounding is.
+
+        Args:
+            function: Takes a task, or `shared` and then a task.
+            tasks: They are drawn one by one, as there is room for them.
+            shared: A large input that no task changes. It is sent to a cluster only once, however
+                many calls name it.
+            unit: What to call a task in the progress display. Without it, no progress is shown.
+        """
+        if self._cluster is not None:
+            results = self._cluster.map(function, tasks, shared)
+        elif shared is None:
+            results = _map_on_threads(function, tasks, self.threads)
+        else:
+            results = _map_on_threads(partial(function, shared), tasks, self.threads)
+        if unit is None:
+            return results
+        total = len(tasks) if isinstance(tasks, Sized) else None
+        return self._with_progress(results, Work(total, unit))
+
+    def _with_progress(self, results: Iterable[T], work: Work) -> Iterator[T]:
+        self.progress.begin(work)
+        for result in results:
+            self.progress.advance(1)
+            yield result
+
+
+@contextmanager
+def open_runner(
+    threads: int | None, scheduler: Any, progress: Progress | None = None
+) -> Iterator[Runner]:
+    """A runner on this machine, or on the cluster of a scheduler's address or a Dask client."""
+    progress = progress or Progress()
+    if scheduler is None:
+        yield Runner(threads, progress)
+        return
+    try:
+        from seqimpute.parallel.cluster import open_cluster
+    except ImportError as error:
+        raise OptionError(
+            f"a scheduler needs Dask ({error}); install seqimpute with its extra, "
+            "as in pip install '.[cluster]'"
+        ) from error
+    with open_cluster(scheduler, progress.tell) as cluster:
+        yield Runner(threads, progress, cluster)
+
+
+def _map_on_threads(
+    function: Callable[[Task], T], tasks: Iterable[Task], threads: int
+) -> Iterator[T]:
+    """`Executor.map` won't do, because it draws all the tasks at once."""
     if threads == 1:
         yield from map(function, tasks)
         return
@@ -41,114 +157,78 @@ def ordered_map(function: Callable[[Any], T], tasks: Iterable[Any], threads: int
         while in_flight:
             yield in_flight.popleft().result()
     finally:
-        stop.request()
+        stop.request()  # after Ctrl-C or an error, this ends the kernels that are still running
         pool.shutdown(cancel_futures=True)
 
 
-def connect(
-    scheduler: Any, tell: Callable[[str], None] = lambda message: None
-) -> AbstractContextManager["Cluster | None"]:
-    """The cluster of an address or a Dask client, if one is given. `tell` hears of a wait."""
-    if scheduler is None:
-        return nullcontext()
-    try:
-        from seqimpute.parallel.cluster import open_cluster
-    except ImportError as error:
-        raise OptionError(
-            f"a scheduler needs Dask ({error}); install seqimpute with its extra, "
-            "as in pip install '.[cluster]'"
-        ) from error
-    return open_cluster(scheduler, tell)
+class _ConvertedBlock(NamedTuple, Generic[T]):
+    converted: T
+    rows: int
+    block: Block  # without its columns and details, unless somebody needs them
 
 
-class Run:
-    """One pass over a table. It tallies rows and caveats, and tells `advance` of work done."""
+class TablePass:
+    """One pass over the rows of a table. It counts the rows and the warnings that go by."""
 
     def __init__(
         self,
-        table: Table,
-        threads: int | None = None,
-        advance: Callable[[int], None] = lambda work: None,
-        cluster: "Cluster | None" = None,
+        rows: Sequence[Block] | Job,
+        runner: Runner,
+        observer: Callable[[Block], None] | None = None,
     ) -> None:
-        if threads is not None and threads < 1:
-            raise OptionError(f"threads must be at least 1, not {threads}")
-        self.table = table
-        self.rows = 0
-        self.watchers: list[Callable[[Block], None]] = []  # each sees every block, in order
-        self.threads = threads or usable_cpus()
-        self._advance = advance
-        self._cluster = cluster
-        self._caveats: Counter[CountedWarning] = Counter()
-
-    def map(self, finish: Callable[[Block], T]) -> Iterator[T]:
-        """`finish` of each block. It runs where the block was made, while that is warm."""
-        perform = partial(_perform, self.table.compute, finish, bool(self.watchers))
-        for product, rows, block in self._results(perform):
-            self.rows += rows
-            self._caveats += block.caveats
-            self._advance(block.work)
-            for doubt in block.doubts:
-                warnings.warn(doubt, stacklevel=1)
-            for watch in self.watchers:
-                watch(block)
-            yield product
+        """`observer` is shown every block, in order, whatever else is done with it."""
+        self.row_count = 0
+        self._rows = rows
+        self._runner = runner
+        self._observer = observer
+        self._warning_counts: Counter[CountedWarning] = Counter()
 
     def blocks(self) -> Iterator[Block]:
         return self.map(lambda block: block)
 
+    def map(self, convert: Callable[[Block], T]) -> Iterator[T]:
+        """`convert` of each block. It runs in the worker, while the block is still in cache."""
+        for converted, rows, block in self._converted_blocks(convert):
+            self.row_count += rows
+            self._warning_counts += block.warning_counts
+            if isinstance(self._rows, Job):
+                self._runner.progress.advance(block.work)
+            for message in block.input_warnings:
+                warnings.warn(message, stacklevel=1)
+            if self._observer:
+                self._observer(block)
+            yield converted
+
     def warnings(self) -> list[str]:
-        """A sentence for each caveat met so far."""
+        """A sentence for each kind of warning that has been counted so far."""
         return [
-            f"{counted(count, caveat.noun)} {caveat.text}"
-            for caveat, count in sorted(self._caveats.items())
+            f"{counted(count, warning.noun)} {warning.text}"
+            for warning, count in sorted(self._warning_counts.items())
         ]
 
-    def _results(self, perform: Callable[[Any], T]) -> Iterator[T]:
-        table = self.table
-        if self._cluster is None or table.compute is None:
-            return ordered_map(perform, table.tasks, self.threads)
-        parts, tasks_of = (table.in_parts and table.in_parts()) or (table.tasks, _alone)
-        return self._cluster.flat_map(partial(_each, perform, tasks_of), parts, table.shared)
+    def _converted_blocks(self, convert: Callable[[Block], T]) -> Iterator[_ConvertedBlock[T]]:
+        convert_block = partial(_convert_block, convert, self._observer is not None)
+        if not isinstance(self._rows, Job):
+            yield from self._runner.without_cluster().map(convert_block, self._rows)
+            return
+        job = self._rows
+        self._runner.progress.begin(job.work)
+        run_task = partial(_run_task, job.compute, convert_block)
+        for blocks in self._runner.map(run_task, job.tasks, shared=job.shared):
+            yield from blocks
 
 
-def _perform(
-    compute: Callable[[Any], Block] | None, finish: Callable[[Block], T], watched: bool, task: Any
-) -> tuple[T, int, Block]:
-    block = compute(task) if compute else task
-    return finish(block), len(block), block if watched else replace(block, columns={}, details=None)
-
-
-def _alone(task: Any) -> list[Any]:
-    return [task]
-
-
-def _each(
-    perform: Callable[[Any], T], tasks_of: Callable[[Any], Iterable[Any]], part: Any
-) -> Iterable[T]:
-    return map(perform, tasks_of(part))
-
-
-Start = Callable[[Table], Run]  # a front end's way to run a table, with its threads and progress
-
-
-def compute_each(
-    start: Start,
-    function: Callable[[Any], T],
-    tasks: Sequence[Any],
-    unit: str,
-    shared: Sequence[object] = (),
-) -> Iterator[T]:
-    """Work that must be done before a table's rows can be laid out, run as a table would be."""
-
-    def compute(task: Any) -> Block:
-        return Block({}, work=1, details=function(task))
-
-    table = Table("", {}, 0, [], tasks, compute, len(tasks), unit, shared=shared)
-    return (block.details for block in start(table).blocks())
-
-
-def compute_all(
-    start: Start, function: Callable[[Any], T], tasks: Sequence[Any], unit: str
+def _run_task(
+    compute: Callable[[Any, Any], Iterable[Block]],
+    convert_block: Callable[[Block], T],
+    shared: object,
+    task: object,
 ) -> list[T]:
-    return list(compute_each(start, function, tasks, unit))
+    return [convert_block(block) for block in compute(shared, task)]
+
+
+def _convert_block(
+    convert: Callable[[Block], T], keep_columns: bool, block: Block
+) -> _ConvertedBlock[T]:
+    kept = block if keep_columns else replace(block, columns={}, details=None)
+    return _ConvertedBlock(convert(block), len(block), kept)

@@ -1,1 +1,1 @@
-"""Tables and matrices as bytes. Nothing here knows which command made them."""
+"""Results as bytes, in every output format. Nothing here knows which command made them."""

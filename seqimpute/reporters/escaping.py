@@ -1,4 +1,4 @@
-"""Keeping names plain text in every format."""
+"""Escaping names, so that no format, terminal or spreadsheet takes them for anything but text."""
 
 import json
 import re
@@ -11,8 +11,14 @@ def without_controls(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
+def shortened(text: str, longest: int) -> str:
+    """Long names often differ only at their ends, so it is the middle that is left out."""
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[:half]}\N{HORIZONTAL ELLIPSIS}{text[-half:]}"
+
+
 def csv_field(text: str) -> str:
-    """Quoted where needed, and with an apostrophe before what a spreadsheet would run."""
+    """Quoted where needed. Text that a spreadsheet would run as a formula gets an apostrophe."""
     text = without_controls(text)
     if text.lstrip().startswith(("=", "+", "-", "@")):
         text = "'" + text

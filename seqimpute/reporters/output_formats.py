@@ -5,24 +5,25 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import PurePath
 
 from seqimpute.core.matrix import Matrix, fill_non_finite
+from seqimpute.core.table import Table
 from seqimpute.errors import OptionError
-from seqimpute.parallel.runner import Run
-from seqimpute.reporters import matrices, rows
+from seqimpute.parallel.runner import Runner, TablePass
+from seqimpute.reporters import matrices, tables
 from seqimpute.reporters.destination import COMPRESSED
-from seqimpute.reporters.rows import Chunks
+from seqimpute.reporters.tables import Chunks
 
-_ROW_WRITERS: Mapping[str, Callable[[Run], Chunks]] = {
-    "tsv": rows.tsv,
-    "csv": rows.csv,
-    "json": rows.json_document,
+_TABLE_WRITERS: Mapping[str, Callable[[Table, TablePass], Chunks]] = {
+    "tsv": tables.tsv,
+    "csv": tables.csv,
+    "json": tables.json_document,
 }
-_MATRIX_WRITERS: Mapping[str, Callable[[Matrix, int], Chunks]] = {
+_MATRIX_WRITERS: Mapping[str, Callable[[Matrix, Runner], Chunks]] = {
     "phylip": matrices.phylip,
     "nexus": matrices.nexus,
     "matrix": matrices.tab_separated,
     "npy": matrices.npy,
 }
-TABLE_FORMATS = ("table", *_ROW_WRITERS)
+TABLE_FORMATS = ("table", *_TABLE_WRITERS)
 MATRIX_FORMATS = tuple(_MATRIX_WRITERS)
 
 _EXTENSIONS = {
@@ -30,7 +31,7 @@ _EXTENSIONS = {
     ".nex": "nexus", ".nexus": "nexus", ".nxs": "nexus", ".matrix": "matrix", ".npy": "npy",
     ".vcf": "vcf", ".nwk": "newick", ".newick": "newick", ".tre": "newick", ".tree": "newick",
 }  # fmt: skip
-# Under these names, TSV would be a file that the program it is meant for can't open.
+# We can't write these formats, and TSV under such a name would mislead.
 _MISLEADING = {
     ".aln", ".bcf", ".fa", ".fasta", ".feather", ".h5", ".htm", ".html", ".meg",
     ".npz", ".ods", ".parquet", ".pdf", ".png", ".rds", ".svg",
@@ -41,7 +42,7 @@ _MISLEADING = {
 def choose_format(given: str | None, path: str | None, valid: Sequence[str]) -> str:
     """The format asked for, or else the one that the extension implies, or else the default.
 
-    That is the second of the valid ones, after `table`.
+    The default is the second of the valid formats. The first is `table`, the view for a terminal.
     """
     name = PurePath((path or "").lower())
     extension = PurePath(name.stem).suffix if name.suffix in COMPRESSED else name.suffix
@@ -53,12 +54,14 @@ def choose_format(given: str | None, path: str | None, valid: Sequence[str]) -> 
     return chosen
 
 
-def table_chunks(run: Run, format_name: str, on_terminal: bool = False) -> Chunks:
+def table_chunks(
+    table: Table, rows: TablePass, format_name: str, on_terminal: bool = False
+) -> Chunks:
     if format_name == "table":
         from seqimpute.reporters import terminal  # Rich is slow to import
 
-        return terminal.view(run, on_terminal)
-    return _ROW_WRITERS[format_name](run)
+        return terminal.view(table, rows, on_terminal)
+    return _TABLE_WRITERS[format_name](table, rows)
 
 
 def check_matrix_options(format_name: str, square: bool, fill: float | None) -> None:
@@ -72,8 +75,8 @@ def check_matrix_options(format_name: str, square: bool, fill: float | None) -> 
         )
 
 
-def matrix_chunks(matrix: Matrix, format_name: str, fill: float | None, threads: int) -> Chunks:
+def matrix_chunks(matrix: Matrix, format_name: str, fill: float | None, runner: Runner) -> Chunks:
     """With `fill`, the matrix itself is changed."""
     if fill is not None:
         fill_non_finite(matrix, fill)
-    return _MATRIX_WRITERS[format_name](matrix, threads)
+    return _MATRIX_WRITERS[format_name](matrix, runner.without_cluster())

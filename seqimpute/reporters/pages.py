@@ -5,13 +5,14 @@ import html
 import math
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from seqimpute.core.table import Block, Table
+from seqimpute.core.report import Interval
+from seqimpute.core.table import Block, Row, Table
 from seqimpute.errors import OptionError
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.version import __version__
@@ -23,7 +24,8 @@ _VERSIONS = f"seqimpute {__version__}, Python {sys.version.split()[0]}, NumPy {n
 
 
 def plot_format(path: str) -> str:
-    if (extension := os.path.splitext(path)[1][1:].lower()) not in _PLOT_FORMATS:
+    extension = os.path.splitext(path)[1].removeprefix(".").lower()
+    if extension not in _PLOT_FORMATS:
         raise OptionError(f"the name of a plot ends in .png, .svg or .pdf, unlike {path!r}")
     return extension
 
@@ -33,35 +35,41 @@ def check_report_name(path: str) -> None:
         raise OptionError(f"the name of a report ends in .html, unlike {path!r}")
 
 
-class Pages:
-    """Sees each block of a table once, and keeps what a figure and a report need."""
+class PageBuilder:
+    """Sees each block of a table once, and keeps what a plot and an HTML report need."""
 
     def __init__(self, table: Table) -> None:
-        assert table.digest
-        assert table.story
-        self._columns = [] if "record" in table.columns else table.columns  # a VCF's are no table
-        self._digest, self._teller = table.digest(), table.story()
-        self._rows: list[dict[str, Any]] = []
+        assert table.new_report_builder
+        # The records of an annotated VCF are not shown as a table.
+        self._columns = [] if "record" in table.columns else table.columns
+        self._summary_builder = table.new_summary_builder()
+        self._report_builder = table.new_report_builder()
+        self._rows: list[Row] = []
         self._count = 0
 
     def add(self, block: Block) -> None:
-        self._digest.add(block)
-        self._teller.add(block)
+        self._summary_builder.add(block)
+        self._report_builder.add(block)
         if self._columns:
-            self._rows += block.rows(range(min(len(block), MOST_ROWS - len(self._rows))))
+            self._rows += block.first_rows(MOST_ROWS - len(self._rows))
             self._count += len(block)
 
     def plot(self, format_name: str) -> bytes:
         from seqimpute.reporters.plots import draw
 
-        return draw(self._teller.story().charts, format_name, self._digest.overview().title)
+        charts = self._report_builder.report().charts
+        return draw(charts, format_name, self._summary_builder.summary().title)
 
-    def report(self, command: str, warnings: Sequence[str]) -> bytes:
+    def html(self, command: str, warnings: Sequence[str]) -> bytes:
         import jinja2
 
         from seqimpute.reporters.plots import draw
 
-        story, overview = self._teller.story(), self._digest.overview()
+        report = self._report_builder.report()
+        figures = [
+            (chart.title, base64.b64encode(draw([chart], "png")).decode())
+            for chart in report.charts
+        ]
         environment = jinja2.Environment(
             autoescape=True,
             undefined=jinja2.StrictUndefined,
@@ -70,10 +78,10 @@ class Pages:
         environment.filters["cell"] = cell_text
         template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
         page = environment.from_string(template).render(
-            overview=overview,
-            story=story,
+            summary=self._summary_builder.summary(),
+            report=report,
             warnings=warnings,
-            figures=[(c.title, base64.b64encode(draw([c], "png")).decode()) for c in story.charts],
+            figures=figures,
             columns=self._columns,
             rows=self._rows,
             count=self._count,
@@ -84,7 +92,7 @@ class Pages:
 
 
 def cell_text(value: Any) -> str:
-    if hasattr(value, "low"):
+    if isinstance(value, Interval):
         return "NA" if math.isnan(value.low) else " to ".join(map(cell_text, value))
     if isinstance(value, tuple):
         return ",".join(map(cell_text, value)) or "NA"
@@ -93,13 +101,12 @@ def cell_text(value: Any) -> str:
     return without_controls(str(value))
 
 
-def html_table(columns: Sequence[str], rows: Sequence[Mapping[str, Any]], count: int) -> str:
-    """For notebooks."""
+def html_table(columns: Sequence[str], rows: Sequence[Row], count: int) -> str:
+    """The first rows of a result that has `count` in all, for a notebook to show."""
 
     def line(tag: str, cells: Sequence[Any]) -> str:
-        return (
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell_text(c))}</{tag}>" for c in cells) + "</tr>"
-        )
+        inner = "".join(f"<{tag}>{html.escape(cell_text(cell))}</{tag}>" for cell in cells)
+        return f"<tr>{inner}</tr>"
 
     body = "".join(line("td", [row[column] for column in columns]) for row in rows)
     return (

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -13,15 +13,16 @@ from matplotlib.figure import Figure
 
 from seqimpute.core.report import (
     Chart,
-    DeFinetti,
-    Densities,
-    Estimates,
-    HeatMap,
-    Scatter,
+    DeFinettiChart,
+    DensityChart,
+    EstimatesChart,
+    HeatMapChart,
+    Points,
+    ScatterChart,
     TreeChart,
-    Values,
 )
-from seqimpute.reporters.escaping import without_controls
+from seqimpute.core.tree import Tree
+from seqimpute.reporters.escaping import shortened, without_controls
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -37,7 +38,9 @@ _STYLE: Any = {
 }
 _NO_DATE: Mapping[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _PANEL = 4.8  # inches
-_MOST_NAMES, _MOST_TIPS = 45, 300  # that are labeled
+# With more than these, the names are left out.
+_MOST_NAMES = 45
+_MOST_TIPS = 300
 
 
 def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
@@ -45,35 +48,46 @@ def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
     file = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
-        widths, heights = zip(*map(_size, charts), strict=True) if charts else ([_PANEL], [1])
-        figure = Figure(figsize=(sum(widths), max(heights)), layout="constrained")
+        sizes = [_size(chart) for chart in charts] or [_Size(_PANEL, 1)]
+        widths = [size.width for size in sizes]
+        height = max(size.height for size in sizes)
+        figure = Figure(figsize=(sum(widths), height), layout="constrained")
         if title:
             figure.suptitle(_label(title, 70), fontweight="bold")
-        panels = (
-            figure.subplots(1, len(charts), squeeze=False, width_ratios=widths)[0] if charts else []
-        )
-        for axes, chart in zip(panels, charts, strict=True):
-            axes.set_title(_label(chart.title, 60))
-            _DRAWERS[type(chart)](axes, chart)
+        if charts:
+            [panels] = figure.subplots(1, len(charts), squeeze=False, width_ratios=widths)
+            for axes, chart in zip(panels, charts, strict=True):
+                axes.set_title(_label(chart.title, 60))
+                _DRAWERS[type(chart)](axes, chart)
         figure.savefig(file, format=format_name, dpi=130, metadata=_NO_DATE.get(format_name))
-    for text in (str(warning.message) for warning in caught):
-        lacking = "the plot's font lacks some letters of the names: they are drawn as boxes"
-        warnings.warn(lacking if text.startswith("Glyph") else text, stacklevel=1)
+    for warning in caught:
+        message = str(warning.message)
+        if message.startswith("Glyph"):
+            message = "the plot's font lacks some letters of the names: they are drawn as boxes"
+        warnings.warn(message, stacklevel=1)
     return file.getvalue()
 
 
-def _size(chart: Chart) -> tuple[float, float]:
+class _Size(NamedTuple):
+    """In inches."""
+
+    width: float
+    height: float
+
+
+def _size(chart: Chart) -> _Size:
     if isinstance(chart, TreeChart):
         tips = len(chart.tree.names)
-        return 8, max(3.5, 0.19 * tips + 1) if tips <= _MOST_TIPS else 12
-    if isinstance(chart, Estimates):
-        return 1.3 * _PANEL, max(3.5, 0.3 * len(chart.names) + 1.2)
-    return (1.25 if isinstance(chart, HeatMap | Densities) else 1) * _PANEL, _PANEL
+        return _Size(8, max(3.5, 0.19 * tips + 1) if tips <= _MOST_TIPS else 12)
+    if isinstance(chart, EstimatesChart):
+        return _Size(1.3 * _PANEL, max(3.5, 0.3 * len(chart.names) + 1.2))
+    if isinstance(chart, HeatMapChart | DensityChart):
+        return _Size(1.25 * _PANEL, _PANEL)
+    return _Size(_PANEL, _PANEL)
 
 
 def _label(text: str, longest: int = 28) -> str:
-    text, half = without_controls(text), longest // 2
-    return text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
+    return shortened(without_controls(text), longest)
 
 
 def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
@@ -85,9 +99,10 @@ def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
                 handle.set_sizes([30])
 
 
-def _points(axes: Axes, series: Mapping[str, tuple[Values, Values]]) -> None:
+def _points(axes: Axes, series: Mapping[str, Points]) -> None:
     count = max(1, sum(len(x) for x, _ in series.values()))
-    size, alpha = float(np.clip(4000 / count, 4, 36)), float(np.clip(300 / count, 0.3, 0.85))
+    size = float(np.clip(4000 / count, 4, 36))
+    alpha = float(np.clip(300 / count, 0.3, 0.85))
     look: Any = {"alpha": alpha, "linewidths": 0, "rasterized": count > 2000, "clip_on": False}
     handles = [
         axes.scatter(x, y, size, colour, marker=marker, **look)
@@ -99,16 +114,16 @@ def _points(axes: Axes, series: Mapping[str, tuple[Values, Values]]) -> None:
         axes.text(0.5, 0.2, "There are no such values.", ha="center", transform=axes.transAxes)
 
 
-def _scatter(axes: Axes, chart: Scatter) -> None:
+def _scatter(axes: Axes, chart: ScatterChart) -> None:
     _points(axes, chart.series)
     right, top = axes.get_xlim()[1], axes.get_ylim()[1]
     if chart.diagonal:
         right = top = max(right, top)
         axes.axline((0, 0), slope=1, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
-    axes.set(xlabel=chart.x, ylabel=chart.y, xlim=(0, right), ylim=(0, top))
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label, xlim=(0, right), ylim=(0, top))
 
 
-def _de_finetti(axes: Axes, chart: DeFinetti) -> None:
+def _de_finetti(axes: Axes, chart: DeFinettiChart) -> None:
     p = np.linspace(0, 1, 101)
     axes.plot([0, 0.5, 1], [0, 1, 0], color="0.2", linewidth=0.8)
     axes.plot(p, 2 * p * (1 - p), color="0.2", linewidth=1, linestyle="--")
@@ -117,7 +132,7 @@ def _de_finetti(axes: Axes, chart: DeFinetti) -> None:
     axes.set(xlabel="frequency of ALT", ylabel="heterozygotes", xlim=(0, 1), ylim=(0, 1))
 
 
-def _heat_map(axes: Axes, chart: HeatMap) -> None:
+def _heat_map(axes: Axes, chart: HeatMapChart) -> None:
     colours = matplotlib.colormaps["cividis"].with_extremes(bad="white")
     extent = (0.5, len(chart.columns) + 0.5, len(chart.rows) + 0.5, 0.5)
     image = axes.imshow(
@@ -135,7 +150,7 @@ def _heat_map(axes: Axes, chart: HeatMap) -> None:
             axis.set_label_text("sequence, in input order")
 
 
-def _estimates(axes: Axes, chart: Estimates) -> None:
+def _estimates(axes: Axes, chart: EstimatesChart) -> None:
     rows, handles = np.arange(len(chart.names)), []
     for index, values in enumerate(chart.series.values()):
         heights = rows + 0.22 * (index - (len(chart.series) - 1) / 2)
@@ -146,45 +161,35 @@ def _estimates(axes: Axes, chart: Estimates) -> None:
         )
     axes.set_yticks(rows, [_label(name, 44) for name in chart.names])
     left = axes.get_xlim()[0] if axes.dataLim.xmin < 0 else 0
-    axes.set(xlabel=chart.axis, xlim=(left, None), ylim=(max(1, len(rows)) - 0.4, -0.6))
+    axes.set(xlabel=chart.axis_label, xlim=(left, None), ylim=(max(1, len(rows)) - 0.4, -0.6))
     axes.grid(axis="x", color="0.92")
     if len(handles) > 1:
         axes.legend(handles, chart.series, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _densities(axes: Axes, chart: Densities) -> None:
-    axes.stairs(chart.heights, chart.edges, fill=True, color="0.87")
+def _densities(axes: Axes, chart: DensityChart) -> None:
+    axes.stairs(chart.bin_heights, chart.bin_edges, fill=True, color="0.87")
     handles = []
     for curves, colour, style in zip(chart.curves.values(), _COLOURS, ["--", "-"], strict=False):
         handles.append(axes.plot(chart.points, curves.T, style, color=colour, linewidth=1.4)[0])
     axes.legend(handles, chart.curves, loc="upper right")
-    axes.set(xlabel=_label(chart.axis, 60), ylabel="density", ylim=(0, None))
+    axes.set(xlabel=_label(chart.axis_label, 60), ylabel="density", ylim=(0, None))
 
 
 def _tree(axes: Axes, chart: TreeChart) -> None:
-    tree, tips = chart.tree.centred(), len(chart.tree.names)
-    x, y = np.zeros((2, tree.root + 1))
-    placed = 0
-    for node, entering in tree.walk():
-        if entering and node != tree.root:
-            x[node] = x[tree.parents[node]] + max(0, tree.lengths[node])
-        elif not entering:
-            placed += node < tips
-            y[node] = placed if node < tips else y[tree.children[node]].mean()
-    corners = [[(x[p], y[p]), (x[p], y[n]), (x[n], y[n])] for n, p in enumerate(tree.parents)]
-    labeled, width = tips <= _MOST_TIPS, x.max() or 1
-    axes.add_collection(LineCollection(corners, colors="0.15", linewidths=1 if labeled else 0.3))
+    tree = chart.tree.centred()
+    tips = len(tree.names)
+    x, y = nodes = _node_positions(tree)
+    width = x.max() or 1
+    branches = [
+        [(x[parent], y[parent]), (x[parent], y[node]), (x[node], y[node])]
+        for node, parent in enumerate(tree.parents)
+    ]
+    labeled = tips <= _MOST_TIPS
+    axes.add_collection(LineCollection(branches, colors="0.15", linewidths=1 if labeled else 0.3))
     strong = [node for node, value in enumerate(tree.support) if value is not None and value >= 95]
     if labeled:
-        for node, support in enumerate(tree.support):
-            if node < tips:
-                name = _label(tree.names[node], 40)
-                axes.text(x[node] + width / 150, y[node], name, va="center", size=8)
-            elif support is not None:
-                # On the branch's outer side, where its parent has no line
-                side = "bottom" if y[node] < y[tree.parents[node]] else "top"
-                place = x[node] - width / 300, y[node] + 0.1 * (side == "top")
-                axes.text(*place, f"{support:.0f}", ha="right", va=side, size=6, color=_COLOURS[0])
+        _label_nodes(axes, tree, nodes, width)
     elif strong:
         axes.scatter(
             x[strong], y[strong], 3, _COLOURS[0], linewidths=0, label="support of 95% or more"
@@ -194,11 +199,46 @@ def _tree(axes: Axes, chart: TreeChart) -> None:
     axes.spines["left"].set_visible(False)
 
 
+def _node_positions(tree: Tree) -> Points:
+    """x is the distance from the root. Tips are at y = 1, 2, ..., and nodes amid their children."""
+    x, y = np.zeros((2, tree.root + 1))
+    tips_placed = 0
+    for node, entering in tree.walk():
+        if entering:
+            if node != tree.root:
+                x[node] = x[tree.parents[node]] + max(0, tree.lengths[node])
+        elif node < len(tree.names):
+            tips_placed += 1
+            y[node] = tips_placed
+        else:
+            y[node] = y[tree.children[node]].mean()
+    return Points(x, y)
+
+
+def _label_nodes(axes: Axes, tree: Tree, nodes: Points, width: float) -> None:
+    """Tips get their names, and inner nodes their support."""
+    x, y = nodes
+    for node, support in enumerate(tree.support):
+        if node < len(tree.names):
+            name = _label(tree.names[node], 40)
+            axes.text(x[node] + width / 150, y[node], name, va="center", size=8)
+        elif support is not None:
+            # On the side of the branch that faces away from its parent, where there is no line
+            if y[node] < y[tree.parents[node]]:
+                side, height = "bottom", y[node]
+            else:
+                side, height = "top", y[node] + 0.1
+            left = x[node] - width / 300
+            axes.text(
+                left, height, f"{support:.0f}", ha="right", va=side, size=6, color=_COLOURS[0]
+            )
+
+
 _DRAWERS: Mapping[type, Any] = {
-    Scatter: _scatter,
-    DeFinetti: _de_finetti,
-    HeatMap: _heat_map,
-    Estimates: _estimates,
-    Densities: _densities,
+    ScatterChart: _scatter,
+    DeFinettiChart: _de_finetti,
+    HeatMapChart: _heat_map,
+    EstimatesChart: _estimates,
+    DensityChart: _densities,
     TreeChart: _tree,
 }

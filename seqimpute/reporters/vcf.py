@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 
-from seqimpute.core.table import Block, InfoTag, Lists, as_array
-from seqimpute.parallel.runner import Run
-from seqimpute.reporters.rows import Chunks, comma_lists
+from seqimpute.core.table import Block, InfoTag, Lists, Table, as_array
+from seqimpute.parallel.runner import TablePass
+from seqimpute.reporters.tables import Chunks, comma_lists
 from seqimpute.version import __version__
 
-_INFO = 7
+_INFO = 7  # its column, counted from 0
 _SETTINGS = {"field", "model", "missing", "bootstrap", "bayes", "prior", "level", "seed"}
 
 
-def annotated(run: Run, header: Sequence[str], tags: Sequence[InfoTag], prefix: str) -> Chunks:
+def annotated(
+    table: Table, rows: TablePass, header: Sequence[str], tags: Sequence[InfoTag], prefix: str
+) -> Chunks:
     """The table has a `record` column, and one of Lists for each tag.
 
     Tags that begin with `prefix` are from an earlier run, and are replaced.
@@ -25,8 +27,8 @@ def annotated(run: Run, header: Sequence[str], tags: Sequence[InfoTag], prefix: 
         lines.append(
             f'##INFO=<ID={tag.name},Number={tag.number},Type={tag.type},Description="{description}">'
         )
-    plain = {**run.table.options, "seed": run.table.seed}.items()
-    settings = (f"{name}={value}" for name, value in plain if name in _SETTINGS)
+    options = {**table.provenance.options, "seed": table.provenance.seed}
+    settings = (f"{name}={value}" for name, value in options.items() if name in _SETTINGS)
     lines += [f"##seqimpute={__version__} {' '.join(settings)}", columns, ""]
     yield "\n".join(lines).encode()
 
@@ -35,12 +37,13 @@ def annotated(run: Run, header: Sequence[str], tags: Sequence[InfoTag], prefix: 
         records = []
         for record, *entries in zip(as_array(block.columns["record"]), *added, strict=True):
             fields = record.split("\t", _INFO + 1)
-            kept = [e for e in fields[_INFO].split(";") if e != "." and not e.startswith(prefix)]
+            old = fields[_INFO].split(";")
+            kept = [entry for entry in old if entry != "." and not entry.startswith(prefix)]
             fields[_INFO] = ";".join(filter(None, kept + entries)) or "."
             records.append("\t".join(fields) + "\n")
         return "".join(records).encode()
 
-    yield from run.map(write)
+    yield from rows.map(write)
 
 
 def _entries(tag: InfoTag, column: object) -> list[str]:
@@ -48,5 +51,5 @@ def _entries(tag: InfoTag, column: object) -> list[str]:
     assert isinstance(column, Lists)
     return [
         f"{tag.name}={values}" if values.strip(".,") else ""
-        for values in comma_lists(column, ["."] * 3)
+        for values in comma_lists(column, (".", ".", "."))
     ]

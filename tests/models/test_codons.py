@@ -12,9 +12,10 @@ from support import EXAMPLE, read, real_alignment, related
 
 import seqimpute
 from seqimpute._native import kernels
-from seqimpute.models.substitution.codons import amino_acids
+from seqimpute.models.substitution.columns import amino_acids
 from seqimpute.models.substitution.distances import MODELS, CellCounts, FitSettings
 from seqimpute.models.substitution.labels import parse_label
+from seqimpute.models.substitution.pairs import Cells
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stop codons inside")
 
@@ -85,7 +86,7 @@ def of_endless_data(joint, model="k2p"):
     cells = (64 * numbers[:, None] + numbers).ravel().astype(np.int32)
     labels = list(map(parse_label, ["syn", "nonsyn", "ds", "dn"]))
     engine = FitSettings(labels, np.full((3, 4), 0.25), None, amino_acids(1))
-    fit = CellCounts(engine, cells, 1e9 * joint.clip(0).ravel(), np.array([4096])).fit(model)
+    fit = CellCounts(engine, Cells(cells, 1e9 * joint.clip(0).ravel(), np.array([4096]))).fit(model)
     return np.hstack([fit.plugin, fit.imputation])
 
 

@@ -28,7 +28,7 @@ from seqimpute._native import kernels
 from seqimpute.analyses.distance import analysis
 from seqimpute.models.substitution.distances import MODELS, CellCounts, FitSettings
 from seqimpute.models.substitution.labels import parse_label
-from seqimpute.models.substitution.pairs import Pairs
+from seqimpute.models.substitution.pairs import Cells, Pairs
 from seqimpute.readers.alignments.read import read_alignment
 
 SINGLES = [f"{a}>{b}" for a, b in itertools.permutations(BASES, 2)]
@@ -179,7 +179,7 @@ def test_beasts_conditional_counts():
     cells = np.array([16 << a | 1 << b for a in range(4) for b in range(4)], np.int32)
     counts = 1e9 * (pi[:, None] * p)[np.ix_(order, order)].ravel()
     engine = FitSettings([parse_label("A>C"), parse_label("total")], pi[order], None)
-    fit = CellCounts(engine, cells, counts, np.array([16])).fit("hky")
+    fit = CellCounts(engine, Cells(cells, counts, np.array([16]))).fit("hky")
     assert np.ravel(fit.imputation) == pytest.approx([pi @ j.sum(axis=1), 1], abs=1e-9)
 
 

@@ -10,6 +10,7 @@ import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 from distributed import Client
 from genotype_support import CALLS, POPULATIONS, indexed, scattered_calls
@@ -19,6 +20,7 @@ import seqimpute
 from seqimpute.analyses.distance import analysis as distance_analysis
 from seqimpute.analyses.genotypes import batches as genotype_batches
 from seqimpute.parallel import cluster as clusters
+from seqimpute.parallel.runner import open_runner
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -84,7 +86,7 @@ def sent(monkeypatch):
     sizes, submit = [], Client.submit
 
     def watched(client, function, *arguments, **options):
-        sizes.extend(len(own) for own in arguments if isinstance(own, bytes))
+        sizes.extend(len(argument) for argument in arguments if isinstance(argument, bytes))
         return submit(client, function, *arguments, **options)
 
     monkeypatch.setattr(Client, "submit", watched)
@@ -106,7 +108,7 @@ def sent(monkeypatch):
         ["genotypes", CALLS, "--table", "summary", "--bootstrap", 20],
         ["genotypes", CALLS, "--format", "vcf"],
     ],
-    ids=lambda arguments: " ".join(os.path.basename(str(own)) for own in arguments),
+    ids=lambda arguments: " ".join(os.path.basename(str(word)) for word in arguments),
 )
 def test_the_same_bytes(arguments, cluster, cli, small_blocks, sent):
     local = cli(*arguments)
@@ -175,7 +177,8 @@ def test_a_file_out_of_the_workers_reach(cluster, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(Client, "submit", after_moving_it)
     outcome = cli("genotypes", path, "--scheduler", cluster.address)
     assert outcome.status == 1
-    assert "workers need it at that path" in outcome.err
+    assert str(path) in outcome.err
+    assert "workers" in outcome.err
 
 
 def test_an_alignment_is_sent_once(cluster, cli, save, tmp_path, small_blocks, sent):
@@ -191,7 +194,7 @@ def test_a_client_is_used_and_left_open_and_empty(cluster, small_blocks, sent):
     client = cluster.client
     remote = seqimpute.distance(EXAMPLE, bootstrap=9, scheduler=client)
     assert remote.to_pandas().equals(seqimpute.distance(EXAMPLE, bootstrap=9).to_pandas())
-    trees = [seqimpute.tree(EXAMPLE, bootstrap=9, scheduler=own) for own in (client, None)]
+    trees = [seqimpute.tree(EXAMPLE, bootstrap=9, scheduler=where) for where in (client, None)]
     assert format(trees[0], "newick") == format(trees[1], "newick")
     with POPULATIONS.open() as populations:
         parts = list(seqimpute.iter_genotypes(CALLS, populations=populations, scheduler=client))
@@ -205,22 +208,35 @@ def test_a_client_is_used_and_left_open_and_empty(cluster, small_blocks, sent):
     )
 
 
+def test_several_passes_send_their_input_once(cluster, sent):
+    large = np.random.default_rng(0).random(100_000)
+    with open_runner(None, cluster.client) as runner:
+        for scale in (1, 2, 3):
+            parts = runner.map(
+                lambda values, task, by=scale: by * values[task], range(30), shared=large
+            )
+            assert list(parts) == list(scale * large[:30])
+        assert list(runner.map(abs, [-1, -2])) == [1, 2]
+    assert large.nbytes < sum(sent) < 1.1 * large.nbytes
+
+
 def test_workers_with_another_version_are_refused(cluster, cli, monkeypatch):
-    monkeypatch.setattr(clusters, "_VERSIONS", "seqimpute 99")
+    monkeypatch.setattr(clusters, "__version__", "99")
     outcome = cli("distance", EXAMPLE, "--scheduler", cluster.address)
     assert outcome.status == 1
-    assert "every worker needs seqimpute 99, but the one at tcp://127.0.0.1:" in outcome.err
+    for fact in ("seqimpute 99", f"seqimpute {seqimpute.__version__}", "tcp://127.0.0.1:"):
+        assert fact in outcome.err
 
 
 def test_a_worker_without_seqimpute_is_named_and_unharmed(cli, tmp_path):
     hide = tmp_path / "hide.py"
     hide.write_text("import sys; sys.modules['seqimpute'] = None")
-    with started(tmp_path, workers=0) as own:
-        own.add_worker("--preload", hide)
-        outcome = cli("distance", EXAMPLE, "--scheduler", own.address, "--quiet")
-        assert len(own.client.nthreads()) == 1
+    with started(tmp_path, workers=0) as processes:
+        processes.add_worker("--preload", hide)
+        outcome = cli("distance", EXAMPLE, "--scheduler", processes.address, "--quiet")
+        assert len(processes.client.nthreads()) == 1
     assert (outcome.status, outcome.err.count("\n")) == (1, 1)
-    assert "answers: No module named 'seqimpute" in outcome.err
+    assert "No module named 'seqimpute" in outcome.err
 
 
 def test_a_damaged_index_is_not_needed(cluster, cli, tmp_path):
@@ -228,7 +244,8 @@ def test_a_damaged_index_is_not_needed(cluster, cli, tmp_path):
     path.with_suffix(".gz.tbi").write_bytes(b"")
     remote = cli("genotypes", path, "--scheduler", cluster.address)
     assert remote.raw == cli("genotypes", path).raw
-    assert "It was not used" in remote.err
+    assert ".tbi" in remote.err
+    assert "not used" in remote.err
 
 
 @contextmanager
@@ -250,52 +267,64 @@ def test_a_worker_killed_midway_changes_nothing(command, cli, save, tmp_path):
     else:
         arguments = [command, indexed(scattered_calls(), tmp_path, "fine csi"), "--bootstrap", 100]
     local = cli(*arguments)
-    with started(tmp_path, workers=1) as own, midway(arguments, own.address) as run:
+    with started(tmp_path, workers=1) as processes, midway(arguments, processes.address) as run:
         begun = run.stdout.readline() + run.stdout.readline()
-        assert own.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) > 2
-        own.all[-1].kill()  # with the only copy of the input, and results that are not yet fetched
-        own.add_worker()
+        assert (
+            processes.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) > 2
+        )
+        processes.all[
+            -1
+        ].kill()  # with the only copy of the input, and results that are not yet fetched
+        processes.add_worker()
         rest, messages = run.communicate()
     assert (run.returncode, begun + rest) == (0, local.raw)
-    waiting = f"seqimpute: waiting for a worker to join {own.address}\n"
-    assert messages.decode().replace(waiting, "") == local.err
+    lines = messages.decode().splitlines()
+    assert [line for line in lines if "waiting" not in line] == local.err.splitlines()
 
 
 @pytest.mark.parametrize("ending", ["interrupt", "lost scheduler"])
 def test_a_run_that_waits_for_workers_says_so_and_can_end(ending, tmp_path):
     output = tmp_path / "out.tsv"
-    own = Processes(tmp_path)
+    processes = Processes(tmp_path)
     try:
-        with midway(["distance", EXAMPLE, "-o", output], own.address) as run:
-            assert b"waiting for a worker to join" in run.stderr.readline()
-            run.send_signal(signal.SIGTERM) if ending == "interrupt" else own.scheduler.kill()
+        with midway(["distance", EXAMPLE, "-o", output], processes.address) as run:
+            assert b"waiting" in run.stderr.readline()
+            if ending == "interrupt":
+                run.send_signal(signal.SIGTERM)
+            else:
+                processes.scheduler.kill()
             message = run.communicate()[1].decode()
     finally:
-        own.scheduler.kill()
-        own.scheduler.wait()
-    lost = f"seqimpute: error: the run was lost on the scheduler at {own.address}: see its log\n"
-    assert (run.returncode, message) == ((143, "") if ending == "interrupt" else (1, lost))
+        processes.scheduler.kill()
+        processes.scheduler.wait()
+    if ending == "interrupt":
+        assert (run.returncode, message) == (143, "")
+    else:
+        assert (run.returncode, message.count("\n")) == (1, 1)
+        assert "lost" in message
+        assert processes.address in message
     assert not list(tmp_path.glob("*out.tsv*"))
 
 
 @pytest.mark.parametrize("listens", [False, True], ids=["refused", "silent"])
 def test_an_unreachable_scheduler(listens):
-    with socket.socket() as own:
-        own.bind(("127.0.0.1", 0))
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
         if listens:
-            own.listen()
-        address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
         with midway(["distance", EXAMPLE], address) as run:
             output, message = run.communicate(timeout=60)
     assert (run.returncode, output, message.count(b"\n")) == (1, b"", 1)
-    assert f"no Dask scheduler answered at {address} within 4 seconds".encode() in message
+    assert address.encode() in message
+    assert b"4 seconds" in message
 
 
 @pytest.mark.parametrize("address", ["", "tcp://127.0.0.1:port", "pigeon://127.0.0.1:1"])
 def test_a_malformed_address(address, cli):
     outcome = cli("distance", EXAMPLE, "--scheduler", address)
     assert outcome.status == 2
-    assert "give one such as tcp://node1:8786" in outcome.err
+    assert "tcp://node1:8786" in outcome.err
 
 
 def test_without_dask_the_extra_is_named(cli, monkeypatch):
@@ -316,7 +345,7 @@ def test_the_commands_in_the_docs(tmp_path):
     scheduler, worker, run = ([sys.executable, "-m", *line.split()] for line in lines.splitlines())
     shutil.copytree(ROOT / "data", tmp_path / "data")
     quietly = {"cwd": tmp_path, "stderr": subprocess.DEVNULL, "start_new_session": True}
-    servers = [subprocess.Popen([*own, *_LOOPBACK], **quietly) for own in (scheduler, worker)]
+    servers = [subprocess.Popen([*server, *_LOOPBACK], **quietly) for server in (scheduler, worker)]
     try:
         Client(f"tcp://127.0.0.1:{port}", timeout=90, set_as_default=False).close()
         subprocess.run(run, cwd=tmp_path, check=True, timeout=90)

@@ -1,4 +1,4 @@
-"""Work that would take hours gives way to Ctrl-C. benchmarks/interrupts.py measures how soon."""
+"""Work that would take hours stops at Ctrl-C. benchmarks/interrupts.py measures how soon."""
 
 import signal
 import subprocess
@@ -14,7 +14,7 @@ IN_A_KERNEL = """
 import signal, sys
 import numpy as np
 from seqimpute._native import kernels
-from seqimpute.parallel.runner import ordered_map
+from seqimpute.parallel.runner import Runner
 from seqimpute.models.genotypes.phenotypes import PhenotypeModel
 
 rng, endless = np.random.default_rng(0), kernels.McmcSettings(1, 1, 10**13)
@@ -33,14 +33,14 @@ signal.signal(signal.SIGALRM, signal.default_int_handler)
 for job in jobs:
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.1)
-        list(ordered_map(lambda task: job(), range(9), int(sys.argv[1])))
+        list(Runner(int(sys.argv[1])).map(lambda task: job(), range(9)))
     except KeyboardInterrupt:
         print("stopped")
 """
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_kernels_give_way_in_the_library(threads):
+def test_kernels_stop_at_a_signal_in_the_library(threads):
     command = [sys.executable, "-c", IN_A_KERNEL, str(threads)]
     assert subprocess.check_output(command, text=True, timeout=PATIENCE) == "stopped\n" * 5
 
@@ -80,13 +80,13 @@ def test_a_kill_leaves_nothing_under_the_name(long_job, tmp_path):
 IN_FOREIGN_CODE = """
 import hashlib
 from seqimpute.cli import run
-from seqimpute.reporters import output_formats as formats
+from seqimpute.reporters import output_formats
 
-def stuck(run):
+def stuck(table, rows):
     yield bytes(100_000)
     hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)  # deaf to signals, like a large eigh
 
-formats._ROW_WRITERS["tsv"] = stuck
+output_formats._TABLE_WRITERS["tsv"] = stuck
 run()
 """
 

@@ -13,11 +13,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from seqimpute.reporters.rows import NON_FINITE, words
 from support import EXAMPLE, QUERIES, fasta, on_terminal, pair_with, related
 
 import seqimpute
 from seqimpute._native import kernels
-from seqimpute.reporters.rows import NON_FINITE, words
 
 EDGES = ">a\nAAAA----\n>b\nCCGT----\n>c\n----ACGT\n"  # a-b is saturated; c overlaps neither
 AWKWARD = ["=SUM(A1)", 'say "hi", twice', "tab\there", "\x1b[31mred", "[bold]x[/]", "日本 O'Brien"]

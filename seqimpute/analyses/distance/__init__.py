@@ -1,1 +1,1 @@
-"""`distance`, and the matrices that `tree` starts from."""
+"""`distance`: labeled distances for each pair of sequences, and their means by group."""

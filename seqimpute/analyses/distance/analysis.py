@@ -1,20 +1,28 @@
 """Labeled distances for every pair of sequences, as a table."""
 
-import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute.analyses.distance.digest import DistanceDigest
 from seqimpute.analyses.distance.input import DistanceInput, Sites
-from seqimpute.analyses.distance.options import DistanceOptions
-from seqimpute.analyses.distance.story import DistanceStory
-from seqimpute.core.arrays import Codes, Floats
-from seqimpute.core.table import Block, Column, CountedWarning, Table, Text, Vocabulary
+from seqimpute.analyses.distance.options import DistanceOptions, Measure
+from seqimpute.analyses.distance.report import DistanceReportBuilder, DistanceSummaryBuilder
+from seqimpute.core.arrays import Booleans, Codes, Floats
+from seqimpute.core.table import (
+    Block,
+    Column,
+    CountedWarning,
+    Job,
+    Provenance,
+    Table,
+    Text,
+    Vocabulary,
+    Work,
+)
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models.substitution import kimura
 from seqimpute.models.substitution.distances import NUMERICAL_MODELS, ClassCounts, Counts, Distances
@@ -23,188 +31,255 @@ from seqimpute.models.substitution.pairs import Tile
 
 COLUMNS = ("seq1", "seq2", "model", "label", "sites", "observed", "plugin", "imputation", "status")
 
-# A block is large enough to make NumPy's overhead small, and small enough to stay in the cache
-# and to share out evenly.
+# A block should be large enough to make NumPy's overhead small, and small enough to stay in the
+# cache and to spread evenly over the threads. It ends at the first of these limits.
 BLOCK_ROWS = 1 << 16
 _BLOCK_FITS = 1 << 16
 _BLOCK_SITES = 1 << 31
-_COSTLY = 64  # a numerical fit, against a formula
+# The time that one fit takes, relative to a closed form
+_GENERAL_FIT_COST = 4
+_NUMERICAL_FIT_COST = 64
+# An alignment larger than this is counted a band of rows at a time.
 CACHE_BYTES = 1 << 24
-_BAND = 8  # rows of the matrix
+_BAND_ROWS = 8
 
 _STATUSES = Vocabulary([status.name for status in Status])
 _NO_OVERLAP = CountedWarning("pair", "with no site in common: status no_overlap")
 _LEFT_OUT = CountedWarning(
-    "pair", "without a defined distance to hold against the maximum: left out"
+    "pair", "without a defined distance to compare with the maximum: left out"
 )
-_OF_A_FIT = {
+_FIT_WARNINGS = {
     Status.saturated: "too far apart for {} to give a finite distance: status saturated",
     Status.not_converged: "whose {} fit stopped short of the maximum: status not_converged",
 }
 
-# For each model, its fit to each group of labels: those on bases, then those on codons.
+# For each model, its distances for each label set
 Fits = dict[str, list[Distances]]
 
 
-class DistanceAnalysis:
-    """Reads its input when made. The pairs are computed later, tile by tile, through `table`."""
+class _RowSource(NamedTuple):
+    """Where in the `Fits` one of a pair's rows is found."""
 
-    def __init__(
-        self, data: Any, against: Any, input_format: str | None, options: DistanceOptions
-    ) -> None:
+    measure: Measure
+    label_set: int
+    label_index: int  # within that set
+
+    def distances(self, fits: Fits) -> Distances:
+        return fits[self.measure.model][self.label_set]
+
+
+class DistanceAnalysis:
+    """It reads its input when it is made. The pairs are computed later, one tile at a time."""
+
+    def __init__(self, data: Any, against: Any, options: DistanceOptions) -> None:
         self.options = options
-        self.input = DistanceInput(data, against, input_format, options)
-        self._words = {
+        self.input = DistanceInput(data, against, options)
+        self._vocabularies = {
             "seq1": Vocabulary(self.input.first.names),
             "seq2": Vocabulary(self.input.second.names),
-            "model": Vocabulary(options.model),
+            "model": Vocabulary(options.models),
             "label": Vocabulary([label.name for label in options.labels]),
             "status": _STATUSES,
         }
-        self.shared = (self, self.input.sites, self.input.first.names, *self._words.values())
-        places = {
-            label: (group, index)
-            for group, (labels, _) in enumerate(self.input.groups)
-            for index, label in enumerate(labels)
-        }
-        # For each of a pair's rows: its model, its label's group, and the label's place in that.
-        self._rows = [
-            (model, *places[label]) for model in options.model for label in options.labels
+        self._row_sources = [
+            _RowSource(measure, number, label_set.labels.index(measure.label))
+            for measure in options.measures
+            for number, label_set in enumerate(self.input.label_sets)
+            if measure.label in label_set.labels
         ]
 
     def table(self) -> Table:
         options = self.options
-        against = None if self.input.against_names is None else self.input.second.source
+        tiles = self.tiles(options.bootstrap, options.bayes)
         return Table(
-            command="distance",
-            options=self.options.for_the_record() | {"against": against},
-            seed=self.options.seed,
-            columns=COLUMNS + self.options.interval_columns,
-            tasks=self.tiles(options.bootstrap, options.bayes),
-            compute=partial(self._block, self.input.sites),
-            work=len(self.input.sites.pairs),
-            unit="pair",
-            digest=partial(DistanceDigest, self.input.describe(), options),
-            story=partial(DistanceStory, self.input.first.names, self.input.against_names, options),
-            shared=self.shared,
+            columns=COLUMNS + options.interval_columns,
+            rows=Job(_table_blocks, self, tiles, self._work()),
+            provenance=self.provenance(),
+            new_summary_builder=partial(
+                DistanceSummaryBuilder, self.input.source, self.input.describe_size(), options
+            ),
+            new_report_builder=partial(
+                DistanceReportBuilder, self.input.first.names, self.input.against_names, options
+            ),
+        )
+
+    def job_without_intervals(self) -> Job:
+        """For an analysis that resamples whole columns, and not each pair's counts."""
+        return Job(_blocks_without_intervals, self, self.tiles(), self._work())
+
+    def provenance(self) -> Provenance:
+        against = None if self.input.against_names is None else self.input.second.source
+        return Provenance(
+            "distance", self.options.recorded() | {"against": against}, self.options.seed
         )
 
     def tiles(self, replicates: int = 0, draws: int = 0) -> Iterator[Tile]:
-        options = self.options
-        cost = 1 if options.by_classes else 4
-        if set(options.model) & set(NUMERICAL_MODELS) or any(x.on_codons for x in options.labels):
-            cost = _COSTLY
+        """All pairs, in tiles that suit this many bootstrap replicates and posterior draws."""
+        options, pairs = self.options, self.input.sites.pairs
+        rows_per_pair = len(self._row_sources)
+        numerical = options.has_codon_labels or not set(options.models).isdisjoint(NUMERICAL_MODELS)
+        if numerical:
+            cost = _NUMERICAL_FIT_COST
+        else:
+            cost = 1 if options.in_closed_form else _GENERAL_FIT_COST
         size = min(
-            BLOCK_ROWS // max(2, len(self._rows)),
+            BLOCK_ROWS // max(2, rows_per_pair),
             _BLOCK_FITS // (cost * max(1, replicates, 8 * draws)),
             _BLOCK_SITES // (cost * self.input.first.length),
         )
-        pairs = self.input.sites.pairs
-        if cost < _COSTLY and not (replicates or draws) and pairs.second.nbytes > CACHE_BYTES:
-            # Fetching the sequences is then the main cost, so let several rows share it.
+        if not (numerical or replicates or draws) and pairs.second.nbytes > CACHE_BYTES:
+            # Fetching the sequences from memory is then the main cost, so several rows share it.
             most_rows = BLOCK_ROWS * (2 if options.max_distance is None else 16)
-            size = max(
-                size, min(_BAND * len(pairs.second), most_rows // max(cost, len(self._rows)))
-            )
+            band = min(_BAND_ROWS * len(pairs.second), most_rows // max(cost, rows_per_pair))
+            size = max(size, band)
         return pairs.tiles(max(1, size))
 
-    def plain_block(self, sites: Sites, tile: Tile) -> Block:
-        """Without intervals, from the alignment's own sites or from a replicate of them."""
-        return self._block(sites, tile, intervals=False)
-
-    def _block(self, drawn: Sites, tile: Tile, intervals: bool = True) -> Block:
-        options, rows = self.options, self._rows
-        first, second = drawn.pairs.numbers(tile)
-        groups = self.input.count(drawn, tile)
+    def block(self, sites: Sites, tile: Tile, *, with_intervals: bool = False) -> Block:
+        """The rows of a tile's pairs, from the alignment's own sites or from a replicate."""
+        options = self.options
+        first, second = sites.pairs.sequence_numbers(tile)
+        counts = self.input.count(sites, tile)
         work = len(first)
-        caveats: Counter[CountedWarning] = Counter()
+        warning_counts: Counter[CountedWarning] = Counter()
         if options.max_distance is not None:
-            model, group, index = rows[0]
-            distance = getattr(groups[group].fit(model), options.estimator)[index]
-            caveats[_LEFT_OUT] = int(np.isnan(distance).sum())
+            source = self._row_sources[0]
+            fit = counts[source.label_set].fit(source.measure.model)
+            distance = fit.by(options.estimator)[source.label_index]
+            warning_counts[_LEFT_OUT] = int(np.isnan(distance).sum())
             near = distance <= options.max_distance
-            first, second, groups = first[near], second[near], [g.take(near) for g in groups]
+            first, second = first[near], second[near]
+            counts = [of_set.take(near) for of_set in counts]
 
-        fits = {model: [counts.fit(model) for counts in groups] for model in options.model}
-        caveats[_NO_OVERLAP] = int(_any_has(Status.no_overlap, fits[options.model[0]]).sum())
-        for (model, own), (status, text) in itertools.product(fits.items(), _OF_A_FIT.items()):
-            caveats[CountedWarning("pair", text.format(model))] = int(_any_has(status, own).sum())
+        fits = {model: [of_set.fit(model) for of_set in counts] for model in options.models}
+        warning_counts.update(_count_statuses(fits))
+        values = self._estimate_columns(first, second, counts, fits)
+        if with_intervals and options.bootstrap:
+            refits = self._fit_replicates(counts)
+            warning_counts.update(_count_saturated_replicates(fits, refits, options.bootstrap))
+            values |= self._interval_columns(refits, undefined=np.isnan(values["plugin"]))
+        if with_intervals and options.bayes:
+            values |= self._posterior_columns(counts[0])
+            warning_counts += bayes.mixing_warnings(values)
 
-        sites = [counts.sites.astype(np.int64) for counts in groups]
-        models, labels = np.indices((len(options.model), len(options.labels)), np.int32)
+        columns: dict[str, Column] = dict(values)
+        for name, vocabulary in self._vocabularies.items():
+            columns[name] = Text(values[name], vocabulary)
+        return Block(columns, work, warning_counts)
+
+    def _work(self) -> Work:
+        return Work(len(self.input.sites.pairs), "pair")
+
+    def _estimate_columns(
+        self, first: Codes, second: Codes, counts: Sequence[Counts], fits: Fits
+    ) -> dict[str, NDArray[Any]]:
+        """The COLUMNS, with codes in place of text."""
+        options, sources = self.options, self._row_sources
+        site_counts = [of_set.sites.astype(np.int64) for of_set in counts]
+        models, labels = np.indices((len(options.models), len(options.labels)), np.int32)
         values: dict[str, NDArray[Any]] = {
-            "seq1": _repeat(first, len(rows)),
-            "seq2": _repeat(second, len(rows)),
+            "seq1": _repeat(first, len(sources)),
+            "seq2": _repeat(second, len(sources)),
             "model": _cycle(models.ravel(), len(first)),
             "label": _cycle(labels.ravel(), len(first)),
-            "sites": _interleave([sites[group] for _, group, _ in rows]),
-            "status": _interleave([fits[model][group].status for model, group, _ in rows]),
+            "sites": _interleave([site_counts[source.label_set] for source in sources]),
+            "status": _interleave([source.distances(fits).status for source in sources]),
         }
         for name in ("observed", "plugin", "imputation"):
-            values[name] = _interleave([getattr(fits[m][g], name)[index] for m, g, index in rows])
-        if options.bootstrap and intervals:
-            values |= self._intervals(groups, fits, np.isnan(values["plugin"]), caveats)
-        if options.bayes:
-            values |= self._posteriors(groups[0])
-            caveats += bayes.mixing_caveats(values)
-        columns: dict[str, Column] = {
-            name: Text(column, self._words[name]) if name in self._words else column
-            for name, column in values.items()
-        }
-        return Block(columns, work, caveats)
-
-    def _intervals(
-        self,
-        groups: list[Counts],
-        fits: Fits,
-        undefined: NDArray[np.bool],
-        caveats: Counter[CountedWarning],
-    ) -> dict[str, Floats]:
-        options, shape = self.options, (-1, self.options.bootstrap)
-        resample = partial(bootstrap.resample_counts, options.bootstrap, options.seed)
-        refits: Fits = {model: [] for model in fits}
-        for counts in groups:
-            parts = [[part.fit(model) for model in fits] for part in counts.resampled(resample)]
-            for model, own_parts in zip(fits, zip(*parts, strict=True), strict=True):
-                refits[model].append(Distances.joined(own_parts))
-        for model, own in refits.items():
-            affected = _any_has(Status.saturated, own).reshape(shape).any(axis=1)
-            caveat = CountedWarning(
-                "pair", f"with saturated replicates under {model}: those count as inf"
+            values[name] = _interleave(
+                [getattr(source.distances(fits), name)[source.label_index] for source in sources]
             )
-            caveats[caveat] = int((affected & ~_any_has(Status.saturated, fits[model])).sum())
+        return values
 
-        rows = []
-        for model, group, index in self._rows:
-            refit = refits[model][group]
-            # A label that saturation leaves undefined counts as inf too.
-            plugin = imputation = np.fmin(refit.plugin[index], np.inf).reshape(shape)
-            if not options.estimators_agree(model, self.input.groups[group][0][index]):
-                imputation = np.fmin(refit.imputation[index], np.inf).reshape(shape)
-            rows.append(bootstrap.intervals(plugin, imputation, options.level))
+    def _fit_replicates(self, counts: Sequence[Counts]) -> Fits:
+        """Like the fits of the pairs, but with each pair replaced by its replicates."""
+        options = self.options
+        resample = partial(bootstrap.resample_counts, options.bootstrap, options.seed)
+        refits: Fits = {model: [] for model in options.models}
+        for of_set in counts:
+            parts: dict[str, list[Distances]] = {model: [] for model in options.models}
+            for replicates in of_set.resampled(resample):
+                for model in options.models:
+                    parts[model].append(replicates.fit(model))
+            for model in options.models:
+                refits[model].append(Distances.joined(parts[model]))
+        return refits
+
+    def _interval_columns(self, refits: Fits, undefined: Booleans) -> dict[str, Floats]:
+        options = self.options
+
+        def by_pair(replicates: Floats) -> Floats:
+            """A value that saturation leaves undefined counts as inf too."""
+            return np.fmin(replicates, np.inf).reshape(-1, options.bootstrap)
+
+        of_rows = []
+        for source in self._row_sources:
+            refit = source.distances(refits)
+            plugin = imputation = by_pair(refit.plugin[source.label_index])
+            if not options.estimators_agree(source.measure):
+                imputation = by_pair(refit.imputation[source.label_index])
+            of_rows.append(bootstrap.intervals(plugin, imputation, options.level))
         return {
-            name: np.where(undefined, np.nan, _interleave([row[name] for row in rows]))
+            name: np.where(undefined, np.nan, _interleave([row[name] for row in of_rows]))
             for name in bootstrap.COLUMNS
         }
 
-    def _posteriors(self, classes: Counts) -> dict[str, Floats]:
+    def _posterior_columns(self, classes: Counts) -> dict[str, Floats]:
         assert isinstance(classes, ClassCounts)
-        options, sampling = self.options, self.options.sampling
-        shape = (classes.counts.shape[1], len(options.model), len(options.labels))
-        draws = np.full((len(bayes.KINDS), *shape, sampling.draws), np.nan)
-        for pair, model in np.ndindex(shape[:2]):
-            name, sites = options.model[model], classes.counts[:, pair].tolist()
-            if any(sites):
-                key = bayes.stream_key(options.seed, name, *sites)
-                found = kimura.posterior(name, sites, sampling.prior, sampling.schedule(), key)
-                draws[:, pair, model] = np.stack([found[x.whole or ""] for x in options.labels], 1)
-        plugin, sampled, imputation = draws.reshape(len(draws), -1, sampling.draws)
-        return bayes.summarise(plugin, sampled, imputation, options.chains, options.level)
+        options, settings = self.options, self.options.posterior
+        shape = (classes.counts.shape[1], len(options.models), len(options.labels))
+        draws = np.full((len(bayes.KINDS), *shape, settings.draws), np.nan)
+        for pair, counts in enumerate(classes.counts.T.tolist()):
+            if not any(counts):
+                continue
+            for model_number, model in enumerate(options.models):
+                key = bayes.stream_key(options.seed, model, *counts)
+                of_label = kimura.sample_posterior(
+                    model, counts, settings.prior, settings.mcmc(), key
+                )
+                for label_number, label in enumerate(options.labels):
+                    draws[:, pair, model_number, label_number] = of_label[label.built_in or ""]
+        by_row = draws.reshape(len(bayes.KINDS), -1, settings.draws)
+        return bayes.summarise(by_row, options.chains, options.level)
 
 
-def _any_has(status: Status, fits: Sequence[Distances]) -> NDArray[np.bool]:
-    found: NDArray[np.bool] = np.logical_or.reduce([fit.status == status.value for fit in fits])
+def _table_blocks(analysis: DistanceAnalysis, tile: Tile) -> list[Block]:
+    return [analysis.block(analysis.input.sites, tile, with_intervals=True)]
+
+
+def _blocks_without_intervals(analysis: DistanceAnalysis, tile: Tile) -> list[Block]:
+    return [analysis.block(analysis.input.sites, tile)]
+
+
+def _count_statuses(fits: Fits) -> dict[CountedWarning, int]:
+    of_any_model = next(iter(fits.values()))
+    counts = {_NO_OVERLAP: int(_has_status(Status.no_overlap, of_any_model).sum())}
+    for model, of_model in fits.items():
+        for status, text in _FIT_WARNINGS.items():
+            warning = CountedWarning("pair", text.format(model))
+            counts[warning] = int(_has_status(status, of_model).sum())
+    return counts
+
+
+def _count_saturated_replicates(
+    fits: Fits, refits: Fits, replicates: int
+) -> dict[CountedWarning, int]:
+    """The pairs that are not saturated themselves, but have a replicate that is."""
+    counts = {}
+    for model in fits:
+        saturated = _has_status(Status.saturated, fits[model])
+        affected = _has_status(Status.saturated, refits[model]).reshape(-1, replicates).any(axis=1)
+        text = f"with saturated replicates under {model}: those count as inf"
+        counts[CountedWarning("pair", text)] = int((affected & ~saturated).sum())
+    return counts
+
+
+def _has_status(status: Status, of_sets: Sequence[Distances]) -> Booleans:
+    """For each pair, whether it has this status in any label set."""
+    found: Booleans = np.logical_or.reduce([fit.status == status.value for fit in of_sets])
     return found
+
+
+# These three are NumPy's stack, repeat and tile, but much faster when each pair has one row.
 
 
 def _interleave(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:

@@ -1,117 +1,120 @@
-"""The alignments of a distance job, made ready for counting as its options ask."""
+"""The alignments of a distance analysis, read and made ready for counting."""
 
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from seqimpute.analyses.distance.options import DistanceOptions
 from seqimpute.analyses.options import check_one_pipe
 from seqimpute.core.arrays import Floats
 from seqimpute.errors import InputError, add_file_name, counted, quoted
-from seqimpute.models.substitution import codons, columns
+from seqimpute.models.substitution import columns
 from seqimpute.models.substitution.distances import CellCounts, ClassCounts, Counts, FitSettings
 from seqimpute.models.substitution.labels import Label
-from seqimpute.models.substitution.pairs import Pairs, Planes, Tile
+from seqimpute.models.substitution.pairs import BothSides, Pairs, Tile
 from seqimpute.readers.alignments.packing import Alignment
 from seqimpute.readers.alignments.read import read_alignment
 
-_MANY_STOPS = 0.005  # of the codons; about 0.04 are stops in a wrong frame
+_MANY_STOPS = 0.005  # of the codons; in a wrong reading frame, about 0.04 are stops
 
 
 class Sites(NamedTuple):
-    """The columns of the alignment, or a replicate of them. Lists have both sides, or are empty."""
+    """The columns of the alignment, or of a bootstrap replicate of it."""
 
     pairs: Pairs
-    ambiguous: Sequence[Planes]
-    codons: Sequence[NDArray[np.uint8]]
+    ambiguous: BothSides | None  # the ambiguity codes, if they are imputed
+    codons: BothSides | None  # if there are codon labels
+
+
+class LabelSet(NamedTuple):
+    """Labels that are estimated from the same counts: those on bases, or those on codons."""
+
+    labels: Sequence[Label]
+    settings: FitSettings | None  # None if the distances are in closed form
 
 
 class DistanceInput:
-    """`groups` has the labels on bases, then those on codons, each with any engine it needs."""
+    """Pairs are between `first` and `second`, which are one alignment unless there is `against`."""
 
-    def __init__(
-        self, data: Any, against: Any, input_format: str | None, options: DistanceOptions
-    ) -> None:
+    def __init__(self, data: Any, against: Any, options: DistanceOptions) -> None:
         self._options = options
-        self.first, self.second = _read(data, against, input_format, options.ambiguous == "impute")
-        self._alignments = [self.first] if self.first is self.second else [self.first, self.second]
-        on_bases = [label for label in options.labels if not label.on_codons]
-        on_codons = [label for label in options.labels if label.on_codons]
+        self.first, self.second = _read(data, against, options)
+        self._alignments = [self.first] if against is None else [self.first, self.second]
 
-        positions = options.positions or (1, 2, 3)
+        positions = options.codon_positions or (1, 2, 3)
         self._used = columns.at_positions(self.first.planes, self.first.length, positions)
-        if options.positions:
-            self._keep(self._used)
-        # As in ape, frequencies are those before any column is dropped for its gaps.
-        base_counts = (
-            np.zeros((3, 4)) if options.by_classes and not on_codons else self._base_counts()
-        )
+        if options.codon_positions:
+            self._keep_columns(self._used)
+        # As in ape, the base frequencies are those before any column is dropped for its gaps.
+        base_counts = np.zeros((3, 4))
+        if options.has_codon_labels or not options.in_closed_form:
+            for alignment in self._alignments:
+                base_counts += columns.count_bases(alignment.planes, alignment.length)
         if options.gaps == "complete":
-            self._keep(columns.complete([(a.planes, a.ambiguous) for a in self._alignments]))
+            masks = [columns.complete(each.planes, each.ambiguous) for each in self._alignments]
+            self._keep_columns(np.bitwise_and.reduce(masks))
 
-        self.groups: list[tuple[Sequence[Label], FitSettings | None]] = []
-        if on_bases:
-            engine = FitSettings(on_bases, _shares(base_counts.sum(axis=0)), options.gamma)
-            self.groups.append((on_bases, None if options.by_classes else engine))
-        unpacked = []
-        if on_codons:
-            code = codons.amino_acids(options.genetic_code)
-            unpacked = self._codons(code)
-            self.groups.append(
-                (on_codons, FitSettings(on_codons, _shares(base_counts), options.gamma, code))
-            )
-        codes = [a.ambiguous for a in (self.first, self.second) if a.ambiguous is not None]
-        self.sites = Sites(Pairs(self.first.planes, self.second.planes), codes, unpacked)
-
-    def count(self, sites: Sites, tile: Tile) -> list[Counts]:
-        """For each of the `groups`."""
-        found: list[Counts] = []
-        for labels, engine in self.groups:
-            if engine is None:
-                found.append(ClassCounts(labels, sites.pairs.count_classes(tile)))
-            elif engine.amino_acids:
-                found.append(CellCounts(engine, *sites.pairs.count_codons(tile, *sites.codons)))
-            else:
-                found.append(CellCounts(engine, *sites.pairs.count_bases(tile, sites.ambiguous)))
-        return found
-
-    def resampled(self, stream: "np.random.Generator") -> Sites:
-        """The same columns, or codons, drawn for every sequence. Not for `against`."""
-        pairs, ambiguous, unpacked = self.sites
-        if not self.groups[0][0][0].on_codons:
-            used = columns.numbers(self._used)
-            drawn = (
-                used[stream.integers(len(used), size=len(used))] if len(used) else np.zeros(1, int)
-            )
-            planes = columns.take(pairs.first, drawn)
-            pairs = Pairs(planes, planes)
-            ambiguous = [columns.take(own, drawn) for own in ambiguous[:1]] * 2
-        if unpacked:
-            length = unpacked[0].shape[1]
-            unpacked = [
-                np.ascontiguousarray(unpacked[0][:, stream.integers(length, size=length)])
-            ] * 2
-        return Sites(pairs, ambiguous, unpacked)
+        self.label_sets = _label_sets(options, base_counts)
+        ambiguous = None
+        if self.first.ambiguous is not None and self.second.ambiguous is not None:
+            ambiguous = BothSides(self.first.ambiguous, self.second.ambiguous)
+        codons = self._codons() if options.has_codon_labels else None
+        self.sites = Sites(Pairs(self.first.planes, self.second.planes), ambiguous, codons)
 
     @property
     def against_names(self) -> Sequence[str] | None:
         return None if self.first is self.second else self.second.names
 
-    def describe(self) -> tuple[str, str]:
-        first, second = self.first, self.second
-        source, sequences = first.source, counted(len(first.names), "sequence")
-        if second is not first:
-            source += f" against {second.source}"
-            sequences += f" against {len(second.names):,}"
-        size = counted(first.length, "column")
-        if (used := int(np.bitwise_count(self._used).sum())) < first.length:
-            size += f" ({used:,} used)"
-        return source, f"{sequences}, {size}, {counted(len(self.sites.pairs), 'pair')}"
+    @property
+    def source(self) -> str:
+        """The names of the files, for a title."""
+        return " against ".join(alignment.source for alignment in self._alignments)
 
-    def _keep(self, mask: columns.Mask) -> None:
+    def describe_size(self) -> str:
+        sequences = counted(len(self.first.names), "sequence")
+        if self.against_names is not None:
+            sequences += f" against {len(self.against_names):,}"
+        length = counted(self.first.length, "column")
+        used = int(np.bitwise_count(self._used).sum())
+        if used < self.first.length:
+            length += f" ({used:,} used)"
+        return f"{sequences}, {length}, {counted(len(self.sites.pairs), 'pair')}"
+
+    def count(self, sites: Sites, tile: Tile) -> list[Counts]:
+        """The counts of the tile's pairs, for each of the `label_sets`."""
+        counts: list[Counts] = []
+        for labels, settings in self.label_sets:
+            if settings is None:
+                counts.append(ClassCounts(labels, sites.pairs.count_classes(tile)))
+            elif settings.amino_acids:
+                assert sites.codons is not None
+                counts.append(CellCounts(settings, sites.pairs.count_codons(tile, sites.codons)))
+            else:
+                counts.append(CellCounts(settings, sites.pairs.count_bases(tile, sites.ambiguous)))
+        return counts
+
+    def resampled(self, stream: "np.random.Generator") -> Sites:
+        """A bootstrap replicate of the columns, or of the codons. It is not for `against`."""
+        pairs, ambiguous, codons = self.sites
+        if not all(label.on_codons for label in self._options.labels):
+            used = columns.numbers(self._used)
+            drawn = np.zeros(1, int)  # without a used column, any one will do: it is all missing
+            if len(used):
+                drawn = used[stream.integers(len(used), size=len(used))]
+            planes = columns.take(pairs.first, drawn)
+            pairs = Pairs(planes, planes)
+            if ambiguous is not None:
+                codes = columns.take(ambiguous.first, drawn)
+                ambiguous = BothSides(codes, codes)
+        if codons is not None:
+            length = codons.first.shape[1]
+            taken = np.ascontiguousarray(codons.first[:, stream.integers(length, size=length)])
+            codons = BothSides(taken, taken)
+        return Sites(pairs, ambiguous, codons)
+
+    def _keep_columns(self, mask: columns.Mask) -> None:
         for alignment in self._alignments:
             columns.keep(mask, alignment.planes, alignment.ambiguous)
         self._used = mask
@@ -119,50 +122,60 @@ class DistanceInput:
             cause = "no column has a base in every sequence"
             raise add_file_name(InputError(cause, "Use --gaps pairwise"), self.first.source)
 
-    def _base_counts(self) -> Floats:
-        found = (columns.count_bases(a.planes, a.length) for a in self._alignments)
-        return sum(found, np.zeros((3, 4)))
-
-    def _codons(self, code: str) -> list[NDArray[np.uint8]]:
+    def _codons(self) -> BothSides:
         table, length = self._options.genetic_code, self.first.length
         if length % 3:
-            fault = InputError(
+            error = InputError(
                 f"codon labels need whole codons, but {length:,} columns are not a multiple of 3",
                 "Trim the alignment to its reading frame",
             )
-            raise add_file_name(fault, self.first.source)
-        unpacked = [
-            codons.unpack_codons(alignment.planes, length) for alignment in self._alignments
-        ]
-        for alignment, own in zip(self._alignments, unpacked, strict=True):
-            stops = codons.leave_out_stops(own, code)
-            if stops > max(1, _MANY_STOPS * int((own < codons.LEFT_OUT).sum())):
+            raise add_file_name(error, self.first.source)
+        unpacked = []
+        for alignment in self._alignments:
+            codons = columns.unpack_codons(alignment.planes, length)
+            stops = columns.leave_out_stops(codons, columns.amino_acids(table))
+            if stops > max(1, _MANY_STOPS * int((codons < columns.MISSING_CODON).sum())):
                 warnings.warn(
                     f"{alignment.source} has {stops:,} stop codons inside its sequences, under "
                     f"genetic code {table}: left out. Check the reading frame and --genetic-code",
                     stacklevel=1,
                 )
-        return [unpacked[0], unpacked[-1]]
+            unpacked.append(codons)
+        return BothSides(unpacked[0], unpacked[-1])
 
 
-def _shares(counts: Floats) -> Floats:
-    """Along the last axis; equal where there is nothing to count."""
+def _label_sets(options: DistanceOptions, base_counts: Floats) -> list[LabelSet]:
+    """`base_counts` is shaped (codon position, base)."""
+    on_bases = [label for label in options.labels if not label.on_codons]
+    on_codons = [label for label in options.labels if label.on_codons]
+    sets = []
+    if on_bases:
+        settings = FitSettings(on_bases, _frequencies(base_counts.sum(axis=0)), options.gamma)
+        sets.append(LabelSet(on_bases, None if options.in_closed_form else settings))
+    if on_codons:
+        code = columns.amino_acids(options.genetic_code)
+        settings = FitSettings(on_codons, _frequencies(base_counts), options.gamma, code)
+        sets.append(LabelSet(on_codons, settings))
+    return sets
+
+
+def _frequencies(counts: Floats) -> Floats:
+    """Along the last axis. They are equal where there is nothing to count."""
     counts = np.where(counts.any(axis=-1, keepdims=True), counts, 1)
-    shares: Floats = counts / counts.sum(axis=-1, keepdims=True)
-    return shares
+    frequencies: Floats = counts / counts.sum(axis=-1, keepdims=True)
+    return frequencies
 
 
-def _read(
-    data: Any, against: Any, input_format: str | None, ambiguous: bool
-) -> tuple[Alignment, Alignment]:
+def _read(data: Any, against: Any, options: DistanceOptions) -> tuple[Alignment, Alignment]:
     check_one_pipe([data, against])
-    first = read_alignment(data, input_format, keep_ambiguous=ambiguous)
+    keep_ambiguous = options.ambiguous == "impute"
+    first = read_alignment(data, options.input_format, keep_ambiguous=keep_ambiguous)
     if against is None:
         if len(first.names) < 2:
             cause = f"there is only one sequence, {quoted(first.names[0])}"
             raise add_file_name(InputError(cause, "A distance needs two"), first.source)
         return first, first
-    second = read_alignment(against, input_format, "against", ambiguous)
+    second = read_alignment(against, options.input_format, "against", keep_ambiguous)
     if second.length != first.length:
         cause = (
             f"it has {counted(second.length, 'column')}, but {first.source} has {first.length:,}"

@@ -10,14 +10,15 @@ from seqimpute.errors import InputError
 from seqimpute.parallel.machine import usable_memory
 
 
-def check_room(
+def check_memory(
     rows: int,
     columns: int,
     copies: float = 1,
     remedy: str = "Write the table instead, which streams; --max-distance keeps it short",
 ) -> None:
-    """Before any work on a matrix."""
-    if (needed := 8 * copies * rows * columns) > (usable := usable_memory()):
+    """Refuse a matrix that would not fit in memory, before any work is done on it."""
+    needed, usable = 8 * copies * rows * columns, usable_memory()
+    if needed > usable:
         raise InputError(
             f"a {rows:,} x {columns:,} matrix needs {needed / 1e9:,.1f} GB, "
             f"but this process can have {usable / 1e9:,.1f} GB",
@@ -41,9 +42,9 @@ def gather_matrix(
     if against_names is None:
         np.fill_diagonal(values, 0)
     for block in blocks:
-        first, second = (
-            block.text(seq).codes[rows].astype(np.intp) for seq in list(block.columns)[:2]
-        )
+        first_column, second_column, *_ = block.columns  # of sequences, or of groups
+        first = block.text(first_column).codes[rows].astype(np.intp)
+        second = block.text(second_column).codes[rows].astype(np.intp)
         distances = block.numbers(estimator)[rows]
         values.ravel()[first * len(columns) + second] = distances
         if against_names is None:

@@ -1,1 +1,1 @@
-"""`genotypes`: batches of sites, their fits, and three tables of those."""
+"""`genotypes`: allele and genotype frequencies at each site, and their means over sites."""

@@ -7,25 +7,33 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqimpute.analyses.genotypes import columns
-from seqimpute.analyses.genotypes import info as genotype_info
-from seqimpute.analyses.genotypes.batches import Batch, Batcher
-from seqimpute.analyses.genotypes.columns import FittedSites
-from seqimpute.analyses.genotypes.digest import GenotypeDigest
+from seqimpute.analyses.genotypes import columns, vcf_tags
+from seqimpute.analyses.genotypes.batches import Batch, Batcher, Share
 from seqimpute.analyses.genotypes.fit import SiteFitter
+from seqimpute.analyses.genotypes.means import SUMMARY_COLUMNS, SiteMeans
 from seqimpute.analyses.genotypes.options import GenotypeOptions
-from seqimpute.analyses.genotypes.story import GenotypeStory
-from seqimpute.analyses.genotypes.summary import SUMMARY_COLUMNS, SiteTally
+from seqimpute.analyses.genotypes.report import GenotypeReportBuilder, GenotypeSummaryBuilder
 from seqimpute.analyses.options import check_one_pipe
 from seqimpute.analyses.selection import renamed
-from seqimpute.core.table import Block, Column, CountedWarning, InfoTag, Table, Text, Vocabulary
+from seqimpute.core.table import (
+    Block,
+    Column,
+    CountedWarning,
+    InfoTag,
+    Job,
+    Provenance,
+    Table,
+    Text,
+    Vocabulary,
+    Work,
+)
 from seqimpute.errors import OptionError
 from seqimpute.inference import bayes
-from seqimpute.parallel.runner import Start
+from seqimpute.parallel.runner import Runner, TablePass
 from seqimpute.readers.genotypes.read import open_genotypes
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.genotypes.sites import SiteFile
@@ -34,10 +42,19 @@ _HEAVY_PRIOR = CountedWarning(
     "population", "whose heterozygosity the prior inflates: try a smaller --prior"
 )
 
+# Fits a batch of sites, and lays it out as the rows of one kind of table
+BlockMaker = Callable[[SiteFitter, Batch], Block]
+
+
+class AnnotatedVcf(NamedTuple):
+    table: Table  # the input's records, and a column for each tag
+    header: list[str]  # the input's
+    tags: list[InfoTag]
+
 
 @contextmanager
 def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["GenotypeAnalysis"]:
-    """The input is open within the block, and can be run through once."""
+    """The input is open within the `with` block, and can be read through once."""
     check_one_pipe([data, *options.files()])
     request = options.request()
     with open_genotypes(data, options.input_format, request) as file:
@@ -58,84 +75,115 @@ def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["Genotype
 
 class GenotypeAnalysis:
     def __init__(self, file: SiteFile, regions: Regions | None, options: GenotypeOptions) -> None:
-        self._file, self._options = file, options
-        self._fitter = SiteFitter(file, options)
-        self._batcher = Batcher(self._fitter, regions)
+        self._file = file
+        self._options = options
+        self._batcher = Batcher(SiteFitter(file, options), regions)
+        self._sizes = self._batcher.fitter.sizes
+        self._provenance = Provenance("genotypes", options.recorded(), options.seed)
 
-    def table(self, start: Start, for_view: bool = False) -> Table:
-        """The table asked for. `start` runs the pass over all sites that a summary needs first."""
-        kind, extra = self._options.table, self._options.interval_columns
-        if kind == "genotypes":
-            return self._table(columns.GENOTYPE_COLUMNS + extra, columns.by_genotype, for_view)
-        if kind == "sites":
-            return self._table(columns.SITE_COLUMNS + extra, columns.by_site, test=True)
+    def table(self, runner: Runner, with_summary: bool = False) -> Table:
+        """The table that the options ask for.
 
-        sites = self._table(["pos"], lambda fitted: {"pos": fitted.heads["pos"]}, test=True)
-        run, tally = start(sites), SiteTally(self._fitter.sizes, self._options)
-        caveats: Counter[CountedWarning] = Counter()
-        story = GenotypeStory(self._fitter.sizes, self._options)
-        for block in run.blocks():
-            tally.add(block.details)
-            story.add(block)
-            caveats += block.caveats
-        summary = tally.summary()
-        if self._options.bayes:
-            posterior, fitted = (np.asarray(summary[c]) for c in ("bayes_plugin", "het_plugin"))
-            caveats[_HEAVY_PRIOR] = int((posterior > 1.2 * fitted).sum())
-        return sites.holding(
-            [Block(summary, caveats=caveats + bayes.mixing_caveats(summary))],
-            columns=SUMMARY_COLUMNS + extra,
-            story=partial(deepcopy, story),
-            digest=partial(
-                GenotypeDigest, self._file.name, self._fitter.sizes, self._options, tally
-            ),
-        )
+        A summary or a report needs f at each site. The table of genotypes does not, so it is only
+        fitted there if `with_summary` says that one will be made.
+        """
+        intervals = self._options.interval_columns
+        if self._options.table == "genotypes":
+            make_block = partial(_table_block, columns.by_genotype, with_summary)
+            return self._table_of_sites(columns.GENOTYPE_COLUMNS + intervals, make_block, runner)
+        if self._options.table == "sites":
+            make_block = partial(_table_block, columns.by_site, True)
+            return self._table_of_sites(columns.SITE_COLUMNS + intervals, make_block, runner)
+        return self._table_of_means(runner)
 
-    def annotation(self) -> tuple[Table, list[str], list[InfoTag]]:
-        """A table of the input's records and their new INFO, the input's header, and the tags."""
-        if not (text := self._file.vcf):
+    def annotated_vcf(self, runner: Runner) -> AnnotatedVcf:
+        if not self._file.vcf:
             raise OptionError("the vcf format adds to the input's records, so it needs VCF or BCF")
-        fitter = self._fitter
-        tags = genotype_info.tags(list(fitter.sizes), self._options)
+        tags = vcf_tags.declare(list(self._sizes), self._options)
+        names = [tag.name for tag in tags]
+        table = self._table_of_sites(["record", *names], partial(_vcf_block, names), runner)
+        return AnnotatedVcf(table, self._file.vcf.header(), tags)
 
-        def block(batch: Batch) -> Block:
-            sites, fitted, caveats = fitter.fit(batch.sites, test=True)
-            records = Text(np.arange(len(sites), dtype=np.int32), Vocabulary(text.records(sites)))
-            rows = columns.by_genotype(fitted)
-            values = zip(
-                (tag.name for tag in tags), genotype_info.values(fitted, rows), strict=True
-            )
-            caveats += bayes.mixing_caveats(rows)
-            return Block(
-                {"record": records, **dict(values)}, batch.work, caveats, fitted, batch.doubts
-            )
-
-        table = self._table(["record", *(tag.name for tag in tags)], columns.by_site, test=True)
-        return replace(table, compute=block), text.header(), tags
-
-    def _table(
-        self, names: Sequence[str], layout: Callable[[FittedSites], dict[str, Column]], test: bool
+    def _table_of_sites(
+        self, names: Sequence[str], make_block: BlockMaker, runner: Runner
     ) -> Table:
-        fitter = self._fitter
-
-        def block(batch: Batch) -> Block:
-            _, fitted, caveats = fitter.fit(batch.sites, test)
-            laid_out = layout(fitted)
-            caveats += bayes.mixing_caveats(laid_out)
-            return Block(laid_out, batch.work, caveats, fitted, batch.doubts)
-
-        source = self._file.source
         return Table(
-            command="genotypes",
-            options=self._options.for_the_record(),
-            seed=self._options.seed,
             columns=names,
-            tasks=self._batcher.of_stream(self._file),
-            compute=block,
-            work=source.size if source else None,
-            unit="byte" if source else "site",
-            digest=partial(GenotypeDigest, self._file.name, self._fitter.sizes, self._options),
-            story=partial(GenotypeStory, fitter.sizes, self._options),
-            shared=(self._batcher, fitter, fitter.options),
-            in_parts=partial(self._batcher.in_parts, self._file),
+            rows=self._job(make_block, runner),
+            provenance=self._provenance,
+            new_summary_builder=partial(
+                GenotypeSummaryBuilder, self._file.name, self._sizes, self._options
+            ),
+            new_report_builder=partial(GenotypeReportBuilder, self._sizes, self._options),
         )
+
+    def _table_of_means(self, runner: Runner) -> Table:
+        options = self._options
+        means = SiteMeans(self._sizes, options)
+        report_builder = GenotypeReportBuilder(self._sizes, options)
+        warning_counts: Counter[CountedWarning] = Counter()
+        job = self._job(partial(_table_block, _no_columns, True), runner)
+        for block in TablePass(job, runner).blocks():
+            means.add(block.details)
+            report_builder.add(block)
+            warning_counts += block.warning_counts
+
+        found = means.columns()
+        if options.bayes:
+            inflated = np.asarray(found["bayes_plugin"]) > 1.2 * np.asarray(found["het_plugin"])
+            warning_counts[_HEAVY_PRIOR] = int(inflated.sum())
+        return Table(
+            columns=SUMMARY_COLUMNS + options.interval_columns,
+            rows=[Block(found, warning_counts=warning_counts + bayes.mixing_warnings(found))],
+            provenance=self._provenance,
+            new_summary_builder=partial(
+                GenotypeSummaryBuilder, self._file.name, self._sizes, options, means
+            ),
+            new_report_builder=partial(deepcopy, report_builder),
+        )
+
+    def _job(self, make_block: BlockMaker, runner: Runner) -> Job:
+        """A cluster's workers read an indexed file themselves. Any other is read here."""
+        source, batcher = self._file.source, self._batcher
+        work = Work(source.size, "byte") if source else Work(None, "site")
+        shares = batcher.shares(self._file) if runner.on_cluster else None
+        if shares is not None:
+            return Job(partial(_blocks_of_share, make_block), batcher, shares, work)
+        batches = batcher.of_stream(self._file)
+        return Job(partial(_blocks_of_batch, make_block), batcher, batches, work)
+
+
+def _blocks_of_batch(make_block: BlockMaker, batcher: Batcher, batch: Batch) -> Iterator[Block]:
+    yield make_block(batcher.fitter, batch)
+
+
+def _blocks_of_share(make_block: BlockMaker, batcher: Batcher, share: Share) -> Iterator[Block]:
+    for batch in batcher.of_share(share):
+        yield make_block(batcher.fitter, batch)
+
+
+def _no_columns(fitted: columns.FittedSites) -> dict[str, Column]:
+    return {}
+
+
+def _table_block(
+    lay_out: Callable[[columns.FittedSites], dict[str, Column]],
+    test: bool,
+    fitter: SiteFitter,
+    batch: Batch,
+) -> Block:
+    fit = fitter.fit(batch.sites, test)
+    found = lay_out(fit.fitted)
+    warning_counts = fit.warning_counts + bayes.mixing_warnings(found)
+    return Block(found, batch.work, warning_counts, fit.fitted, batch.input_warnings)
+
+
+def _vcf_block(tag_names: Sequence[str], fitter: SiteFitter, batch: Batch) -> Block:
+    assert fitter.file.vcf
+    fit = fitter.fit(batch.sites, test=True)
+    by_genotype = columns.by_genotype(fit.fitted)
+    records = Vocabulary(fitter.file.vcf.records(fit.sites))
+    found: dict[str, Column] = {"record": Text(np.arange(len(fit.sites), dtype=np.int32), records)}
+    found.update(zip(tag_names, vcf_tags.values(fit.fitted, by_genotype), strict=True))
+    warning_counts = fit.warning_counts + bayes.mixing_warnings(by_genotype)
+    return Block(found, batch.work, warning_counts, fit.fitted, batch.input_warnings)

@@ -1,4 +1,8 @@
-"""Dealing a file's sites into batches: as they stream by, or where a worker reads its own share."""
+"""Dividing a file's sites into batches, each of which is fitted as one task.
+
+Usually the file is read in one process, as a stream. On a cluster, a file with an index is first
+divided into *shares*, and each worker reads the batches of its own share.
+"""
 
 import math
 import warnings
@@ -8,7 +12,6 @@ from functools import partial
 from typing import NamedTuple
 
 from seqimpute.analyses.genotypes.fit import SiteFitter
-from seqimpute.core.table import Parts
 from seqimpute.errors import InputError
 from seqimpute.readers.genotypes import indexed
 from seqimpute.readers.genotypes.index import Index, Span
@@ -19,19 +22,26 @@ from seqimpute.readers.source import Source
 # A batch ends at whichever comes first: this much input, or this many estimates.
 BATCH_BYTES = 1 << 22
 _BATCH_ESTIMATES = 1 << 15
-# Likewise a worker's share, whose bytes are compressed.
+# The same for a share, whose bytes are compressed
 SHARE_BYTES = 1 << 21
 _SHARE_ESTIMATES = 1 << 17
 
 
 class Batch(NamedTuple):
     sites: list[Site]
-    work: int  # bytes of the file
-    doubts: Sequence[str] = ()
+    work: int  # the bytes of the file that were read for it; without a file, the sites
+    input_warnings: Sequence[str] = ()
+
+
+class Share(NamedTuple):
+    file: indexed.IndexedFile
+    spans: list[Span]
 
 
 @dataclass(frozen=True)
 class Batcher:
+    """It also applies the filters on sites that need no fit: regions, and FILTER."""
+
     fitter: SiteFitter
     regions: Regions | None
 
@@ -43,58 +53,66 @@ class Batcher:
         elif not contigs:
             warnings.warn(f"{file.name} has no site left to read", stacklevel=1)
 
-    def in_parts(self, file: SiteFile) -> Parts | None:
-        """Shares of an indexed file, which give the same sites as its stream."""
+    def shares(self, file: SiteFile) -> Iterator[Share] | None:
+        """Together they have the same sites as the stream. None without a usable index."""
         try:
             found = indexed.open_indexed(file)
-        except InputError as error:  # a local run would not have needed it
+        except InputError as error:  # a local run would not have needed the index
             warnings.warn(f"{error}. It was not used", stacklevel=1)
             return None
         if not found:
             return None
         reader, index = found
-        if not (spans := index.spans(self.regions)):
+        spans = index.spans(self.regions)
+        if not spans:
             return None
         if self.regions:
             self.regions.warn_of_unused(partial(self._has_site, reader, index))
         else:
             spans = indexed.whole_file(spans, reader.size)
-        estimates = 3 * self.fitter.fits_a_site * max(1, index.records)
+        estimates = 3 * self.fitter.fits_per_site * max(1, index.records)  # of three genotypes
         size = min(SHARE_BYTES, reader.size * _SHARE_ESTIMATES // estimates)
-        return Parts(indexed.shares(spans, size), partial(self._of_share, reader))
+        return (Share(reader, share) for share in indexed.shares(spans, size))
+
+    def of_share(self, share: Share) -> Iterator[Batch]:
+        """This runs on a worker, so warnings about the input travel back with the batches."""
+        messages: list[str] = []
+        sites, source = share.file.read(share.spans, messages.append)
+        for batch in self._batches(sites, source, set()):
+            yield batch._replace(input_warnings=messages.copy())
+            messages.clear()
 
     def _has_site(self, reader: indexed.IndexedFile, index: Index, contig: str) -> bool:
-        sites, _ = reader.read(index.spans(self.regions, [contig]), lambda doubt: None)
-        return any(map(self._is_within, sites))
+        sites, _ = reader.read(index.spans(self.regions, [contig]), lambda message: None)
+        return any(map(self._in_regions, sites))
 
-    def _of_share(self, reader: indexed.IndexedFile, spans: list[Span]) -> Iterator[Batch]:
-        doubts: list[str] = []
-        for batch in self._batches(*reader.read(spans, doubts.append), set()):
-            yield batch._replace(doubts=doubts.copy())
-            doubts.clear()
-
-    def _is_within(self, site: Site) -> bool:
+    def _in_regions(self, site: Site) -> bool:
         return not self.regions or self.regions.overlap(site.chrom, site.pos, site.last)
 
     def _batches(
         self, stream: Iterable[Site], source: Source | None, contigs: set[str]
     ) -> Iterator[Batch]:
-        """There is always one at least, so that a result without rows has its columns."""
-        fits, pass_only = self.fitter.fits_a_site, self.fitter.options.pass_only
+        """There is always at least one, so that a result without rows still has its columns.
+
+        The contig of each site in the regions is added to `contigs`.
+        """
+        fits, pass_only = self.fitter.fits_per_site, self.fitter.options.pass_only
         sites: list[Site] = []
-        size = estimates = done = count = ploidy = 0
-        for count, site in enumerate(stream, 1):
-            *_, length, alleles = site.record
-            size += length
-            if self._is_within(site):
+        size = estimates = ploidy = 0  # of the batch so far
+        sites_read = work_done = 0
+        for sites_read, site in enumerate(stream, 1):
+            size += site.record.end
+            if self._in_regions(site):
                 contigs.add(site.chrom)
                 if site.passed or not pass_only:
-                    if not sites:  # one site stands for the ploidy of its batch
+                    if not sites:  # the first site stands for the ploidy of its batch
                         ploidy = self.fitter.scan([site]).highest_ploidy
                     sites.append(site)
-                    estimates += fits * math.comb(alleles + ploidy - 1, ploidy)
+                    estimates += fits * math.comb(site.record.alleles + ploidy - 1, ploidy)
             if size >= BATCH_BYTES or estimates >= _BATCH_ESTIMATES:
-                position = source.position if source else count
-                yield Batch(sites, position - done)
-                sites, size, estimates, done = [], 0, 0, position
-        yield Batch(sites, (source.position if source else count) - done)
+                position = source.position if source else sites_read
+                yield Batch(sites, position - work_done)
+                sites, work_done = [], position
+                size = estimates = 0
+        position = source.position if source else sites_read
+        yield Batch(sites, position - work_done)

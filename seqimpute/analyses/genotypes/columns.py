@@ -8,17 +8,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqimpute.analyses.options import Uncertainty
+from seqimpute.analyses.options import UncertaintyOptions
 from seqimpute.core.arrays import Floats, Integers
 from seqimpute.core.table import Column, Lists, Text, Vocabulary
 from seqimpute.inference import bayes, bootstrap
-from seqimpute.models.genotypes.hardy_weinberg import Estimates, genotypes, lrt_p_values
+from seqimpute.models.genotypes.hardy_weinberg import SiteEstimates, genotypes, lrt_p_values
 from seqimpute.readers.genotypes.sites import Site
 
-_HEAD = ("chrom", "pos", "id", "ref", "alt", "population")
-GENOTYPE_COLUMNS = (*_HEAD, "genotype", "n", "called", "plugin", "imputation", "status")
+_SITE = ("chrom", "pos", "id", "ref", "alt", "population")
+GENOTYPE_COLUMNS = (*_SITE, "genotype", "n", "called", "plugin", "imputation", "status")
 SITE_COLUMNS = (
-    *_HEAD, "n", "n_missing", "alt_freq", "het_called", "het_plugin", "het_imputation",
+    *_SITE, "n", "n_missing", "alt_freq", "het_called", "het_plugin", "het_imputation",
     "f", "hwe_lrt", "hwe_p", "hwe_exact_p", "status",
 )  # fmt: skip
 
@@ -31,6 +31,7 @@ class Status(enum.IntEnum):
     no_data = 4
 
 
+_PLOIDY_LIMIT = 1024  # above any ploidy that the readers accept
 _STATUSES = Vocabulary([status.name for status in Status])
 
 
@@ -44,71 +45,74 @@ def statuses(size: int, **conditions: Any) -> Text:
 
 @dataclass(frozen=True)
 class FittedSites:
-    """Holds nothing of the input's sample columns."""
+    """The estimates of a batch of sites, without the likelihoods that they were made from."""
 
-    heads: dict[str, Any]  # the first columns, for each site
-    alleles: Integers  # of each site
+    site_columns: dict[str, Any]  # chrom, pos, id, ref and alt
+    alleles: Integers  # how many each site has
     populations: Vocabulary
-    estimates: Estimates
-    options: Uncertainty
+    estimates: SiteEstimates
+    options: UncertaintyOptions
 
     @classmethod
     def of(
         cls,
         sites: Sequence[Site],
         populations: Vocabulary,
-        estimates: Estimates,
-        options: Uncertainty,
+        estimates: SiteEstimates,
+        options: UncertaintyOptions,
     ) -> Self:
-        chrom, pos, identifier, ref, alt, *_ = zip(*sites, strict=True) if sites else [()] * 5
-        texts = {"chrom": chrom, "id": identifier, "ref": ref, "alt": alt}
-        heads = {name: Text.of(words) for name, words in texts.items()}
+        site_columns = {
+            "chrom": Text.of([site.chrom for site in sites]),
+            "pos": np.array([site.pos for site in sites], np.int64),
+            "id": Text.of([site.id for site in sites]),
+            "ref": Text.of([site.ref for site in sites]),
+            "alt": Text.of([site.alt for site in sites]),
+        }
         alleles = np.array([site.record.alleles for site in sites], np.int64)
-        positions = np.array(pos, np.int64)
-        return cls({**heads, "pos": positions}, alleles, populations, estimates, options)
+        return cls(site_columns, alleles, populations, estimates, options)
 
-    def head_columns(self, groups: Integers) -> dict[str, Column]:
+    def first_columns(self, groups: Integers) -> dict[str, Column]:
+        """The columns that name each row, given its group: a site in a population."""
         sites, populations = np.divmod(groups, len(self.populations.words))
-        columns = {name: column[sites] for name, column in self.heads.items()}
+        columns = {name: column[sites] for name, column in self.site_columns.items()}
         return columns | {"population": Text(populations.astype(np.int32), self.populations)}
 
 
-def intervals(
-    plugin: Floats, imputation: Floats, posterior: Floats, n: Integers, options: Uncertainty
+def interval_columns(
+    plugin: Floats, imputation: Floats, posterior: Floats, n: Integers, options: UncertaintyOptions
 ) -> dict[str, Floats]:
-    """The columns that the options add. One individual gives the bootstrap nothing to vary."""
+    """The columns that the options add. A single individual can't be resampled, and gets NaN."""
     found = bootstrap.intervals_after_first(plugin, imputation, options.level)
     found = {name: np.where(n > 1, column, np.nan) for name, column in found.items()}
     if options.bayes:
-        found |= bayes.summarise(
-            posterior[0], posterior[1], posterior[2], options.chains, options.level
-        )
+        found |= bayes.summarise(posterior, options.chains, options.level)
     return found
 
 
 def by_genotype(fitted: FittedSites) -> dict[str, Column]:
     fit = fitted.estimates
-    groups, n = fit.stratum_group.repeat(fit.stratum_size), fit.stratum_n.repeat(fit.stratum_size)
+    groups = fit.stratum_group.repeat(fit.stratum_size)
+    n = fit.stratum_n.repeat(fit.stratum_size)
     return {
-        **fitted.head_columns(groups),
+        **fitted.first_columns(groups),
         "genotype": _genotype_names(fitted),
         "n": n,
         "called": fit.called,
         "plugin": fit.plugin[:, 0].copy(),
         "imputation": fit.imputation[:, 0].copy(),
         "status": statuses(len(n), not_converged=fit.converged[groups] == 0, no_data=n == 0),
-        **intervals(fit.plugin, fit.imputation, fit.posterior, n, fitted.options),
+        **interval_columns(fit.plugin, fit.imputation, fit.posterior, n, fitted.options),
     }
 
 
 def by_site(fitted: FittedSites, with_intervals: bool = True) -> dict[str, Column]:
     fit = fitted.estimates
     alleles = fitted.alleles.repeat(len(fitted.populations.words))
-    starts = alleles.cumsum() - alleles
+    starts = alleles.cumsum() - alleles  # of each group's frequencies, where REF's comes first
     present = np.add.reduceat(fit.frequencies > 0, starts) if len(starts) else starts
     f = np.where(present == 1, np.nan, fit.f)
-    return {
-        **fitted.head_columns(np.arange(len(alleles))),
+    columns: dict[str, Column] = {
+        **fitted.first_columns(np.arange(len(alleles))),
         "n": fit.n,
         "n_missing": fit.n_missing,
         "alt_freq": Lists(np.delete(fit.frequencies, starts), alleles - 1),
@@ -126,23 +130,24 @@ def by_site(fitted: FittedSites, with_intervals: bool = True) -> dict[str, Colum
             not_converged=fit.converged == 0,
             no_data=fit.n == 0,
         ),
-        **(
-            intervals(fit.het_plugin, fit.het_imputation, fit.het_posterior, fit.n, fitted.options)
-            if with_intervals
-            else {}
-        ),
     }
+    if with_intervals:
+        columns |= interval_columns(
+            fit.het_plugin, fit.het_imputation, fit.het_posterior, fit.n, fitted.options
+        )
+    return columns
 
 
 def _genotype_names(fitted: FittedSites) -> Text:
-    """Strata with the same alleles and ploidy are of one kind, which is spelled once."""
+    """Such as A/G. Strata with the same alleles and ploidy are one kind, and share their names."""
     fit = fitted.estimates
     sites = fit.stratum_group // len(fitted.populations.words)
-    ref, alt = fitted.heads["ref"][sites], fitted.heads["alt"][sites]
-    keys = (ref.codes * np.int64(len(alt.vocabulary.words)) + alt.codes) << 10 | fit.stratum_ploidy
+    ref, alt = fitted.site_columns["ref"][sites], fitted.site_columns["alt"][sites]
+    allele_keys = ref.codes * np.int64(len(alt.vocabulary.words)) + alt.codes
+    keys = allele_keys * _PLOIDY_LIMIT + fit.stratum_ploidy
     _, examples, kind_of = np.unique(keys, return_index=True, return_inverse=True)
-    spelled = [
-        _spell(
+    names_of_kind = [
+        _names_of_genotypes(
             ref.vocabulary.words[ref.codes[stratum]],
             alt.vocabulary.words[alt.codes[stratum]],
             int(fitted.alleles[sites[stratum]]),
@@ -150,14 +155,17 @@ def _genotype_names(fitted: FittedSites) -> Text:
         )
         for stratum in examples
     ]
-    kind_sizes = np.array([len(names) for names in spelled], np.int64)
+    # Each stratum's rows take the consecutive names of its kind.
+    kind_sizes = np.array([len(names) for names in names_of_kind], np.int64)
     sizes = fit.stratum_size
     shifts = (kind_sizes.cumsum() - kind_sizes)[kind_of] - (sizes.cumsum() - sizes)
     codes = (np.arange(sizes.sum()) + shifts.repeat(sizes)).astype(np.int32)
-    return Text(codes, Vocabulary([name for names in spelled for name in names]))
+    return Text(codes, Vocabulary([name for names in names_of_kind for name in names]))
 
 
 @lru_cache(maxsize=256)
-def _spell(ref: str, alt: str, count: int, ploidy: int) -> list[str]:
+def _names_of_genotypes(ref: str, alt: str, count: int, ploidy: int) -> list[str]:
     alleles = [ref, *alt.split(",", count - 2)]
-    return ["/".join([alleles[a] for a in genotype]) for genotype in genotypes(count, ploidy)]
+    return [
+        "/".join([alleles[allele] for allele in genotype]) for genotype in genotypes(count, ploidy)
+    ]

@@ -1,12 +1,12 @@
-"""The options of `genotypes`, checked."""
+"""The options of `genotypes`."""
 
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
-from seqimpute.analyses.options import Uncertainty, choose
-from seqimpute.analyses.selection import Selectors
+from seqimpute.analyses.options import UncertaintyOptions, check_choices
+from seqimpute.analyses.selection import SelectionOptions
 from seqimpute.errors import OptionError
 from seqimpute.models.genotypes.hardy_weinberg import MODELS
 from seqimpute.readers.genotypes.sites import FIELDS, Request
@@ -20,8 +20,8 @@ CHOICES = {
 }
 
 
-@dataclass
-class GenotypeOptions(Selectors, Uncertainty):
+@dataclass(kw_only=True)
+class GenotypeOptions(SelectionOptions, UncertaintyOptions):
     table: str = "genotypes"
     field: str = "auto"
     model: str = "hwe"
@@ -33,9 +33,9 @@ class GenotypeOptions(Selectors, Uncertainty):
     ploidy: int | None = None
 
     def __post_init__(self) -> None:
-        Selectors.__post_init__(self)
-        Uncertainty.__post_init__(self)
-        choose(self, CHOICES)
+        SelectionOptions.__post_init__(self)
+        UncertaintyOptions.__post_init__(self)
+        check_choices(self, CHOICES)
         if isinstance(self.sample_names, Iterable) and not is_file(self.sample_names):
             self.sample_names = list(map(str, self.sample_names))
         self.min_maf = float(self.min_maf or 0)
@@ -48,10 +48,10 @@ class GenotypeOptions(Selectors, Uncertainty):
         return [*super().files(), self.sample_names]
 
     def without_files(self) -> Self:
-        """For use once those have been read."""
-        plain = copy.copy(self)
-        plain.populations = plain.samples_file = plain.regions_file = plain.sample_names = None
-        return plain
+        """A copy that can be sent to a cluster, for use once the files have been read."""
+        copied = copy.copy(self)
+        copied.populations = copied.samples_file = copied.regions_file = copied.sample_names = None
+        return copied
 
     def request(self) -> Request:
         return Request(self.field, self.read_regions(), self.sample_count, self.ploidy)

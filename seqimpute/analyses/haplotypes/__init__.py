@@ -1,1 +1,1 @@
-"""`haplotypes`."""
+"""`haplotypes`: haplotype frequencies and phases, from unphased genotypes."""

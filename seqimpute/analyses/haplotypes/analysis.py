@@ -1,35 +1,70 @@
 """Haplotype and diplotype frequencies, and individuals' phases, as a table."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seqimpute._native import kernels
-from seqimpute.analyses.digests import LargestDigest
 from seqimpute.analyses.haplotypes.input import HaplotypeOptions, read_cohort
-from seqimpute.analyses.reports import LargestStory, uncertainty_methods
+from seqimpute.analyses.reports import (
+    ESTIMATORS,
+    EstimatesReportBuilder,
+    FrequencySummaryBuilder,
+    uncertainty_methods,
+)
 from seqimpute.core.arrays import Codes, Floats, Integers
-from seqimpute.core.table import Block, Column, CountedWarning, Table, Text, Vocabulary
+from seqimpute.core.table import (
+    Block,
+    Column,
+    CountedWarning,
+    Job,
+    Provenance,
+    Table,
+    Text,
+    Vocabulary,
+    Work,
+)
 from seqimpute.errors import InputError, add_file_name, counted, listed
 from seqimpute.inference import bootstrap
 from seqimpute.inference.bayes import stream_key
 from seqimpute.models.genotypes import haplotypes
-from seqimpute.models.genotypes import phenotypes as ambiguous
 from seqimpute.models.genotypes.haplotypes import Candidate, Phasing
+from seqimpute.models.genotypes.phenotypes import genotype_probabilities, vcf_indices
 from seqimpute.models.rounding import settle_rounding
-from seqimpute.parallel.runner import Start, compute_all
+from seqimpute.parallel.runner import Runner
 
-# For each table: its columns after `population`, those that name a row, and those that are shown.
+
+class _TableKind(NamedTuple):
+    title: str
+    columns: Sequence[str]  # after `population`
+    keys: Sequence[str]  # the columns that say what a row is
+    values: Sequence[str]  # the columns that a summary shows
+    axis_label: str = "frequency"
+
+
 _TABLES = {
-    "haplotypes": ("haplotype frequency loglik", "haplotype", "frequency"),
-    "diplotypes": ("diplotype n plugin imputation status", "diplotype", "plugin imputation"),
-    "individuals": (
-        "individual haplotype1 haplotype2 posterior",
-        "individual haplotype1 haplotype2",
-        "posterior",
+    "haplotypes": _TableKind(
+        "Haplotype frequencies",
+        columns=["haplotype", "frequency", "loglik"],
+        keys=["haplotype"],
+        values=["frequency"],
+    ),
+    "diplotypes": _TableKind(
+        "Diplotype frequencies",
+        columns=["diplotype", "n", "plugin", "imputation", "status"],
+        keys=["diplotype"],
+        values=ESTIMATORS,
+    ),
+    "individuals": _TableKind(
+        "Phases",
+        columns=["individual", "haplotype1", "haplotype2", "posterior"],
+        keys=["individual", "haplotype1", "haplotype2"],
+        values=["posterior"],
+        axis_label="posterior",
     ),
 }
 _NOT_CONVERGED = CountedWarning("population", "whose fit stopped short of the maximum")
@@ -40,161 +75,188 @@ _ARBITRARY = CountedWarning(
 
 
 @dataclass(frozen=True)
-class _Sample:
-    """A population, with the individuals who have the same genotypes counted together."""
+class _Population:
+    """Individuals who have the same genotypes are counted together, as one pattern."""
 
     name: str
-    calls: Codes
-    counts: Floats
-    kind_of: Integers  # for each member, its row of `calls`
+    patterns: Codes  # shaped (patterns, loci, 2)
+    counts: Floats  # of each pattern
+    pattern_of: Integers  # for each individual
+
+
+class _FittedPopulation(NamedTuple):
+    population: _Population
+    phasing: Phasing
+    estimates: dict[str, Floats]  # columns over all haplotypes, or over all diplotypes
+
+    @property
+    def heading(self) -> str:
+        fit = self.phasing.fit
+        individuals = counted(len(self.population.pattern_of), "individual")
+        found = counted(int(np.count_nonzero(fit.frequencies)), "haplotype")
+        name = self.population.name
+        return f"{name}, {individuals}, {found}, log-likelihood {fit.log_likelihood:.2f}"
 
 
 class HaplotypeAnalysis:
-    """Reads its input when made. `table` fits each population, and then lays out the rows."""
+    """It reads its input when it is made. `table` fits each population, and lays out the rows."""
 
     def __init__(self, data: Any, options: HaplotypeOptions) -> None:
         self._options = options
         self._source, self._genotypes, self._members = read_cohort(data, options)
 
-    def table(self, start: Start) -> Table:
-        options, samples = self._options, [self._sample(name) for name in self._members]
+    def table(self, runner: Runner) -> Table:
+        options, loci = self._options, self._genotypes.loci
         try:
-            fitted = [self._fit(sample, start) for sample in samples]
+            fitted = [self._fit(self._population(name), runner) for name in self._members]
         except kernels.TooManyPhasesError:
-            fault = InputError(
+            error = InputError(
                 f"the genotypes allow more phases than the limit of {kernels.MOST_PHASES:,}",
                 "Use fewer loci, more tightly linked, or leave out individuals who lack many",
             )
-            raise add_file_name(fault, self._source) from None
-        columns, keys, values = (text.split() for text in _TABLES[options.table])
-        loci = self._genotypes.loci
-        phases = options.table == "individuals"
-        title = "Phases" if phases else f"{keys[0].capitalize()} frequencies"
+            raise add_file_name(error, self._source) from None
+
+        kind = _TABLES[options.table]
+        of_phases = options.table == "individuals"
         methods = (
             f"Haplotype frequencies over {listed(loci, 10)} were fitted to unphased genotypes by "
             "maximum likelihood under Hardy-Weinberg equilibrium, adding loci progressively, "
             f"from several random starts (seed {options.seed})."
-        ) + uncertainty_methods(options, "individuals")
+        )
         return Table(
-            command="haplotypes",
-            options=options.for_the_record() | {"loci": loci},
-            seed=options.seed,
-            columns=["population", *columns, *options.interval_columns],
-            tasks=fitted,
-            compute=lambda task: self._block(*task),
-            work=len(samples),
-            unit="population",
-            story=partial(
-                LargestStory,
-                title,
-                values[-1].replace("imputation", "frequency"),
-                ["population", *keys],
-                values,
-                methods,
-                naming="the phase {1} with {2} of {0}" if phases else "{}",
-                by_doubt=phases,
+            columns=["population", *kind.columns, *options.interval_columns],
+            rows=Job(HaplotypeAnalysis._blocks, self, fitted, Work(len(fitted), "population")),
+            provenance=Provenance("haplotypes", options.recorded() | {"loci": loci}, options.seed),
+            new_summary_builder=partial(
+                FrequencySummaryBuilder,
+                title=f"Haplotypes in {self._source}",
+                subtitle=f"{len(loci)} {'locus' if len(loci) == 1 else 'loci'}: {listed(loci, 5)}",
+                section_title=kind.title,
+                keys=kind.keys,
+                values=kind.values,
+                headings={each.population.name: each.heading for each in fitted},
+                options=options,
+                ranked=not of_phases,
             ),
-            digest=partial(
-                LargestDigest,
-                f"Haplotypes in {self._source}",
-                f"{len(loci)} {'locus' if len(loci) == 1 else 'loci'}: {listed(loci, 5)}",
-                title,
-                keys,
-                values,
-                {sample.name: _heading(sample, phasing) for sample, phasing, _ in fitted},
-                options,
-                ranked=options.table != "individuals",
+            new_report_builder=partial(
+                EstimatesReportBuilder,
+                title=kind.title,
+                axis_label=kind.axis_label,
+                keys=["population", *kind.keys],
+                values=kind.values,
+                methods=methods + uncertainty_methods(options, "individuals"),
+                row_name="the phase {1} with {2} of {0}" if of_phases else "{}",
+                least_certain=of_phases,
             ),
         )
 
-    def _sample(self, name: str) -> _Sample:
-        calls, kind_of, counts = np.unique(
-            self._genotypes.calls[self._members[name]],
-            axis=0,
-            return_inverse=True,
-            return_counts=True,
+    def _population(self, name: str) -> _Population:
+        calls = self._genotypes.calls[self._members[name]]
+        patterns, pattern_of, counts = np.unique(
+            calls, axis=0, return_inverse=True, return_counts=True
         )
-        return _Sample(name, calls, counts.astype(float), kind_of.ravel())
+        return _Population(name, patterns, counts.astype(float), pattern_of.ravel())
 
-    def _fit(self, sample: _Sample, start: Start) -> tuple[_Sample, Phasing, dict[str, Floats]]:
-        seed, calls, counts = self._options.seed, sample.calls, sample.counts
+    def _fit(self, population: _Population, runner: Runner) -> _FittedPopulation:
+        options, patterns, counts = self._options, population.patterns, population.counts
 
         def search(number: int) -> Candidate:
-            return haplotypes.search(calls, counts, stream_key(seed, number), haplotypes.PASSES)
+            key = stream_key(options.seed, number)
+            return haplotypes.search(patterns, counts, key, haplotypes.PASSES)
 
-        candidates = compute_all(start, search, range(haplotypes.SEARCHES), "step")
-        phasing = haplotypes.refine(calls, counts, max(candidates, key=lambda c: c.log_likelihood))
+        candidates = runner.map(search, range(haplotypes.SEARCHES), unit="step")
+        best = max(candidates, key=lambda candidate: candidate.log_likelihood)
+        phasing = haplotypes.refine(patterns, counts, best)
 
         def replicate(number: int) -> Floats:
-            stream = bootstrap.random_stream(seed, [number, *sample.name.encode()])
+            stream = bootstrap.random_stream(options.seed, [number, *population.name.encode()])
             drawn = stream.multinomial(int(counts.sum()), counts / counts.sum())
-            some = calls[drawn > 0], drawn[drawn > 0].astype(float)
+            drawn_patterns, drawn_counts = patterns[drawn > 0], drawn[drawn > 0].astype(float)
             key = int(stream.integers(2**63))
-            candidate = haplotypes.search(*some, key, haplotypes.REPLICATE_PASSES, phasing)
-            return self._estimates(phasing, haplotypes.refine(*some, candidate))
+            candidate = haplotypes.search(
+                drawn_patterns, drawn_counts, key, haplotypes.REPLICATE_PASSES, phasing
+            )
+            refit = haplotypes.refine(drawn_patterns, drawn_counts, candidate)
+            return self._estimates(phasing, refit)
 
-        replicates = compute_all(start, replicate, range(self._options.bootstrap), "replicate")
+        replicates = runner.map(replicate, range(options.bootstrap), unit="replicate")
         plugin, imputation = np.stack([self._estimates(phasing, phasing), *replicates], axis=2)
-        found = {"plugin": plugin[:, 0].copy(), "imputation": imputation[:, 0].copy()}
-        found |= bootstrap.intervals_after_first(plugin, imputation, self._options.level)
-        return sample, phasing, found
+        estimates = {"plugin": plugin[:, 0].copy(), "imputation": imputation[:, 0].copy()}
+        estimates |= bootstrap.intervals_after_first(plugin, imputation, options.level)
+        return _FittedPopulation(population, phasing, estimates)
 
     def _estimates(self, main: Phasing, other: Phasing) -> Floats:
         """Plug-in and imputation by the `other` fit, of the main one's haplotypes or diplotypes."""
+        # A haplotype that the other fit lacks gets one more number, whose frequency is 0.
         absent = len(other.haplotypes)
-        known = {haplotype.tobytes(): number for number, haplotype in enumerate(other.haplotypes)}
-        numbers = np.array([known.get(h.tobytes(), absent) for h in main.haplotypes], np.int32)
         frequencies = np.append(other.fit.frequencies, 0)
+        number_of = {haplotype.tobytes(): k for k, haplotype in enumerate(other.haplotypes)}
+        numbers = np.array(
+            [number_of.get(haplotype.tobytes(), absent) for haplotype in main.haplotypes], np.int32
+        )
         if self._options.table != "diplotypes":
-            return np.array([frequencies[numbers]] * 2)
-        pairs = np.sort(numbers[main.ambiguity.genotypes])
-        wanted, have = ambiguous.index_of(pairs), ambiguous.index_of(other.ambiguity.genotypes)
-        places = np.minimum(np.searchsorted(have, wanted), len(have) - 1)
-        plugin = ambiguous.probabilities(frequencies, 0.0, pairs)
-        imputation = np.where(have[places] == wanted, other.fit.imputation[places], 0)
+            return np.array([frequencies[numbers], frequencies[numbers]])
+        pairs = np.sort(numbers[main.model.genotypes])
+        wanted, present = vcf_indices(pairs), vcf_indices(other.model.genotypes)
+        places = np.minimum(np.searchsorted(present, wanted), len(present) - 1)
+        plugin = genotype_probabilities(frequencies, 0.0, pairs)
+        imputation = np.where(present[places] == wanted, other.fit.imputation[places], 0)
         return np.array([plugin, settle_rounding(plugin, imputation)])
 
-    def _block(self, sample: _Sample, phasing: Phasing, found: dict[str, Floats]) -> Block:
-        alleles, fit = self._genotypes.alleles, phasing.fit
-        names = [
-            "~".join(
-                alleles[locus][allele] if allele >= 0 else "?" for locus, allele in enumerate(row)
-            )
-            for row in phasing.haplotypes.tolist()
-        ]
-        columns: dict[str, Column]
+    def _blocks(self, fitted: _FittedPopulation) -> Iterator[Block]:
+        population, phasing, fit = fitted.population, fitted.phasing, fitted.phasing.fit
+        names = [self._name_of(haplotype) for haplotype in phasing.haplotypes.tolist()]
+        warning_counts = Counter({_NOT_CONVERGED: int(not fit.converged)})
         if self._options.table == "individuals":
-            columns = self._phases(sample, phasing, Vocabulary(names))
+            columns = self._phase_columns(population, phasing, Vocabulary(names))
+            arbitrary = haplotypes.count_arbitrary_phases(phasing, population.counts)
+            warning_counts[_ARBITRARY] = arbitrary
         else:
-            sizes = found["imputation"]
-            rows = np.argsort(-sizes.round(9), kind="stable")[: np.count_nonzero(sizes)]
-            if self._options.table == "diplotypes":
-                names = [f"{names[a]}/{names[b]}" for a, b in phasing.ambiguity.genotypes.tolist()]
-            text = Text(rows.astype(np.int32), Vocabulary(names))
-            columns = {name: values[rows] for name, values in found.items()}
-            columns |= {"haplotype": text, "diplotype": text, "frequency": columns["plugin"]}
-        size = len(next(iter(columns.values())))
+            columns = self._frequency_columns(fitted, names)
+        size = len(Block(columns))
         columns |= {
-            "population": Text.of([sample.name] * size),
+            "population": Text.of([population.name] * size),
             "loglik": np.full(size, fit.log_likelihood),
-            "n": np.full(size, len(sample.kind_of)),
+            "n": np.full(size, len(population.pattern_of)),
             "status": Text.of(["ok" if fit.converged else "not_converged"] * size),
         }
-        caveats = Counter({_NOT_CONVERGED: int(not fit.converged)})
-        if self._options.table == "individuals":
-            caveats[_ARBITRARY] = haplotypes.count_arbitrary_phases(phasing, sample.counts)
-        return Block(columns, 1, caveats)
+        yield Block(columns, 1, warning_counts)
 
-    def _phases(self, sample: _Sample, phasing: Phasing, names: Vocabulary) -> dict[str, Column]:
-        ambiguity = phasing.ambiguity
-        posteriors = ambiguity.posteriors(phasing.fit.frequencies)
-        likeliest_first = np.lexsort((-posteriors, ambiguity.phenotype_of))
-        of_kind = [
-            own[posteriors[own] > 0] for own in np.split(likeliest_first, ambiguity.ends[:-1])
+    def _name_of(self, haplotype: Sequence[int]) -> str:
+        of_loci = zip(self._genotypes.alleles, haplotype, strict=True)
+        return "~".join(names[allele] if allele >= 0 else "?" for names, allele in of_loci)
+
+    def _frequency_columns(self, fitted: _FittedPopulation, names: list[str]) -> dict[str, Column]:
+        """The haplotypes or diplotypes that occur, the commonest first."""
+        frequencies = fitted.estimates["imputation"]
+        rows = np.argsort(-frequencies.round(9), kind="stable")[: np.count_nonzero(frequencies)]
+        columns: dict[str, Column] = {
+            name: values[rows] for name, values in fitted.estimates.items()
+        }
+        if self._options.table == "diplotypes":
+            pairs = fitted.phasing.model.genotypes.tolist()
+            names = [f"{names[first]}/{names[second]}" for first, second in pairs]
+            columns["diplotype"] = Text(rows.astype(np.int32), Vocabulary(names))
+        else:
+            columns["haplotype"] = Text(rows.astype(np.int32), Vocabulary(names))
+            columns["frequency"] = columns["plugin"]
+        return columns
+
+    def _phase_columns(
+        self, population: _Population, phasing: Phasing, names: Vocabulary
+    ) -> dict[str, Column]:
+        """Each individual's possible phases, the likeliest first."""
+        model = phasing.model
+        posteriors = model.posteriors(phasing.fit.frequencies)
+        likeliest_first = np.lexsort((-posteriors, model.phenotype_of))
+        of_pattern = [
+            phases[posteriors[phases] > 0]
+            for phases in np.split(likeliest_first, model.allowed_ends[:-1])
         ]
-        rows = np.concatenate([of_kind[kind] for kind in sample.kind_of])
-        individuals = self._members[sample.name].repeat([len(of_kind[k]) for k in sample.kind_of])
-        first, second = ambiguity.genotypes[ambiguity.members[rows]].T.copy()
+        of_individual = [of_pattern[pattern] for pattern in population.pattern_of]
+        rows = np.concatenate(of_individual)
+        individuals = self._members[population.name].repeat(list(map(len, of_individual)))
+        first, second = model.genotypes[model.allowed[rows]].T.copy()
         return {
             "individual": Text(
                 individuals.astype(np.int32), Vocabulary(self._genotypes.individuals)
@@ -203,9 +265,3 @@ class HaplotypeAnalysis:
             "haplotype2": Text(second, names),
             "posterior": posteriors[rows],
         }
-
-
-def _heading(sample: _Sample, phasing: Phasing) -> str:
-    found = counted(int(np.count_nonzero(phasing.fit.frequencies)), "haplotype")
-    individuals = counted(len(sample.kind_of), "individual")
-    return f"{sample.name}, {individuals}, {found}, log-likelihood {phasing.fit.log_likelihood:.2f}"

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqimpute.analyses.options import Uncertainty, check_one_pipe, choose
-from seqimpute.analyses.selection import Selectors, as_list, select_samples
+from seqimpute.analyses.options import UncertaintyOptions, check_choices, check_one_pipe
+from seqimpute.analyses.selection import SelectionOptions, as_list, select_samples
 from seqimpute.core.arrays import Integers
 from seqimpute.errors import InputError, OptionError, counted
 from seqimpute.models.genotypes.haplotypes import MOST_LOCI
@@ -25,21 +25,23 @@ from seqimpute.readers.tabular.sheets import Sheet, open_sheet, sheet_of
 
 CHOICES = {"table": ("haplotypes", "diplotypes", "individuals")}
 
-_NEEDS = "two columns for each locus, side by side, such as DQB.a1 and then DQB.a2"
+_EXPECTED_COLUMNS = "two columns for each locus, side by side, such as DQB.a1 and then DQB.a2"
 
 
-@dataclass
-class HaplotypeOptions(Selectors, Uncertainty):
+@dataclass(kw_only=True)
+class HaplotypeOptions(SelectionOptions, UncertaintyOptions):
     table: str = "haplotypes"
     loci: str | Iterable[str] | None = None
-    missing_code: str | Iterable[str] | None = None
+    missing_code: str | int | Iterable[str] | None = None
 
     def __post_init__(self) -> None:
-        Selectors.__post_init__(self)
-        Uncertainty.__post_init__(self)
-        choose(self, CHOICES)
-        self.loci = None if self.loci is None else list(dict.fromkeys(_words(self.loci)))
-        self.missing_code = None if self.missing_code is None else _words(self.missing_code)
+        SelectionOptions.__post_init__(self)
+        UncertaintyOptions.__post_init__(self)
+        check_choices(self, CHOICES)
+        if self.loci is not None:
+            self.loci = list(dict.fromkeys(_words(self.loci)))
+        if self.missing_code is not None:
+            self.missing_code = _words(self.missing_code)
         if self.loci == []:
             raise OptionError("the list of loci is empty")
         if self.bootstrap and self.table == "individuals":
@@ -49,7 +51,7 @@ class HaplotypeOptions(Selectors, Uncertainty):
 class Cohort(NamedTuple):
     source: str
     genotypes: Multilocus
-    members: dict[str, Integers]  # of each population; all have some data
+    members: dict[str, Integers]  # the individuals of each population that have some data
 
 
 def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
@@ -59,7 +61,7 @@ def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
         with open_genotypes(data, None, request) as file:
             return _of_sites(file, request, options)
     if not is_file(data):
-        with open_sheet(data, _is_header, _NEEDS) as sheet:
+        with open_sheet(data, _is_header, _EXPECTED_COLUMNS) as sheet:
             return _of_sheet(sheet, options)
     with open_source(data) as source:
         for variants in (BCF, VCF):
@@ -67,13 +69,14 @@ def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
                 return _of_sites(variants.read(source, request), request, options)
         if BEAGLE.sniff(source):
             raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
-        return _of_sheet(sheet_of(source.name, read_rows(source), _is_header, _NEEDS), options)
+        return _of_sheet(
+            sheet_of(source.name, read_rows(source), _is_header, _EXPECTED_COLUMNS), options
+        )
 
 
 def _words(given: Any) -> list[str]:
-    return [
-        str(word).strip() for word in (as_list(given) if isinstance(given, Iterable) else [given])
-    ]
+    words = as_list(given) if isinstance(given, Iterable) else [given]
+    return [str(word).strip() for word in words]
 
 
 def _is_header(cells: Sequence[str]) -> bool:
@@ -86,7 +89,9 @@ def _too_many_loci(remedy: str) -> InputError:
 
 def _of_sites(file: SiteFile, request: Request, options: HaplotypeOptions) -> Cohort:
     if options.loci or options.missing_code:
-        raise OptionError("loci and a missing code are for tables; choose a VCF's sites by regions")
+        raise OptionError(
+            "loci and a missing code are for tables; check_choices a VCF's sites by regions"
+        )
     sites, regions = [], request.regions
     for site in file.sites:
         within = not regions or regions.overlap(site.chrom, site.pos, site.last)
@@ -106,23 +111,32 @@ def _of_sites(file: SiteFile, request: Request, options: HaplotypeOptions) -> Co
 
 def _of_sheet(sheet: Sheet, options: HaplotypeOptions) -> Cohort:
     if options.regions or options.regions_file or options.pass_only:
-        raise OptionError("regions and filters are for VCF; choose a table's columns by loci")
+        raise OptionError(
+            "regions and filters are for VCF; check_choices a table's columns by loci"
+        )
     loci = None if options.loci is None else list(options.loci)
     if len(loci or multilocus.locus_columns(sheet.headings)) > MOST_LOCI:
         raise _too_many_loci("Choose some linked ones with --loci")
-    genotypes = multilocus.from_sheet(sheet, loci, list(options.missing_code or []))
-    own = sheet.populations() if options.populations is None else None
-    return _cohort(sheet.name, genotypes, options, own)
+    genotypes = multilocus.from_sheet(sheet, loci, _words(options.missing_code or []))
+    populations_in_input = sheet.populations() if options.populations is None else None
+    return _cohort(sheet.name, genotypes, options, populations_in_input)
 
 
 def _cohort(
-    source: str, genotypes: Multilocus, options: HaplotypeOptions, own: Sequence[str] | None
+    source: str,
+    genotypes: Multilocus,
+    options: HaplotypeOptions,
+    populations_in_input: Sequence[str] | None,
 ) -> Cohort:
-    """`own` is the population of each individual, where the input itself gives it."""
+    """`populations_in_input` has one for each individual, if the table has such a column."""
     selection = select_samples(genotypes.individuals, options)
     kept = np.flatnonzero(selection.places >= 0)
-    names = [selection.populations[k] for k in selection.population_of]
-    names = [own[index] for index in kept.tolist()] if own else names
+    if populations_in_input:
+        names = [populations_in_input[index] for index in kept.tolist()]
+        populations = list(dict.fromkeys(names))
+    else:
+        names = [selection.populations[number] for number in selection.population_of]
+        populations = list(selection.populations)
     typed = (genotypes.calls[kept] >= 0).any(axis=(1, 2))
     if not typed.any():
         raise InputError("nobody has a genotype at these loci", "Check the loci and missing codes")
@@ -130,8 +144,5 @@ def _cohort(
         absent = counted(int((~typed).sum()), "individual")
         warnings.warn(f"{source}: {absent} without a genotype at any locus: left out", stacklevel=1)
     population_of = np.array(names, object)
-    members = {
-        name: kept[typed & (population_of == name)]
-        for name in (dict.fromkeys(names) if own else selection.populations)
-    }
+    members = {name: kept[typed & (population_of == name)] for name in populations}
     return Cohort(source, genotypes, {name: rows for name, rows in members.items() if len(rows)})

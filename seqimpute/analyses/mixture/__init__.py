@@ -1,1 +1,1 @@
-"""`mixture`."""
+"""`mixture`: a mixture of normal distributions, fitted to one column of numbers."""

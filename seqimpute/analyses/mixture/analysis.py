@@ -1,91 +1,109 @@
-"""The tables of a normal mixture."""
+"""The four tables of a normal mixture."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqimpute.analyses.mixture.input import FittedColumn
-from seqimpute.analyses.mixture.options import MixtureOptions
-from seqimpute.analyses.mixture.story import MixtureTeller
+from seqimpute.analyses.mixture.input import FittedColumn, MixtureOptions
+from seqimpute.analyses.mixture.report import MixtureContentBuilder
 from seqimpute.core.arrays import Floats
-from seqimpute.core.table import Block, Column, CountedWarning, Table
+from seqimpute.core.table import Block, Column, CountedWarning, Job, Provenance, Table, Work
 from seqimpute.inference import bootstrap
 from seqimpute.models.mixture.normal import Mixture, Sample
-from seqimpute.parallel.runner import Start, compute_all
+from seqimpute.parallel.runner import Runner
 
 _ROWS_AT_ONCE = 1 << 15
-_ASSIGNMENTS = (
+_ASSIGNMENT_COLUMNS = (
     "row", "value", "plugin", "imputation", "plugin_probability", "imputation_probability",
 )  # fmt: skip
-_SHAKY = CountedWarning(
+_POOR_REPLICATES = CountedWarning(
     "replicate", "in which a component collapsed or the fit stopped short: those count"
 )
 
+# Takes a mixture and the sample that it was fitted to. Gives some arrays over the table's rows.
+Quantities = Callable[[Mixture, Sample], list[Floats]]
+
+
+class _Replicate(NamedTuple):
+    quantities: list[Floats]
+    poor_fit: bool
+
 
 class MixtureAnalysis:
+    """It reads its input and fits the mixture when it is made."""
+
     def __init__(self, data: Any, options: MixtureOptions) -> None:
-        self._options, self._fitted = options, FittedColumn(data, options)
-        self._caveats = self._fitted.caveats
+        self._options = options
+        self._fitted = FittedColumn(data, options)
+        self._warning_counts = self._fitted.warning_counts
 
-    def table(self, start: Start) -> Table:
+    def table(self, runner: Runner) -> Table:
         options, fitted = self._options, self._fitted
-        compute: Callable[[Any], Block] | None
+        names: Sequence[str]
+        rows: Sequence[Block] | Job
         if options.table == "assignments":
-            names: Sequence[str] = _ASSIGNMENTS
-            tasks: Sequence[Any] = range(0, len(fitted.values), _ROWS_AT_ONCE)
-            compute = self._assignments
-            fitted.memberships(fitted.values[:1])  # so that the threads find the densities made
+            fitted.memberships(fitted.values[:1])  # computes the densities once, for all threads
+            starts = range(0, len(fitted.values), _ROWS_AT_ONCE)
+            names = _ASSIGNMENT_COLUMNS
+            rows = Job(MixtureAnalysis._assignments, self, starts, Work(len(starts), "step"))
         else:
-            lay_out = {"components": self._components, "tails": self._tails}
-            block = Block(lay_out.get(options.table, self._density)(start), 1, self._caveats)
-            names, tasks, compute = list(block.columns), [block], None
-        record = {"components": options.components or "auto", "bandwidth": fitted.bandwidth}
-        return Table(
-            command="mixture",
-            options=options.for_the_record() | record,
-            seed=options.seed,
-            columns=names,
-            tasks=tasks,
-            compute=compute,
-            work=len(tasks),
-            digest=partial(MixtureTeller, fitted),
-            story=partial(MixtureTeller, fitted),
-        )
+            columns = self._estimate_columns(runner)
+            names = list(columns)
+            rows = [Block(columns, warning_counts=self._warning_counts)]
+        recorded = options.recorded() | {"bandwidth": fitted.bandwidth}
+        builder = partial(MixtureContentBuilder, fitted)
+        return Table(names, rows, Provenance("mixture", recorded, options.seed), builder, builder)
 
-    def _components(self, start: Start) -> dict[str, Column]:
-        weights, means, sds = self._draws(start, lambda m, _: [m.weights, m.means, m.sds])
+    def _estimate_columns(self, runner: Runner) -> dict[str, Column]:
+        if self._options.table == "components":
+            return self._components(runner)
+        if self._options.table == "tails":
+            return self._tails(runner)
+        return self._density(runner)
+
+    def _components(self, runner: Runner) -> dict[str, Column]:
+        def parameters(mixture: Mixture, sample: Sample) -> list[Floats]:
+            return [mixture.weights, mixture.means, mixture.sds]
+
+        weights, means, sds = self._with_replicates(parameters, runner)
         columns: dict[str, Column] = {
             "component": np.arange(len(weights)) + 1,
             "weight": weights[:, 0].copy(),
             "mean": means[:, 0].copy(),
             "sd": sds[:, 0].copy(),
             "loglik": np.full(len(weights), self._fitted.fit.log_likelihood),
-            **bootstrap.intervals_after_first(weights, weights, self._options.level),
         }
-        for name, draws in {"mean": means, "sd": sds}.items():
-            found = bootstrap.intervals_after_first(draws, draws, self._options.level)
-            columns |= {key.replace("plugin", name): found[key] for key in list(found)[:3]}
+        if self._options.bootstrap:
+            level = self._options.level
+            columns |= bootstrap.intervals_after_first(weights, weights, level)
+            for name, values in {"mean": means, "sd": sds}.items():
+                found = bootstrap.intervals_after_first(values, values, level)
+                for part in ("se", "lo", "hi"):
+                    columns[f"{name}_{part}"] = found[f"plugin_{part}"]
         return columns
 
-    def _tails(self, start: Start) -> dict[str, Column]:
-        points = np.array(self._options.threshold)
-        draws = self._draws(start, lambda m, s: [m.tails(points), m.imputed_tails(s, points)])
-        return self._at_points("threshold", points, *draws)
+    def _tails(self, runner: Runner) -> dict[str, Column]:
+        thresholds = np.array(self._options.threshold)
 
-    def _density(self, start: Start) -> dict[str, Column]:
+        def tails(mixture: Mixture, sample: Sample) -> list[Floats]:
+            return [mixture.tails(thresholds), mixture.imputed_tails(sample, thresholds)]
+
+        return self._at_points("threshold", thresholds, self._with_replicates(tails, runner))
+
+    def _density(self, runner: Runner) -> dict[str, Column]:
         grid, bandwidth = self._fitted.grid, self._fitted.bandwidth
 
-        def both(mixture: Mixture, sample: Sample) -> list[Floats]:
+        def densities(mixture: Mixture, sample: Sample) -> list[Floats]:
             return [mixture.densities(grid), mixture.imputed_densities(sample, bandwidth).at(grid)]
 
-        return self._at_points("value", grid, *self._draws(start, both))
+        return self._at_points("value", grid, self._with_replicates(densities, runner))
 
-    def _at_points(
-        self, name: str, points: Floats, plugin: Floats, imputation: Floats
-    ) -> dict[str, Column]:
+    def _at_points(self, name: str, points: Floats, estimates: Floats) -> dict[str, Column]:
+        """A row for each component at each point."""
+        plugin, imputation = estimates
         size = len(self._fitted.mixture)
         return {
             "component": np.arange(1, size + 1).repeat(len(points)),
@@ -95,32 +113,34 @@ class MixtureAnalysis:
             **bootstrap.intervals_after_first(plugin, imputation, self._options.level),
         }
 
-    def _draws(self, start: Start, read_off: Callable[[Mixture, Sample], list[Floats]]) -> Floats:
-        """Shaped (array read off, row, draw). Draw 0 is the data itself."""
-        fitted = self._fitted
+    def _with_replicates(self, quantities: Quantities, runner: Runner) -> Floats:
+        """Shaped (quantity, row, draw). Draw 0 is the data itself, and the rest are replicates."""
+        options, fitted = self._options, self._fitted
 
-        def draw(number: int) -> tuple[list[Floats], bool]:
-            if not number:
-                return read_off(fitted.mixture, fitted.sample), False
-            sample = fitted.sample.resampled(bootstrap.random_stream(self._options.seed, [number]))
+        def replicate(number: int) -> _Replicate:
+            sample = fitted.sample.resampled(bootstrap.random_stream(options.seed, [number]))
             fit = fitted.search.refit(fitted.fit, sample)
-            return read_off(fit.mixture, sample), len(fit.collapsed) > len(
-                fitted.fit.collapsed
-            ) or not fit.converged
+            collapsed = len(fit.collapsed) > len(fitted.fit.collapsed)
+            return _Replicate(quantities(fit.mixture, sample), collapsed or not fit.converged)
 
-        drawn = compute_all(start, draw, range(1 + self._options.bootstrap), "step")
-        self._caveats[_SHAKY] = sum(shaky for _, shaky in drawn)
-        return np.stack([np.reshape(arrays, (len(arrays), -1)) for arrays, _ in drawn], axis=2)
+        draws = [quantities(fitted.mixture, fitted.sample)]
+        for result in runner.map(replicate, range(1, 1 + options.bootstrap), unit="replicate"):
+            draws.append(result.quantities)
+            if result.poor_fit:
+                self._warning_counts[_POOR_REPLICATES] += 1
+        return np.stack([np.reshape(arrays, (len(arrays), -1)) for arrays in draws], axis=2)
 
-    def _assignments(self, first: int) -> Block:
-        part = slice(first, first + _ROWS_AT_ONCE)
+    def _assignments(self, start: int) -> Iterator[Block]:
+        part = slice(start, start + _ROWS_AT_ONCE)
         values = self._fitted.values[part]
-        both = self._fitted.memberships(values)
-        columns: list[Any] = [
-            self._fitted.rows[part] + 1,
-            values,
-            *(own.argmax(axis=0) + 1 for own in both),
-            *(own.max(axis=0) for own in both),
-        ]
-        caveats = Counter() if first else self._caveats
-        return Block(dict(zip(_ASSIGNMENTS, columns, strict=True)), 1, caveats)
+        plugin, imputation = self._fitted.memberships(values)
+        columns: dict[str, Column] = {
+            "row": self._fitted.rows[part] + 1,
+            "value": values,
+            "plugin": plugin.argmax(axis=0) + 1,
+            "imputation": imputation.argmax(axis=0) + 1,
+            "plugin_probability": plugin.max(axis=0),
+            "imputation_probability": imputation.max(axis=0),
+        }
+        # The warnings are about the whole column, so only the first block carries them.
+        yield Block(columns, 1, self._warning_counts if start == 0 else Counter())

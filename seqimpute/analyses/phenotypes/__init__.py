@@ -1,1 +1,1 @@
-"""`phenotypes`."""
+"""`phenotypes`: allele and genotype frequencies, from phenotypes that hide the genotype."""

@@ -1,18 +1,25 @@
 """A fitted population, laid out as rows of genotypes or of alleles."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from seqimpute.analyses.options import Uncertainty
+from seqimpute.analyses.options import UncertaintyOptions
 from seqimpute.core.arrays import Codes, Floats
 from seqimpute.core.table import Block, Column, CountedWarning, Text
 from seqimpute.inference import bayes, bootstrap
-from seqimpute.models.genotypes import phenotypes as ambiguous
 from seqimpute.models.genotypes.identifiability import UnidentifiableAlleles
-from seqimpute.models.genotypes.phenotypes import Draws
+from seqimpute.models.genotypes.phenotypes import (
+    Draws,
+    Posterior,
+    allele_pairs,
+    allele_shares,
+    genotype_probabilities,
+    vcf_indices,
+)
 from seqimpute.models.rounding import settle_rounding
 
 _NOT_CONVERGED = CountedWarning(
@@ -21,65 +28,65 @@ _NOT_CONVERGED = CountedWarning(
 
 
 @dataclass
-class Population:
+class FittedPopulation:
     name: str
-    counts: Floats
-    tangles: UnidentifiableAlleles
-    fits: Draws | None = None  # to the data, then to each replicate; None without data
-    converged: bool = True
-    posterior: tuple[Draws, Floats] | None = None
+    counts: Floats  # of each phenotype
+    unidentifiable: UnidentifiableAlleles
+    fits: Draws | None = None  # to the data, and then to each replicate; None without data
+    converged: bool = True  # whether all of those did
+    posterior: Posterior | None = None
+
+
+class RowRange(NamedTuple):
+    population: FittedPopulation
+    rows: range  # of alleles, or of genotypes in VCF order
 
 
 @dataclass(frozen=True)
-class Layout:
+class RowLayout:
     alleles: Sequence[str]
     genotypes: Codes  # those that some phenotype allows
-    by_allele: bool  # then all rows come in one block
+    by_allele: bool  # if so, a range must hold all the alleles
     whole_counts: bool
-    options: Uncertainty
+    options: UncertaintyOptions
 
-    def block(self, task: tuple[Population, range]) -> Block:
+    def blocks(self, task: RowRange) -> Iterator[Block]:
         population, rows = task
         if self.by_allele:
-            key, names, pairs = "allele", self.alleles, np.array([rows, rows], np.int32).T
+            key, names = "allele", self.alleles
+            pairs = np.array([rows, rows], np.int32).T
         else:
-            key, pairs = "genotype", ambiguous.pairs_at(np.array(rows))
-            names = [f"{self.alleles[a]}/{self.alleles[b]}" for a, b in pairs.tolist()]
+            pairs = allele_pairs(np.array(rows))
+            key = "genotype"
+            names = [f"{self.alleles[low]}/{self.alleles[high]}" for low, high in pairs.tolist()]
 
         undefined = np.full(len(rows), np.nan)
-        found = dict.fromkeys(
+        values = dict.fromkeys(
             ["plugin", "imputation", "f", *self.options.interval_columns], undefined
         )
         status = np.full(len(rows), "no_data", object)
         if population.fits:
-            found |= self._of_fits(population.fits, rows)
+            values |= self._fit_columns(population.fits, rows)
             status[:] = "ok" if population.converged else "not_converged"
-            tangled = np.isin(pairs, population.tangles.alleles).any(axis=1) | population.tangles.f
-            status[tangled] = "not_identified"
+            unidentifiable = population.unidentifiable
+            affected = np.isin(pairs, unidentifiable.alleles).any(axis=1) | unidentifiable.f
+            status[affected] = "not_identified"
         if population.posterior:
-            draws, shares = population.posterior
-            plugin, imputation = self._estimates(draws, rows)
-            found |= bayes.summarise(
-                plugin,
-                self._shares(shares, rows),
-                imputation,
-                self.options.chains,
-                self.options.level,
-            )
+            values |= self._posterior_columns(population.posterior, rows)
+
+        count_type = np.int64 if self.whole_counts else float
         columns: dict[str, Column] = {
             "population": Text.of([population.name] * len(rows)),
             key: Text.of(names),
-            "n": np.full(
-                len(rows), population.counts.sum(), np.int64 if self.whole_counts else float
-            ),
-            "frequency": found["plugin"],
+            "n": np.full(len(rows), population.counts.sum(), count_type),
+            "frequency": values["plugin"],
             "status": Text.of(status.tolist()),
-            **found,
+            **values,
         }
-        caveats = Counter({_NOT_CONVERGED: int((status == "not_converged").sum())})
-        return Block(columns, len(rows), caveats + bayes.mixing_caveats(columns))
+        warning_counts = Counter({_NOT_CONVERGED: int((status == "not_converged").sum())})
+        yield Block(columns, len(rows), warning_counts + bayes.mixing_warnings(columns))
 
-    def _of_fits(self, fits: Draws, rows: range) -> dict[str, Floats]:
+    def _fit_columns(self, fits: Draws, rows: range) -> dict[str, Floats]:
         plugin, imputation = self._estimates(fits, rows)
         f = fits.f[0] if np.count_nonzero(fits.frequencies[0]) > 1 else np.nan
         return {
@@ -89,18 +96,24 @@ class Layout:
             **bootstrap.intervals_after_first(plugin, imputation, self.options.level),
         }
 
+    def _posterior_columns(self, posterior: Posterior, rows: range) -> dict[str, Floats]:
+        plugin, imputation = self._estimates(posterior.draws, rows)
+        draws = [plugin, self._shares(posterior.sampled, rows), imputation]
+        return bayes.summarise(draws, self.options.chains, self.options.level)
+
     def _estimates(self, draws: Draws, rows: range) -> tuple[Floats, Floats]:
         """Plug-in and imputation, shaped (rows, draws)."""
         plugin = draws.frequencies
         if not self.by_allele:
-            plugin = ambiguous.probabilities(plugin, draws.f, ambiguous.pairs_at(np.array(rows)))
+            plugin = genotype_probabilities(plugin, draws.f, allele_pairs(np.array(rows)))
         plugin = plugin.T.copy()
         return plugin, settle_rounding(plugin, self._shares(draws.imputation, rows))
 
     def _shares(self, of_genotypes: Floats, rows: range) -> Floats:
+        """From shares shaped (draws, `genotypes`) to shares shaped (rows, draws)."""
         if self.by_allele:
-            return ambiguous.allele_shares(of_genotypes, self.genotypes, len(rows)).T.copy()
-        indices = ambiguous.index_of(self.genotypes)
+            return allele_shares(of_genotypes, self.genotypes, len(rows)).T.copy()
+        indices = vcf_indices(self.genotypes)
         within = slice(*np.searchsorted(indices, [rows.start, rows.stop]))
         shares = np.zeros((len(rows), len(of_genotypes)))
         shares[indices[within] - rows.start] = of_genotypes[:, within].T

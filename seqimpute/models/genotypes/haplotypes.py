@@ -1,4 +1,8 @@
-"""Hardy-Weinberg again, with haplotypes for alleles and unphased genotypes for phenotypes."""
+"""Haplotype frequencies from unphased genotypes.
+
+This is the model of `phenotypes`, with haplotypes as the alleles, and each unphased genotype as a
+phenotype that allows several pairs of them.
+"""
 
 from typing import NamedTuple
 
@@ -6,15 +10,16 @@ import numpy as np
 
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes, Floats
-from seqimpute.models.genotypes.phenotypes import Fit, PhenotypeModel
+from seqimpute.models.genotypes.phenotypes import PhenotypeFit, PhenotypeModel
 
 MOST_LOCI = 100
 
-# The likelihood has many peaks, so several searches run. Each ends after so many passes over the
-# loci, or after so much work: about a second.
+# The likelihood has many local maxima, so several searches are run. Each ends after a number of
+# passes over the loci, or at a limit on its work that takes about a second to reach.
 SEARCHES = 8
-PASSES, REPLICATE_PASSES = 80, 4
-_WORK = 2e8
+PASSES = 80
+REPLICATE_PASSES = 4
+_WORK_LIMIT = 2e8
 
 
 class Candidate(NamedTuple):
@@ -25,41 +30,49 @@ class Candidate(NamedTuple):
 
 class Phasing(NamedTuple):
     haplotypes: Codes  # the commonest first
-    ambiguity: PhenotypeModel
-    fit: Fit
+    model: PhenotypeModel
+    fit: PhenotypeFit
 
 
 def search(
     calls: Codes, counts: Floats, key: int, passes: int, guide: Phasing | None = None
 ) -> Candidate:
-    """`calls` is shaped (individuals, loci, 2), alleles rising and -1 for missing."""
+    """One random search for the likeliest haplotypes. It starts from the `guide`, if there is one.
+
+    `calls` is shaped (individuals, loci, 2), with the lower allele first, and -1 for a missing one.
+    """
     loci = calls.shape[1]
     haplotypes = guide.haplotypes if guide else np.zeros((0, loci), np.int32)
     frequencies = guide.fit.frequencies if guide else np.zeros(0)
-    found, frequencies, height = kernels.search_haplotypes(
-        calls, counts, haplotypes, frequencies, passes, _WORK * passes / PASSES, key
+    found, frequencies, log_likelihood = kernels.search_haplotypes(
+        calls, counts, haplotypes, frequencies, passes, _WORK_LIMIT * passes / PASSES, key
     )
-    return Candidate(found.reshape(-1, loci), frequencies, height)
+    return Candidate(found.reshape(-1, loci), frequencies, log_likelihood)
 
 
 def refine(calls: Codes, counts: Floats, candidate: Candidate) -> Phasing:
     """The exact fit over every phase that the candidate's haplotypes allow."""
     haplotypes, frequencies, _ = candidate
-    for _ in range(2):  # again without the haplotypes that the fit finds needless, and in order
+    # The second round drops the haplotypes that the first gave a frequency of 0, and sorts again.
+    for _ in range(2):
         order = np.lexsort((*haplotypes.T[::-1], -frequencies.round(9)))
         order = order[frequencies[order] > 0]
         haplotypes = haplotypes[order]
         pairs, likelihoods, ends = kernels.all_phases(calls, haplotypes)
-        ambiguity = PhenotypeModel.of(len(haplotypes), pairs.reshape(-1, 2), ends, likelihoods)
-        [fit] = ambiguity.fit([counts], [frequencies[order]], "hwe")
+        model = PhenotypeModel.of(len(haplotypes), pairs.reshape(-1, 2), ends, likelihoods)
+        [fit] = model.fit([counts], [frequencies[order]], "hwe")
         frequencies = fit.frequencies
-    return Phasing(haplotypes, ambiguity, fit)
+    return Phasing(haplotypes, model, fit)
 
 
 def count_arbitrary_phases(phasing: Phasing, counts: Floats) -> int:
-    """Individuals whose haplotypes are theirs alone, so that any other phase would fit as well."""
-    ambiguity, frequencies = phasing.ambiguity, phasing.fit.frequencies
-    pairs, weights = ambiguity.genotypes[ambiguity.members], counts[ambiguity.phenotype_of]
-    own = (frequencies[pairs] * 2 * counts.sum() < weights[:, None] + 0.01).all(axis=1)
-    open_loci = (phasing.haplotypes[pairs[:, 0]] != phasing.haplotypes[pairs[:, 1]]).sum(axis=1)
-    return int(weights[own & (open_loci > 1) & (ambiguity.posteriors(frequencies) > 0.5)].sum())
+    """Individuals whose haplotypes nobody else has, so that any other phase would fit as well."""
+    model, frequencies = phasing.model, phasing.fit.frequencies
+    pairs, weights = model.genotypes[model.allowed], counts[model.phenotype_of]
+    unique = (frequencies[pairs] * 2 * counts.sum() < weights[:, None] + 0.01).all(axis=1)
+    heterozygous_loci = (phasing.haplotypes[pairs[:, 0]] != phasing.haplotypes[pairs[:, 1]]).sum(
+        axis=1
+    )
+    return int(
+        weights[unique & (heterozygous_loci > 1) & (model.posteriors(frequencies) > 0.5)].sum()
+    )

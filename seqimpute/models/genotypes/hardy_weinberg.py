@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,10 @@ MODELS = ("hwe", "inbreeding")
 
 
 @dataclass(frozen=True)
-class Estimates:
-    """A *group* is a site in a population, and a *stratum* is one ploidy in a group.
+class SiteEstimates:
+    """The fits of some sites.
+
+    A *group* is a site in a population, and a *stratum* is one ploidy in a group.
 
     Groups are in order of site, then population. Where an array has a second axis, it runs over
     draws: the data itself, then any bootstrap replicates. Whatever is undefined is NaN.
@@ -51,6 +53,12 @@ class Estimates:
     posterior: Floats
 
 
+class PosteriorRequest(NamedTuple):
+    mcmc: kernels.McmcSettings
+    prior: float  # the Dirichlet parameter of each allele
+    keys: Sequence[int]  # the seed of the random numbers, for each group
+
+
 def estimate(
     likelihoods: kernels.Likelihoods,
     sites: Sequence[int],
@@ -60,13 +68,14 @@ def estimate(
     *,
     test: bool = False,
     impute_missing: bool = False,
-    posterior: tuple[kernels.McmcSettings, float, Sequence[int]] | None = None,
-) -> Estimates:
-    """Fit these sites, with `weights` shaped (samples, draws). `test` asks for f and the tests.
+    posterior: PosteriorRequest | None = None,
+) -> SiteEstimates:
+    """Fit these sites in each population.
 
-    `posterior` is the chains, the prior and each group's key, if one is to be sampled.
+    `weights` is how often each sample counts in each draw, shaped (samples, draws). `test` asks for
+    f and the tests of Hardy-Weinberg as well.
     """
-    chains, prior, keys = posterior or (kernels.McmcSettings(0, 0, 0), 1.0, [])
+    posterior = posterior or PosteriorRequest(kernels.McmcSettings(0, 0, 0), 1.0, [])
     arrays = kernels.estimate_sites(
         likelihoods,
         sites,
@@ -75,11 +84,12 @@ def estimate(
         model == "inbreeding",
         test,
         impute_missing,
-        chains,
-        prior,
-        np.array(keys, np.uint64),
+        posterior.mcmc,
+        posterior.prior,
+        np.array(posterior.keys, np.uint64),
     )
-    found: dict[str, Any] = {}
+    # The kernel's arrays are flat. Shape those for genotypes, and then those for heterozygosity.
+    shaped: dict[str, Any] = {}
     for prefix, rows in {"": len(arrays["called"]), "het_": len(arrays["n"])}.items():
         plugin, imputation = (
             arrays.pop(prefix + name).reshape(rows, weights.shape[1])
@@ -88,14 +98,17 @@ def estimate(
         draws = [
             arrays.pop(f"{prefix}bayes_{kind}") for kind in ("plugin", "sampled", "imputation")
         ]
-        found[prefix + "plugin"] = plugin
-        found[prefix + "imputation"] = settle_rounding(plugin, imputation)
-        found[prefix + "posterior"] = np.reshape(draws, (3, rows, chains.draws))
-    return Estimates(**arrays, **found)
+        shaped[prefix + "plugin"] = plugin
+        shaped[prefix + "imputation"] = settle_rounding(plugin, imputation)
+        shaped[prefix + "posterior"] = np.reshape(draws, (3, rows, posterior.mcmc.draws))
+    return SiteEstimates(**arrays, **shaped)
 
 
 def lrt_p_values(statistics: Floats) -> Floats:
-    """The upper tail of chi-squared with one degree of freedom."""
+    """The upper tail of chi-squared with one degree of freedom.
+
+    The default view of `genotypes` needs it, and importing SciPy would slow that view's start.
+    """
     return np.array([math.erfc(root) for root in np.sqrt(statistics / 2).tolist()])
 
 

@@ -14,83 +14,104 @@ from seqimpute.models.mixture.normal import Mixture, Sample
 MOST_TRIED = 9  # components, when BIC chooses
 LEAST_MEMBERS = 3  # of a component: as many as it has parameters
 
-_RANDOM_STARTS, _FINALISTS = 12, 3
-_FIRST_STEPS, _MOST_STEPS = 30, 3000
-_MOST_WORK = 100_000_000  # values times components times steps, in the last climb
-_TOLERANCE, _CONVERGED = 1e-9, 1e-6  # the move at which to stop, and one that will do
+_RANDOM_STARTS = 12
+_FIRST_STEPS = 30  # of EM, from every start
+_FINALISTS = 3  # the best starts, which go on to the maximum
+_MOST_STEPS = 3000
+_MOST_WORK = 100_000_000  # values times components times steps, in the fit to the whole sample
+_TOLERANCE = 1e-9  # EM stops when the parameters change by less than this
+_CONVERGED = 1e-6  # if it runs out of steps first, a change below this is good enough
 _BINS = 400  # of equal width, and as many of equal count
-_SIZES = 1e-100, 1e100  # whose squares are safe
+_SMALLEST_RANGE = 1e-100  # beyond these two limits, squares would underflow or overflow
+_LARGEST_VALUE = 1e100
 
 
-class Fit(NamedTuple):
+class _Half(NamedTuple):
+    """One of the two components into which a component is split, in units of that one's sd."""
+
+    shift: float
+    scale: float
+
+
+_SIDE_BY_SIDE = (_Half(-0.7, 0.7), _Half(0.7, 0.7))
+_ONE_INSIDE_THE_OTHER = (_Half(0, 0.3), _Half(0, 1.5))
+
+
+class MixtureFit(NamedTuple):
     mixture: Mixture
     log_likelihood: float
     converged: bool
-    collapsed: tuple[int, ...]  # the components that sit on one value, or on next to none
-    score: float  # the log-likelihood, without what collapsing gains
+    collapsed: tuple[int, ...]  # the components that hold only one value, or almost none
+    score: float  # the log-likelihood, less what it gains from components that collapsed
 
 
-def bic(fit: Fit, sample: Sample) -> float:
+def bic(fit: MixtureFit, sample: Sample) -> float:
     """Lower is better."""
     return (3 * len(fit.mixture) - 1) * math.log(sample.size) - 2 * fit.score
 
 
-class Search:
+class MixtureSearch:
     def __init__(self, sample: Sample, components: int = 1) -> None:
-        """Raises InputError unless the sample can bear that many components."""
+        """Raises InputError unless the sample is large enough for that many components."""
         _check(sample, components)
-        self._sample, self._brief = sample, _condensed(sample)
+        self._sample = sample
+        self._condensed = _condensed(sample)
         self._bandwidth = sample.bandwidth()
         self._centre = sample.values[len(sample.values) // 2]
         # Half of a small gap between values: for rounded data, half their resolution.
         gap = float(np.quantile(np.diff(sample.values), 0.1))
         self._least_sd = min(max(gap / 2, 1e-9 * self._bandwidth), sample.sd / 4)
 
-    def ladder(self, components: int | None, stream: "np.random.Generator") -> list[Fit]:
-        """The best fit with 1, 2, ... components. Without a number, until two more don't help."""
-        fits: list[Fit] = []
-        for size in range(1, 1 + (components or min(MOST_TRIED, _most_components(self._sample)))):
+    def fit_each_size(
+        self, components: int | None, stream: "np.random.Generator"
+    ) -> list[MixtureFit]:
+        """The best fit with 1, 2, ... `components`. Without a number, until two more don't help."""
+        fits: list[MixtureFit] = []
+        largest = components or min(MOST_TRIED, _most_components(self._sample))
+        for size in range(1, largest + 1):
             starts = self._starts(size, fits[-1].mixture if fits else None, stream)
-            begun = sorted((self._climb(self._brief, s, _FIRST_STEPS) for s in starts), key=_rank)
-            ended: list[Fit] = []
-            for fit in begun:
-                ended.append(self._climb(self._brief, fit.mixture, _MOST_STEPS))
-                if sum(not own.collapsed for own in ended) == _FINALISTS:
+            started = [self._optimise(self._condensed, start, _FIRST_STEPS) for start in starts]
+            finished: list[MixtureFit] = []
+            for fit in sorted(started, key=_rank):
+                finished.append(self._optimise(self._condensed, fit.mixture, _MOST_STEPS))
+                if sum(not done.collapsed for done in finished) == _FINALISTS:
                     break
-            fits.append(min(ended, key=_rank))
+            fits.append(min(finished, key=_rank))
             if not components and size == len(self.choose(fits).mixture) + 2:
                 break
         return fits
 
-    def choose(self, fits: Sequence[Fit]) -> Fit:
+    def choose(self, fits: Sequence[MixtureFit]) -> MixtureFit:
         return min(fits, key=lambda fit: bic(fit, self._sample))
 
-    def finish(self, fit: Fit) -> Fit:
+    def finish(self, fit: MixtureFit) -> MixtureFit:
         """A fit to the condensed sample, taken to the maximum for the whole."""
-        if self._brief is self._sample:
+        if self._condensed is self._sample:
             return fit
         steps = _MOST_WORK // (len(self._sample.values) * len(fit.mixture))
-        return self._climb(self._sample, fit.mixture, min(_MOST_STEPS, max(9, steps)))
+        return self._optimise(self._sample, fit.mixture, min(_MOST_STEPS, max(9, steps)))
 
-    def refit(self, fit: Fit, replicate: Sample) -> Fit:
-        """From the fit itself, so that the components remain the same ones."""
-        return self._climb(_condensed(replicate), fit.mixture, _MOST_STEPS)
+    def refit(self, fit: MixtureFit, replicate: Sample) -> MixtureFit:
+        """Fit a bootstrap replicate. It starts from `fit`, so the components keep their meaning."""
+        return self._optimise(_condensed(replicate), fit.mixture, _MOST_STEPS)
 
     def _starts(
         self, size: int, fewer: Mixture | None, stream: "np.random.Generator"
     ) -> Iterator[Mixture]:
-        sample, even = self._brief, np.full(size, 1 / size)
+        """Starting points for EM. `fewer` is the best mixture with one component less."""
+        sample = self._condensed
+        even = np.full(size, 1 / size)
         sds = np.full(size, self._sample.spread() / size)
         yield Mixture(even, self._sample.quantiles((np.arange(size) + 0.5) / size), sds)
         if fewer is None:
             return
         parts = np.transpose([fewer.weights, fewer.means, fewer.sds]).tolist()
         for k, (weight, mean, sd) in enumerate(parts):
-            # One component gives way to two: side by side, or one inside the other.
-            for halves in [(-0.7, 0.7), (0.7, 0.7)], [(0, 0.3), (0, 1.5)]:
+            for halves in (_SIDE_BY_SIDE, _ONE_INSIDE_THE_OTHER):
                 two = [(weight / 2, mean + shift * sd, scale * sd) for shift, scale in halves]
                 yield Mixture(*np.transpose([*parts[:k], *two, *parts[k + 1 :]]))
-        # A new one takes what the others fit worst, or the commonest value, or all that is far out.
+        # Add a component at the value that is fitted worst, or at the commonest value, or a very
+        # broad one for outliers.
         worst = sample.values[fewer.log_density(sample.values).argmin()]
         commonest = self._sample.values[self._sample.counts.argmax()]
         for mean, sd in (
@@ -104,26 +125,28 @@ class Search:
             means = stream.choice(sample.values, size, p=sample.counts / sample.counts.sum())
             yield Mixture(even, means, sds * stream.uniform(0.1, 1.5, size))
 
-    def _climb(self, sample: Sample, start: Mixture, steps: int) -> Fit:
+    def _optimise(self, sample: Sample, start: Mixture, steps: int) -> MixtureFit:
         sds = np.maximum(start.sds, self._least_sd)
         rows = np.transpose([start.weights, start.means - self._centre, sds]).tolist()
-        rows, height, move = kernels.fit_mixture(
+        rows, log_likelihood, last_change = kernels.fit_mixture(
             sample.values - self._centre, sample.counts, rows, self._least_sd, steps, _TOLERANCE
         )
         weights, means, sds = np.transpose(sorted(rows, key=lambda row: row[1]))
         mixture = Mixture(weights, means + self._centre, sds)
         collapsed = (weights * sample.size < LEAST_MEMBERS - 0.5) | (sds <= self._least_sd)
-        score = height
+        score = log_likelihood
         if collapsed.any():
-            # A real spike or outlier is worth a component even as a broad one. A fluke is not.
-            broad = replace(mixture, sds=np.maximum(sds, collapsed * self._bandwidth))
+            # Score the fit with its collapsed components widened. A real spike or outlier is then
+            # still worth a component, but a few values that happen to lie close are not.
+            least_sds = np.where(collapsed, self._bandwidth, 0)
+            broad = replace(mixture, sds=np.maximum(sds, least_sds))
             score = float((broad.log_density(sample.values) * sample.counts).sum())
-        return Fit(
-            mixture, height, move < _CONVERGED, (*np.flatnonzero(collapsed).tolist(),), score
-        )
+        converged = last_change < _CONVERGED
+        collapsed_components = tuple(np.flatnonzero(collapsed).tolist())
+        return MixtureFit(mixture, log_likelihood, converged, collapsed_components, score)
 
 
-def _rank(fit: Fit) -> float:
+def _rank(fit: MixtureFit) -> float:
     return -fit.score
 
 
@@ -141,12 +164,14 @@ def _check(sample: Sample, components: int) -> None:
             f"there are {sample.size:,}, of which {len(values):,} differ",
             f"Each component needs {LEAST_MEMBERS} values, 2 of them different",
         )
-    if abs(values).max() > _SIZES[1] or np.ptp(values) < _SIZES[0]:
+    if abs(values).max() > _LARGEST_VALUE or np.ptp(values) < _SMALLEST_RANGE:
         raise InputError("the values are too large or too small", "Rescale them, or take logs")
 
 
 def _condensed(sample: Sample) -> Sample:
-    """Few values with nearly the same likelihood: for each narrow bin, two with its mean and sd."""
+    """A short sample with nearly the same likelihood: two values for each narrow bin, which have
+    the same mean and sd as the bin.
+    """
     values, counts = sample
     if len(values) <= 4 * _BINS:
         return sample

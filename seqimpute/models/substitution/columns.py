@@ -1,16 +1,23 @@
-"""Choosing and counting the columns of packed sequences."""
+"""The columns of packed sequences: choosing them, counting bases, and reading them as codons."""
 
-from collections.abc import Collection, Sequence
+import itertools
+import math
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seqimpute.core.alphabets import BASES
 from seqimpute.core.arrays import Floats, Integers
+from seqimpute.errors import OptionError
 from seqimpute.models.substitution.pairs import Planes
 
 Mask = NDArray[np.uint64]  # a bit for each column, shaped like one plane of one sequence
 
+MISSING_CODON = 64  # this number and all above it stand for a codon that is left out
+
 _WORDS_AT_ONCE = 1 << 16
+_SITES_AT_ONCE = 1 << 22
 
 
 def at_positions(planes: Planes, length: int, positions: Collection[int]) -> Mask:
@@ -21,41 +28,39 @@ def at_positions(planes: Planes, length: int, positions: Collection[int]) -> Mas
     return np.packbits(chosen, bitorder="little").view(np.uint64).reshape(planes[0, :, 0].shape)
 
 
-def complete(alignments: Sequence[tuple[Planes, Planes | None]]) -> Mask:
+def complete(planes: Planes, ambiguous: Planes | None) -> Mask:
     """The columns at which every sequence has a base, or an ambiguity code that is kept."""
-    masks = []
-    for planes, ambiguous in alignments:
-        present = planes[:, :, 0]
-        if ambiguous is not None:
-            present = present | np.bitwise_or.reduce(ambiguous, axis=2)
-        masks.append(np.bitwise_and.reduce(present))
-    mask: Mask = np.bitwise_and.reduce(masks)
+    present = planes[:, :, 0]
+    if ambiguous is not None:
+        present = present | np.bitwise_or.reduce(ambiguous, axis=2)
+    mask: Mask = np.bitwise_and.reduce(present)
     return mask
 
 
 def keep(mask: Mask, planes: Planes, ambiguous: Planes | None) -> None:
-    """Blank all other columns, in place."""
+    """Mark all other columns as missing, in place."""
     planes[:, :, 0] &= mask
     if ambiguous is not None:
         ambiguous &= mask[:, None]
 
 
 def numbers(mask: Mask) -> Integers:
+    """The chosen columns, counted from 0."""
     return np.flatnonzero(np.unpackbits(mask.view(np.uint8), bitorder="little"))
 
 
 def take(planes: Planes, chosen: Integers) -> Planes:
     """The sequences made of these columns."""
     count, _, depth, words = planes.shape
-    chunks = -(-len(chosen) // (64 * words))
+    chunks = math.ceil(len(chosen) / (64 * words))
     taken = np.empty((count, chunks, depth, 8 * words), np.uint8)
     step = max(1, _WORDS_AT_ONCE // planes[0].size)
     for top in range(0, count, step):
         part = np.ascontiguousarray(planes[top : top + step].swapaxes(1, 2)).view(np.uint8)
         bits = np.unpackbits(part.reshape(len(part) * depth, -1), axis=1, bitorder="little")
         packed = np.zeros((len(bits), chunks * 8 * words), np.uint8)
-        own = np.packbits(bits.take(chosen, axis=1), axis=1, bitorder="little")
-        packed[:, : own.shape[1]] = own
+        chosen_bytes = np.packbits(bits.take(chosen, axis=1), axis=1, bitorder="little")
+        packed[:, : chosen_bytes.shape[1]] = chosen_bytes
         taken[top : top + step] = packed.reshape(len(part), depth, chunks, -1).swapaxes(1, 2)
     return taken.view(np.uint64)
 
@@ -71,3 +76,47 @@ def count_bases(planes: Planes, length: int) -> Floats:
             found = valid & (high if base & 2 else ~high) & (low if base & 1 else ~low)
             counts[:, base] += [np.bitwise_count(found & mask).sum() for mask in positions]
     return counts
+
+
+def amino_acids(table: int) -> str:
+    """A letter for each codon of an NCBI genetic code, or '*'.
+
+    A codon that can be either a stop or an amino acid is the amino acid.
+    """
+    from Bio.Data.CodonTable import unambiguous_dna_by_id as tables
+
+    if table not in tables:
+        raise OptionError(
+            f"unknown genetic code {table}; choose from {', '.join(map(str, tables))}"
+        )
+    codons = map("".join, itertools.product(BASES, repeat=3))
+    return "".join(tables[table].forward_table.get(codon, "*") for codon in codons)
+
+
+def unpack_codons(planes: Planes, length: int) -> NDArray[np.uint8]:
+    """Each codon as its three bases in base 4, or MISSING_CODON or more if it lacks a base."""
+    codons = np.empty((len(planes), length // 3), np.uint8)
+    step = max(1, _SITES_AT_ONCE // length)
+    for top in range(0, len(planes), step):
+        bits = np.unpackbits(planes[top : top + step].view(np.uint8), axis=-1, bitorder="little")
+        valid, high, low = (
+            bits[:, :, plane].reshape(len(bits), -1)[:, :length].reshape(len(bits), -1, 3)
+            for plane in range(3)
+        )
+        bases, incomplete = 2 * high + low, 1 - valid.min(axis=2)
+        codons[top : top + step] = (
+            MISSING_CODON * incomplete + 16 * bases[..., 0] + 4 * bases[..., 1] + bases[..., 2]
+        )
+    return codons
+
+
+def leave_out_stops(codons: NDArray[np.uint8], code: str) -> int:
+    """Mark stop codons as missing, in place. Returns how many were not last in their sequence."""
+    is_stop = np.zeros(256, bool)
+    is_stop[: len(code)] = [letter == "*" for letter in code]
+    inner = 0
+    for row in codons:
+        stops = is_stop[row[row < MISSING_CODON]]
+        inner += int(stops[:-1].sum())
+        row[is_stop[row]] = MISSING_CODON
+    return inner

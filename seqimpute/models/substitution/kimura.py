@@ -26,7 +26,7 @@ class Status(enum.IntEnum):
     no_overlap = 4
 
 
-class Estimates(NamedTuple):
+class KimuraEstimates(NamedTuple):
     """Changes per site, by label. Where the estimators are equal by theorem, they are one array."""
 
     plugin: Mapping[str, Floats]
@@ -47,7 +47,7 @@ def observed(counts: Floats, label: str) -> Floats:
 
 
 @_quietly
-def jc(counts: Floats) -> Estimates:
+def jc(counts: Floats) -> KimuraEstimates:
     """One rate for every change."""
     same, transitions, transversions = counts[0], counts[1], counts[2] + counts[3]
     different = transitions + transversions
@@ -62,37 +62,38 @@ def jc(counts: Floats) -> Estimates:
     ts = rate * (different / 3 + odds * transitions + transversions) / sites
     tv = rate * (2 * different / 3 + (odds + 1) * transversions + 2 * transitions) / sites
 
-    return Estimates(
+    return KimuraEstimates(
         plugin={"ts": rate, "tv": 2 * rate, "total": total},
         imputation={"ts": ts, "tv": tv, "total": total},
         status=_status(sites, saturated),
     )
 
 
-def k2p(counts: Floats) -> Estimates:
+def k2p(counts: Floats) -> KimuraEstimates:
     """One rate for transitions and one for transversions: K3P with those two classes pooled."""
     pooled = (counts[2] + counts[3]) / 2
     return _three_rates(counts[0], counts[1], pooled, pooled)
 
 
-def k3p(counts: Floats) -> Estimates:
+def k3p(counts: Floats) -> KimuraEstimates:
     """A rate for each class."""
     return _three_rates(*counts)
 
 
 @_quietly
-def _three_rates(same: Floats, ts: Floats, ac: Floats, at: Floats) -> Estimates:
+def _three_rates(same: Floats, ts: Floats, ac: Floats, at: Floats) -> KimuraEstimates:
     sites = same + ts + ac + at
 
-    def channel(flips: Floats) -> Floats:
-        """The rate of a two-state chain that was found flipped at this many sites."""
+    def rate_sum(flips: Floats) -> Floats:
+        """The rate of a process with two states, which differ at this many sites."""
         return -0.5 * np.log1p(-np.minimum(2 * flips / sites, 1))
 
-    # Each two classes flip one two-state view of the bases, which gives the sum of their rates.
-    ac_at, ts_at, ts_ac = channel(ac + at), channel(ts + at), channel(ts + ac)
+    # The bases can be divided into two pairs in three ways, such as purines and pyrimidines. Each
+    # division is crossed by two classes of change, and so gives the sum of those two rates.
+    ac_at, ts_at, ts_ac = rate_sum(ac + at), rate_sum(ts + at), rate_sum(ts + ac)
 
-    # No rate is negative just when no sum exceeds the other two together. If one does, the maximum
-    # has a rate at zero, the other two views are independent, and that sum is theirs.
+    # A sum that exceeds the other two together would mean a negative rate. The maximum likelihood
+    # then has that rate at zero, which makes the sum equal to the other two together.
     ac_at, ts_at, ts_ac = (
         np.minimum(ac_at, ts_at + ts_ac),
         np.minimum(ts_at, ac_at + ts_ac),
@@ -105,14 +106,14 @@ def _three_rates(same: Floats, ts: Floats, ac: Floats, at: Floats) -> Estimates:
     ts_sign = same * ts - ac * at
     boundary = (ts_sign < 0) | (same * ac < ts * at) | (same * at < ts * ac)
 
-    # With only one transversion rate infinite, the data can't part transitions from the other
+    # With only one transversion rate infinite, the data can't tell transitions from the other
     # transversions: inf - inf rightly gives NaN, unless neither kind occurs.
     ts_rate = np.maximum(total - ac_at, 0)
     ts_rate[np.isinf(ts_at) & np.isinf(ts_ac)] = np.inf
     ts_rate[(ts_sign <= 0) & np.isfinite(total) | (ts_at == 0) | (ts_ac == 0)] = 0
 
     estimates = {"ts": ts_rate, "tv": ac_at, "total": total}
-    return Estimates(estimates, estimates, _status(sites, saturated, boundary))
+    return KimuraEstimates(estimates, estimates, _status(sites, saturated, boundary))
 
 
 def _status(
@@ -125,11 +126,11 @@ def _status(
     return status
 
 
-MODELS: Mapping[str, Callable[[Floats], Estimates]] = {"jc": jc, "k2p": k2p, "k3p": k3p}
+MODELS: Mapping[str, Callable[[Floats], KimuraEstimates]] = {"jc": jc, "k2p": k2p, "k3p": k3p}
 
 
-def generator(rates: Floats) -> Floats:
-    """From the rate of each class. A class is the xor of two bases' codes."""
+def rate_matrix(rates: Floats) -> Floats:
+    """The rate matrix, from the rate of each class. A class is the xor of two bases' codes."""
     bases = np.arange(4)
     matrix: Floats = np.append(-rates.sum(), rates)[bases[:, None] ^ bases]
     return matrix
@@ -137,29 +138,33 @@ def generator(rates: Floats) -> Floats:
 
 @_quietly
 def changes_given_ends(rates: Floats, labels: Floats) -> Floats:
-    """For labels as 4x4 masks, the changes expected between each two bases."""
-    roots, vectors = np.linalg.eigh(matrix := generator(rates))
-    gaps = roots[:, None] - roots
-    integrals = np.exp(roots) * np.where(gaps == 0, 1, np.expm1(gaps) / gaps)
-    joint = vectors @ (vectors.T @ (labels * matrix) @ vectors * integrals) @ vectors.T
-    changes: Floats = joint / (vectors * np.exp(roots) @ vectors.T)
-    return changes
+    """For each label as a 4x4 mask, the changes expected between each two bases."""
+    from scipy.linalg import expm_frechet  # slow to import, and no command needs it
+
+    # The expected count, jointly with the two bases, is the derivative of the transition
+    # probabilities in the direction of the labeled rates.
+    matrix = rate_matrix(rates)
+    changes = []
+    for label in labels:
+        probabilities, joint = expm_frechet(matrix, label * matrix)
+        changes.append(joint / probabilities)
+    return np.array(changes)
 
 
+# For each model, which of its parameters is the rate of each class
 _RATE_OF_CLASS = {"jc": (0, 0, 0), "k2p": (0, 1, 1), "k3p": (0, 1, 2)}
 
 
-def posterior(
+def sample_posterior(
     model: str,
     counts: Sequence[float],
     prior: Sequence[float],
-    chains: kernels.McmcSettings,
+    mcmc: kernels.McmcSettings,
     key: int,
 ) -> dict[str, Floats]:
     """For one pair and each label, draws shaped (plugin, sampled or imputation; draw)."""
-    ts, ac, at = kernels.sample_rates(counts, _RATE_OF_CLASS[model], prior, chains, key).swapaxes(
-        0, 1
-    )
+    draws = kernels.sample_rates(counts, _RATE_OF_CLASS[model], prior, mcmc, key)
+    ts, ac, at = draws.swapaxes(0, 1)
     return {"ts": ts, "tv": ac + at, "total": ts + ac + at}
 
 

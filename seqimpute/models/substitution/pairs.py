@@ -1,6 +1,6 @@
-"""Pairs of sequences in tiles, and each pair reduced to its counts."""
+"""Dividing the pairs of sequences into tiles, and reducing each pair to its counts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,8 +10,22 @@ from numpy.typing import NDArray
 from seqimpute._native import cpu_path, kernels
 from seqimpute.core.arrays import Codes, Floats, Integers
 
-Planes = NDArray[np.uint64]  # see readers.alignments.packing.Alignment
-Cells = tuple[Codes, Floats, Integers]  # see substitution.CellCounts
+Planes = NDArray[np.uint64]  # packed sequences, as in the readers' `Alignment`
+
+
+class Cells(NamedTuple):
+    """How often each pair of sequences has each combination of two bases, or of two codons."""
+
+    codes: Codes  # which combination each cell is; ambiguity codes make it two sets of bases
+    counts: Floats
+    ends: Integers  # where each pair's cells end
+
+
+class BothSides(NamedTuple):
+    """An array for the first sequences of the pairs, and one for the second. It may be the same."""
+
+    first: NDArray[Any]
+    second: NDArray[Any]
 
 
 class Tile(NamedTuple):
@@ -40,7 +54,9 @@ class Pairs:
 
     def tiles(self, size: int) -> Iterator[Tile]:
         """Tiles of at most `size` pairs, in order."""
-        rows, columns = len(self.first) - self.triangular, len(self.second)
+        rows, columns = len(self.first), len(self.second)
+        if self.triangular:
+            rows -= 1  # the last sequence has no later one
         top = 0
         while top < rows:
             start = top + 1 if self.triangular else 0
@@ -49,36 +65,35 @@ class Pairs:
                 yield Tile(top, bottom, left, min(columns, left + size))
             top = bottom
 
-    def numbers(self, tile: Tile) -> tuple[Codes, Codes]:
-        """The two sequences of each pair."""
+    def sequence_numbers(self, tile: Tile) -> tuple[Codes, Codes]:
+        """The first and the second sequence of each pair."""
         widths = tile.right - tile.left - self._starts(tile)
         shifts = (tile.right - widths.cumsum()).astype(np.int32)
         columns = np.arange(widths.sum(), dtype=np.int32) + shifts.repeat(widths)
         return np.arange(tile.top, tile.bottom, dtype=np.int32).repeat(widths), columns
 
     def count_classes(self, tile: Tile) -> Floats:
-        """See `kimura`."""
-        sides = _sides(tile, self.first, self.second)
-        return kernels.count_classes(*sides, self._starts(tile), cpu_path())
+        """The four counts that the models of `kimura` need, shaped (classes, pairs)."""
+        rows, columns = _of_tile(tile, self.first, self.second)
+        return kernels.count_classes(rows, columns, self._starts(tile), cpu_path())
 
-    def count_bases(self, tile: Tile, ambiguous: Sequence[Planes]) -> Cells:
-        """`ambiguous` has the planes of both sides, or is empty."""
-        sides, codes = (
-            _sides(tile, self.first, self.second),
-            _sides(tile, *ambiguous) if ambiguous else (),
-        )
-        return kernels.count_bases(*sides, self._starts(tile), cpu_path(), codes)
+    def count_bases(self, tile: Tile, ambiguous: BothSides | None) -> Cells:
+        """`ambiguous` has the planes of the ambiguity codes, if those are to be counted."""
+        rows, columns = _of_tile(tile, self.first, self.second)
+        codes = () if ambiguous is None else _of_tile(tile, *ambiguous)
+        return Cells(*kernels.count_bases(rows, columns, self._starts(tile), cpu_path(), codes))
 
-    def count_codons(
-        self, tile: Tile, first: NDArray[np.uint8], second: NDArray[np.uint8]
-    ) -> Cells:
-        return kernels.count_codons(*_sides(tile, first, second), self._starts(tile))
+    def count_codons(self, tile: Tile, codons: BothSides) -> Cells:
+        rows, columns = _of_tile(tile, *codons)
+        return Cells(*kernels.count_codons(rows, columns, self._starts(tile)))
 
     def _starts(self, tile: Tile) -> Integers:
         """For each row, its first column, counted from the tile's left."""
+        if not self.triangular:
+            return np.zeros(tile.bottom - tile.top, np.int64)
         past_diagonal = np.arange(tile.top, tile.bottom) + 1 - tile.left
-        return np.maximum(past_diagonal, 0) * self.triangular
+        return np.maximum(past_diagonal, 0)
 
 
-def _sides(tile: Tile, first: NDArray[Any], second: NDArray[Any]) -> tuple[Any, Any]:
-    return first[tile.top : tile.bottom], second[tile.left : tile.right]
+def _of_tile(tile: Tile, first: NDArray[Any], second: NDArray[Any]) -> BothSides:
+    return BothSides(first[tile.top : tile.bottom], second[tile.left : tile.right])

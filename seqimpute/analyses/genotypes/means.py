@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from seqimpute.analyses.genotypes.columns import FittedSites, by_site, intervals, statuses
+from seqimpute.analyses.genotypes.columns import FittedSites, by_site, interval_columns, statuses
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.core.arrays import Floats
-from seqimpute.core.table import Block, Column, Text
+from seqimpute.core.table import Block, Column, Row, Text
 
 SUMMARY_COLUMNS = (
     "population", "n", "sites", "het_called", "het_plugin", "het_imputation", "f", "status",
@@ -42,18 +42,22 @@ def _continued_sum(total: Any, values: Floats) -> Floats:
     return last
 
 
-class SiteTally:
+class SiteMeans:
     """Running means, and the few sites at which the two estimators differ most."""
 
     def __init__(self, sizes: Mapping[str, int], options: GenotypeOptions) -> None:
-        self._sizes, self._options = sizes, options
+        self._sizes = sizes
+        self._options = options
         self._posterior = _Mean()
-        self._called, self._plugin, self._imputation, self._f = _Mean(), _Mean(), _Mean(), _Mean()
+        self._called = _Mean()
+        self._plugin = _Mean()
+        self._imputation = _Mean()
+        self._f = _Mean()
         self._with_data = np.zeros(len(sizes), bool)
         self._with_f = np.zeros(len(sizes), bool)
         self._converged = np.ones(len(sizes), bool)
         self.sites = 0
-        self.most_different: list[dict[str, Any]] = []
+        self.most_different: list[Row] = []
 
     def add(self, fitted: FittedSites) -> None:
         fit, shape = fitted.estimates, (len(fitted.alleles), len(self._sizes))
@@ -69,17 +73,25 @@ class SiteTally:
         self._with_data |= fit.n.reshape(shape).any(axis=0)
         self._with_f |= ~np.isnan(fit.lrt.reshape(shape)).all(axis=0)
         self._converged &= fit.converged.reshape(shape).all(axis=0)
+        self._keep_most_different(fitted)
 
-        gaps = np.nan_to_num(abs(fit.het_imputation[:, 0] - fit.het_plugin[:, 0]))
-        bar = (
-            _gap(self.most_different[-1]) if len(self.most_different) == _SITES_KEPT else _ROUNDING
-        )
-        rivals = [int(i) for i in np.argsort(-gaps, kind="stable")[:_SITES_KEPT] if gaps[i] > bar]
-        if rivals:
-            rows = self.most_different + Block(by_site(fitted, with_intervals=False)).rows(rivals)
-            self.most_different = sorted(rows, key=_gap, reverse=True)[:_SITES_KEPT]
+    def _keep_most_different(self, fitted: FittedSites) -> None:
+        fit = fitted.estimates
+        differences = np.nan_to_num(abs(fit.het_imputation[:, 0] - fit.het_plugin[:, 0]))
+        threshold = _ROUNDING
+        if len(self.most_different) == _SITES_KEPT:
+            threshold = _difference(self.most_different[-1])
+        largest = np.argsort(-differences, kind="stable")[:_SITES_KEPT].tolist()
+        new = [index for index in largest if differences[index] > threshold]
+        if new:
+            rows = self.most_different + Block(by_site(fitted, with_intervals=False)).rows(new)
+            self.most_different = sorted(rows, key=_difference, reverse=True)[:_SITES_KEPT]
 
-    def summary(self) -> dict[str, Column]:
+    def rows(self) -> list[Row]:
+        return Block(self.columns()).first_rows(len(self._sizes))
+
+    def columns(self) -> dict[str, Column]:
+        """Those of the summary table, which has a row for each population."""
         plugin, imputation, f = self._plugin.value(), self._imputation.value(), self._f.value()
         posterior = self._posterior.value().swapaxes(0, 1)
         n = np.array(list(self._sizes.values()), np.int64)
@@ -98,12 +110,14 @@ class SiteTally:
                 not_converged=~self._converged,
                 no_data=~self._with_data,
             ),
-            **intervals(_unbiased(plugin), _unbiased(imputation), posterior, n, self._options),
+            **interval_columns(
+                _unbiased(plugin), _unbiased(imputation), posterior, n, self._options
+            ),
         }
 
 
 def _unbiased(draws: Floats) -> Floats:
-    """Replicates moved to lie around the estimate less its bias.
+    """The estimate and its replicates, shifted so that they centre on the estimate less its bias.
 
     Each site's plug-in heterozygosity is too low by about one part in 2n, and its replicates' by
     twice that. Over many sites the noise averages out but this does not, and plain percentiles
@@ -116,5 +130,5 @@ def _unbiased(draws: Floats) -> Floats:
     return moved
 
 
-def _gap(row: Mapping[str, Any]) -> float:
+def _difference(row: Row) -> float:
     return float(abs(row["het_imputation"] - row["het_plugin"]))

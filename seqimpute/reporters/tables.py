@@ -1,0 +1,110 @@
+"""A table as TSV, CSV or JSON."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqimpute._native import kernels
+from seqimpute.core.arrays import Codes, Floats, Integers
+from seqimpute.core.table import Block, Column, Lists, Table, Text
+from seqimpute.parallel.runner import TablePass
+from seqimpute.reporters.escaping import csv_field, json_string, without_controls
+from seqimpute.version import __version__
+
+Chunks = Iterator[bytes | memoryview]  # the pieces of a file, in order
+
+NON_FINITE = ("NA", "inf", "-inf")  # how NaN and the two infinities are written
+
+
+def words(texts: Sequence[str]) -> kernels.Words:
+    return kernels.Words([text.encode() for text in texts])
+
+
+def comma_lists(column: Lists, non_finite: Sequence[str]) -> list[str]:
+    """Each row's numbers, separated by commas."""
+    count = len(column.values)
+    text = kernels.format_rows([column.values], count, words(["", " "]), words(non_finite))
+    return list(map(",".join, column.split(text.tobytes().decode().split())))
+
+
+def tsv(table: Table, rows: TablePass) -> Chunks:
+    return _delimited(table.columns, rows, "\t", without_controls)
+
+
+def csv(table: Table, rows: TablePass) -> Chunks:
+    return _delimited(table.columns, rows, ",", csv_field)
+
+
+def json_document(table: Table, rows: TablePass) -> Chunks:
+    provenance = table.provenance
+    options = {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in provenance.options.items()
+    }
+    head = {
+        "version": __version__,
+        "command": provenance.command,
+        "options": options,
+        "seed": provenance.seed,
+    }
+    yield json.dumps(head, allow_nan=False).removesuffix("}").encode() + b', "rows": ['
+    first, *others = map(json_string, table.columns)
+    writer = _RowWriter(
+        names=table.columns,
+        separators=[f",\n{{{first}: ", *(f", {name}: " for name in others), "}"],
+        escape=json_string,
+        enclose_list="[{}]".format,
+        non_finite=("null", "null", "null"),
+    )
+    at_start = True
+    for text in rows.map(writer):
+        if len(text):
+            yield text.data[1:] if at_start else text.data  # no comma before the first row
+            at_start = False
+    yield f'\n], "warnings": {json.dumps(rows.warnings())}}}\n'.encode()
+
+
+def _delimited(
+    columns: Sequence[str], rows: TablePass, separator: str, escape: Callable[[str], str]
+) -> Chunks:
+    yield (separator.join(columns) + "\n").encode()
+    writer = _RowWriter(
+        names=columns,
+        separators=["", *[separator] * (len(columns) - 1), "\n"],
+        escape=escape,
+        enclose_list=lambda numbers: escape(numbers or "NA"),
+        non_finite=NON_FINITE,
+    )
+    for text in rows.map(writer):
+        yield text.data
+
+
+@dataclass(frozen=True)
+class _RowWriter:
+    """Turns a block into text."""
+
+    names: Sequence[str]
+    separators: Sequence[str]  # the text before each cell, and then the end of the row
+    escape: Callable[[str], str]
+    enclose_list: Callable[[str], str]  # makes one cell of numbers with commas between them
+    non_finite: Sequence[str]
+
+    def __call__(self, block: Block) -> NDArray[np.uint8]:
+        columns = [self._for_kernel(block.columns[name]) for name in self.names]
+        separators, non_finite = words(self.separators), words(self.non_finite)
+        return kernels.format_rows(columns, len(block), separators, non_finite)
+
+    def _for_kernel(self, column: Column) -> Floats | Integers | tuple[Codes, kernels.Words]:
+        if isinstance(column, Text):
+            escaped = column.vocabulary.escaped
+            if self.escape not in escaped:
+                escaped[self.escape] = words(list(map(self.escape, column.vocabulary.words)))
+            return column.codes, escaped[self.escape]
+        if isinstance(column, Lists):
+            texts = list(map(self.enclose_list, comma_lists(column, self.non_finite)))
+            return np.arange(len(texts), dtype=np.int32), words(texts)
+        return column
