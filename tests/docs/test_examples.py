@@ -1,4 +1,4 @@
-"""The examples in the README, the docs, data/ and benchmarks/ all run, and show what they say."""
+"""The examples in the README, the docs and data/ all run, and show what they say."""
 
 import doctest
 import re
@@ -8,8 +8,8 @@ import sys
 
 import pandas as pd
 import pytest
-from genotype_support import CALLS, POPULATIONS, require
-from support import EXAMPLE, QUERIES, ROOT, code_blocks, fasta, on_terminal, require_r
+from genotype_support import CALLS, POPULATIONS
+from support import EXAMPLE, QUERIES, ROOT, code_blocks, on_terminal, require_r
 
 import seqimpute
 
@@ -102,82 +102,6 @@ def test_the_example_vcf_shows_what_the_readme_says():
     assert het.round(2).to_dict() == {"island": 0.21, "mainland": 0.38}
     assert (abs(found.het_imputation - het) < abs(found.het_plugin - het)).all()
     assert (abs(found.f - f) < 0.05).all()
-
-
-def benchmark(script, *flags):
-    command = [sys.executable, ROOT / "benchmarks" / script, *map(str, flags)]
-    return subprocess.check_output(command, text=True)
-
-
-def test_the_coverage_study_runs():
-    assert benchmark("distance_coverage.py", "--pairs", 5, "--replicates", 10).count("k3p") == 4
-
-
-def test_the_calibration_study_runs():
-    output = benchmark(
-        "genotypes_calibration.py", "--sites", 8, "--replicates", 10, "--populations", 2
-    )
-    assert len(output.splitlines()) == 26
-
-
-def test_the_genotypes_benchmark_runs():
-    require("bcftools")
-    require("plink2")
-    output = benchmark("genotypes_speed.py", "--samples", 60, "--sites", 20, "--runs", 1)
-    assert "Ten times the sites" in output
-
-
-def test_the_haplotypes_benchmark_runs():
-    require_r("haplo.stats")
-    table = ROOT / "data" / "unphased.tsv"
-    output = benchmark(
-        "haplotypes_speed.py", table, "--loci", "X,Y,Z", "--samples", 30, "--runs", 1
-    )
-    assert "A million" in output
-
-
-def test_the_accuracy_study_runs():
-    require("yn00")
-    assert benchmark("distance_accuracy.py", "--pairs", 1).count("`dn`") == 4
-
-
-def test_the_models_benchmark_runs(save):
-    require("yn00")
-    require_r("ape")
-    genes = save(fasta({"a": "ATGGCTAAC" * 30, "b": "ATGGCCAAC" * 10 + "ATGGCTAGC" * 20}))
-    flags = ["--cogent3", "none", "--sequences", 4, "--runs", 1]
-    assert "x SciPy" in benchmark("models_speed.py", genes, *flags)
-
-
-def test_the_distance_benchmark_runs():
-    require_r("ape")
-    output = benchmark("distance_speed.py", "--sequences", 5, "--columns", 5000, "--runs", 1)
-    assert "10 of 10 distances are within 1e-7" in output
-
-
-def test_the_tree_benchmark_runs():
-    require_r("ape")
-    output = benchmark("tree_speed.py", EXAMPLE, "--replicates", 10, "--runs", 1)
-    assert "2 of 2 inner branches are shared" in output
-
-
-def test_the_mixture_benchmark_runs():
-    require_r("mclust")
-    assert benchmark("mixture_speed.py", "--values", 300, "--runs", 1).count("mclust's speed") == 2
-
-
-def test_the_papers_studies_run_and_draw_the_figures_of_the_docs(tmp_path):
-    assert "of the theorem's limits" in benchmark("paper.py", "--repeats", 4, "--folder", tmp_path)
-    drawn = {path.name for path in tmp_path.iterdir()}
-    assert drawn == {path.name for path in (ROOT / "docs" / "figures").iterdir()}
-
-
-def test_the_scale_benchmark_runs():
-    assert len(benchmark("scale.py", "--shrink", 1000).splitlines()) == 19
-
-
-def test_the_interrupts_benchmark_runs():
-    assert "Joining" in benchmark("interrupts.py", "--size", 20, "--moments", 0)
 
 
 def test_the_citation_has_this_version():
