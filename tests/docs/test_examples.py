@@ -13,13 +13,27 @@ from support import EXAMPLE, QUERIES, ROOT, code_blocks, on_terminal, require_r
 
 import seqimpute
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "CHANGELOG.md", ROOT / "data" / "README.md"]
+PAGES += sorted((ROOT / "docs").glob("*.md"))
 LENIENCY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
-def pages_with(language):
-    pages = [page for page in PAGES if code_blocks(page, language)]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+def page_id(page):
+    return str(page.relative_to(ROOT))
+
+
+def for_each_section_with(language):
+    """Runs a test on the code blocks under each `##` heading, so each section must stand alone."""
+    cases = []
+    for page in PAGES:
+        for section in re.split(r"(?m)^## ", page.read_text(encoding="utf-8")):
+            heading = section.partition("\n")[0].removeprefix("# ")
+            blocks = re.findall(rf"(?ms)^```{language}\n(.*?)^```", section)
+            if blocks:
+                cases.append(pytest.param(blocks, id=f"{page_id(page)}: {heading}"))
+    assert cases, f"no page has a {language} example"
+    return pytest.mark.parametrize("blocks", cases)
 
 
 @pytest.fixture
@@ -29,46 +43,47 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pages_with("console")
-def test_shell_examples(page, checkout):
-    for block in code_blocks(page, "console"):
+@for_each_section_with("console")
+def test_shell_examples(blocks, checkout):
+    for block in blocks:
         for command, expected in re.findall(r"(?ms)^\$ (.*?)(?<!\\)\n(.*?)(?=^\$ |\Z)", block):
             shown, status = on_terminal(command, checkout)
             assert doctest.OutputChecker().check_output(expected, shown, LENIENCY), shown
             assert bool(status) == ("error:" in expected)
 
 
-@pages_with("pycon")
-def test_python_examples(page, checkout):
-    text = "\n".join(code_blocks(page, "pycon"))
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+@for_each_section_with("pycon")
+def test_python_examples(blocks, checkout):
+    examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, "section", None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=LENIENCY).run(examples)
-    assert attempted > failed == 0
+    assert attempted > 0
+    assert failed == 0
 
 
-@pages_with("r")
-def test_r_examples(page, checkout):
+@for_each_section_with("r")
+def test_r_examples(blocks, checkout):
     require_r("ape")
-    (checkout / "examples.R").write_text("\n".join(code_blocks(page, "r")))
+    (checkout / "examples.R").write_text("\n".join(blocks))
     shown, status = on_terminal("Rscript examples.R", checkout)
     assert status == 0, shown
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_links_work_in_the_repository(page):
+    """`mkdocs build --strict` checks them in the site."""
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
         assert target.is_file()
-        text = target.read_text(encoding="utf-8") if anchor else ""
-        headings = re.findall(r"(?m)^#+ (.*)", text.lower())
-        assert anchor in ["", *(re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings)]
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
 def test_the_readme_shows_what_its_first_command_prints(checkout):
-    install_and_run = code_blocks(PAGES[0], "sh")[0]
+    install_and_run = code_blocks(README, "sh")[0]
     shown, status = on_terminal(install_and_run.rpartition("&&")[2], checkout)
     assert status == 0
-    assert doctest.OutputChecker().check_output(code_blocks(PAGES[0], "text")[0], shown, LENIENCY)
+    assert doctest.OutputChecker().check_output(code_blocks(README, "text")[0], shown, LENIENCY)
 
 
 def test_the_scripts_write_the_example_data(tmp_path):
