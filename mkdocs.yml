@@ -5,7 +5,7 @@ use_directory_urls: false # so that the built pages also open straight from disk
 theme:
   name: readthedocs
   highlightjs: false # it would be fetched over the network; Pygments highlights at build time
-  navigation_depth: 2
+  navigation_depth: 3
 extra_css:
   - site/style.css
 
@@ -51,7 +51,8 @@ validation:
 markdown_extensions:
   - pymdownx.highlight:
       noclasses: true
-  - pymdownx.superfences
+  - pymdownx.superfences:
+      preserve_tabs: true
 
 plugins:
   - search
@@ -62,11 +63,12 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
-            filters: public # in a module, the names in __all__
+            filters: ["!^_", "^__version__$"] # imported names appear only if they are in __all__
             inherited_members: true
             show_if_no_docstring: true
             show_root_heading: true
             show_root_members_full_path: true
+            line_length: 88
             show_bases: false
             show_source: false
             separate_signature: true
