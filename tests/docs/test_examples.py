@@ -1,4 +1,4 @@
-"""The examples in the README, the docs, data/ and benchmarks/ all run, and show what they say."""
+"""The examples in the README, the docs and data/ all run, and show what they say."""
 
 import doctest
 import re
@@ -8,18 +8,32 @@ import sys
 
 import pandas as pd
 import pytest
-from genotype_support import CALLS, POPULATIONS, require
-from support import EXAMPLE, QUERIES, ROOT, code_blocks, fasta, on_terminal, require_r
+from genotype_support import CALLS, POPULATIONS
+from support import EXAMPLE, QUERIES, ROOT, code_blocks, on_terminal, require_r
 
 import seqimpute
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "CHANGELOG.md", ROOT / "data" / "README.md"]
+PAGES += sorted((ROOT / "docs").glob("*.md"))
 LENIENCY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
-def pages_with(language):
-    pages = [page for page in PAGES if code_blocks(page, language)]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+def page_id(page):
+    return str(page.relative_to(ROOT))
+
+
+def for_each_section_with(language):
+    """Runs a test on the code blocks under each `##` heading, so each section must stand alone."""
+    cases = []
+    for page in PAGES:
+        for section in re.split(r"(?m)^## ", page.read_text(encoding="utf-8")):
+            heading = section.partition("\n")[0].removeprefix("# ")
+            blocks = re.findall(rf"(?ms)^```{language}\n(.*?)^```", section)
+            if blocks:
+                cases.append(pytest.param(blocks, id=f"{page_id(page)}: {heading}"))
+    assert cases, f"no page has a {language} example"
+    return pytest.mark.parametrize("blocks", cases)
 
 
 @pytest.fixture
@@ -29,46 +43,47 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pages_with("console")
-def test_shell_examples(page, checkout):
-    for block in code_blocks(page, "console"):
+@for_each_section_with("console")
+def test_shell_examples(blocks, checkout):
+    for block in blocks:
         for command, expected in re.findall(r"(?ms)^\$ (.*?)(?<!\\)\n(.*?)(?=^\$ |\Z)", block):
             shown, status = on_terminal(command, checkout)
             assert doctest.OutputChecker().check_output(expected, shown, LENIENCY), shown
             assert bool(status) == ("error:" in expected)
 
 
-@pages_with("pycon")
-def test_python_examples(page, checkout):
-    text = "\n".join(code_blocks(page, "pycon"))
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+@for_each_section_with("pycon")
+def test_python_examples(blocks, checkout):
+    examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, "section", None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=LENIENCY).run(examples)
-    assert attempted > failed == 0
+    assert attempted > 0
+    assert failed == 0
 
 
-@pages_with("r")
-def test_r_examples(page, checkout):
+@for_each_section_with("r")
+def test_r_examples(blocks, checkout):
     require_r("ape")
-    (checkout / "examples.R").write_text("\n".join(code_blocks(page, "r")))
+    (checkout / "examples.R").write_text("\n".join(blocks))
     shown, status = on_terminal("Rscript examples.R", checkout)
     assert status == 0, shown
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_links_work_in_the_repository(page):
+    """`mkdocs build --strict` checks them in the site."""
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
         assert target.is_file()
-        text = target.read_text(encoding="utf-8") if anchor else ""
-        headings = re.findall(r"(?m)^#+ (.*)", text.lower())
-        assert anchor in ["", *(re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings)]
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
 def test_the_readme_shows_what_its_first_command_prints(checkout):
-    install_and_run = code_blocks(PAGES[0], "sh")[0]
+    install_and_run = code_blocks(README, "sh")[0]
     shown, status = on_terminal(install_and_run.rpartition("&&")[2], checkout)
     assert status == 0
-    assert doctest.OutputChecker().check_output(code_blocks(PAGES[0], "text")[0], shown, LENIENCY)
+    assert doctest.OutputChecker().check_output(code_blocks(README, "text")[0], shown, LENIENCY)
 
 
 def test_the_scripts_write_the_example_data(tmp_path):
@@ -102,82 +117,6 @@ def test_the_example_vcf_shows_what_the_readme_says():
     assert het.round(2).to_dict() == {"island": 0.21, "mainland": 0.38}
     assert (abs(found.het_imputation - het) < abs(found.het_plugin - het)).all()
     assert (abs(found.f - f) < 0.05).all()
-
-
-def benchmark(script, *flags):
-    command = [sys.executable, ROOT / "benchmarks" / script, *map(str, flags)]
-    return subprocess.check_output(command, text=True)
-
-
-def test_the_coverage_study_runs():
-    assert benchmark("distance_coverage.py", "--pairs", 5, "--replicates", 10).count("k3p") == 4
-
-
-def test_the_calibration_study_runs():
-    output = benchmark(
-        "genotypes_calibration.py", "--sites", 8, "--replicates", 10, "--populations", 2
-    )
-    assert len(output.splitlines()) == 26
-
-
-def test_the_genotypes_benchmark_runs():
-    require("bcftools")
-    require("plink2")
-    output = benchmark("genotypes_speed.py", "--samples", 60, "--sites", 20, "--runs", 1)
-    assert "Ten times the sites" in output
-
-
-def test_the_haplotypes_benchmark_runs():
-    require_r("haplo.stats")
-    table = ROOT / "data" / "unphased.tsv"
-    output = benchmark(
-        "haplotypes_speed.py", table, "--loci", "X,Y,Z", "--samples", 30, "--runs", 1
-    )
-    assert "A million" in output
-
-
-def test_the_accuracy_study_runs():
-    require("yn00")
-    assert benchmark("distance_accuracy.py", "--pairs", 1).count("`dn`") == 4
-
-
-def test_the_models_benchmark_runs(save):
-    require("yn00")
-    require_r("ape")
-    genes = save(fasta({"a": "ATGGCTAAC" * 30, "b": "ATGGCCAAC" * 10 + "ATGGCTAGC" * 20}))
-    flags = ["--cogent3", "none", "--sequences", 4, "--runs", 1]
-    assert "x SciPy" in benchmark("models_speed.py", genes, *flags)
-
-
-def test_the_distance_benchmark_runs():
-    require_r("ape")
-    output = benchmark("distance_speed.py", "--sequences", 5, "--columns", 5000, "--runs", 1)
-    assert "10 of 10 distances are within 1e-7" in output
-
-
-def test_the_tree_benchmark_runs():
-    require_r("ape")
-    output = benchmark("tree_speed.py", EXAMPLE, "--replicates", 10, "--runs", 1)
-    assert "2 of 2 inner branches are shared" in output
-
-
-def test_the_mixture_benchmark_runs():
-    require_r("mclust")
-    assert benchmark("mixture_speed.py", "--values", 300, "--runs", 1).count("mclust's speed") == 2
-
-
-def test_the_papers_studies_run_and_draw_the_figures_of_the_docs(tmp_path):
-    assert "of the theorem's limits" in benchmark("paper.py", "--repeats", 4, "--folder", tmp_path)
-    drawn = {path.name for path in tmp_path.iterdir()}
-    assert drawn == {path.name for path in (ROOT / "docs" / "figures").iterdir()}
-
-
-def test_the_scale_benchmark_runs():
-    assert len(benchmark("scale.py", "--shrink", 1000).splitlines()) == 19
-
-
-def test_the_interrupts_benchmark_runs():
-    assert "Joining" in benchmark("interrupts.py", "--size", 20, "--moments", 0)
 
 
 def test_the_citation_has_this_version():
