@@ -1,4 +1,7 @@
-"""Undoing gzip, bgzip, bzip2 and xz, and noticing when such a file was cut off."""
+"""Decompressing gzip, bgzip, bzip2 and xz, and noticing when such a file was cut off.
+
+A stream is an iterator of byte chunks, so that nothing here needs to seek.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -7,14 +10,22 @@ from typing import IO, NamedTuple, Protocol, cast
 
 from seqimpute.errors import InputError
 
-_MOST_AT_ONCE = 1 << 20
+COPY_AGAIN = "Copy or download it again"  # the remedy for any damaged file
+
+# BGZF is what bgzip writes: a series of small gzip blocks, of which the last is this empty one.
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_BGZF_HEADER = 18
-_UNREADABLE = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
-GET_AGAIN = "Copy or download it again"
+_BGZF_HEADER_SIZE = 18
+_BGZF_MAX_CONTENT = 1 << 16
+_GZIP_WINDOW_BITS = 31  # tells zlib to expect a gzip header
+
+_MAX_OUTPUT_CHUNK = 1 << 20
+_MAX_LAYERS = 2  # browsers and servers sometimes compress a file that is already compressed
+_UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
 
 
 class _Decompressor(Protocol):
+    """What the decompressor objects of isal, bz2 and lzma have in common."""
+
     @property
     def eof(self) -> bool: ...
     @property
@@ -26,44 +37,53 @@ class _Decompressor(Protocol):
 
 class _Codec(NamedTuple):
     name: str
-    start: Callable[[], _Decompressor]
-    error: type[Exception]
+    new_decompressor: Callable[[], _Decompressor]
+    error_type: type[Exception]  # what the decompressor raises for damaged data
 
 
 def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
-    """The first `size` bytes (fewer only if there are no more), and the stream from its start."""
+    """Return up to `size` bytes from the start of a stream, and a stream that still has them."""
     head = b""
-    while len(head) < size and (chunk := next(chunks, None)) is not None:
+    while len(head) < size:
+        chunk = next(chunks, None)
+        if chunk is None:
+            break
         head += chunk
     return head[:size], itertools.chain([head], chunks)
 
 
-def decompressed(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """The content of a stream, whose first bytes tell if and how it is compressed."""
-    for _ in range(2):  # browsers and servers sometimes compress a compressed file
+def decompress(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Yield the content of a stream. Its first bytes tell whether and how it is compressed."""
+    for _ in range(_MAX_LAYERS):
         head, chunks = peek(chunks, 16)
-        if kind := _UNREADABLE.get(head[:4]):
-            raise InputError(f"the file is {kind}", "Unpack it first")
-        if not (codec := _codec_of(head)):
+        if head[:4] in _UNSUPPORTED:
+            raise InputError(f"the file is {_UNSUPPORTED[head[:4]]}", "Unpack it first")
+        codec = _detect_codec(head)
+        if codec is None:
             break
-        chunks = _inflate_bgzf(chunks, codec) if _is_bgzf(head) else _inflate(chunks, codec)
+        if _is_bgzf(head):
+            chunks = _decompress_bgzf(chunks, codec)
+        else:
+            chunks = _decompress_members(chunks, codec)
     yield from chunks
 
 
-def bgzf_block(file: IO[bytes]) -> bytes | None:
-    """The content of the block that starts here, if one does."""
-    if len(head := file.read(_BGZF_HEADER)) < _BGZF_HEADER or not _is_bgzf(head):
+def read_bgzf_block(file: IO[bytes]) -> bytes | None:
+    """Return the content of the BGZF block at the file's position, or None if none starts there."""
+    header = file.read(_BGZF_HEADER_SIZE)
+    if len(header) < _BGZF_HEADER_SIZE or not _is_bgzf(header):
         return None
-    block = head + file.read(max(0, _bgzf_size(head) - _BGZF_HEADER))
-    return _inflate_block(block, file.tell())
+    block = header + file.read(max(0, _bgzf_block_size(header) - _BGZF_HEADER_SIZE))
+    return _decompress_bgzf_block(block, file.tell())
 
 
-def _codec_of(head: bytes) -> _Codec | None:
+def _detect_codec(head: bytes) -> _Codec | None:
+    """Each library is imported only when a file needs it, which keeps start-up short."""
     if head.startswith(b"\x1f\x8b"):
         from isal import igzip_lib
 
-        start = partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP)
-        return _Codec("gzip", start, cast("type[Exception]", igzip_lib.IsalError))
+        new_decompressor = partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP)
+        return _Codec("gzip", new_decompressor, cast("type[Exception]", igzip_lib.IsalError))
     if head.startswith(b"BZh") and head[3:4].isdigit():
         import bz2
 
@@ -75,72 +95,86 @@ def _codec_of(head: bytes) -> _Codec | None:
     return None
 
 
-def _inflate(chunks: Iterator[bytes], codec: _Codec, position: int = 0) -> Iterator[bytes]:
-    """Every member of the stream. The standard library would skip a damaged later one."""
-    member = None
+def _decompress_members(
+    chunks: Iterator[bytes], codec: _Codec, position: int = 0
+) -> Iterator[bytes]:
+    """Decompress a stream with several members, such as compressed files joined with `cat`.
+
+    The standard library's readers would skip a damaged later member without an error.
+    `position` is the number of bytes that came before `chunks`, for error messages.
+    """
+    decompressor = None  # None between two members
     for data in chunks:
         position += len(data)
-        while data or (member and not member.needs_input):
-            if member is None:
-                if not (data := data.lstrip(b"\0")):  # padding between members
+        while data or (decompressor and not decompressor.needs_input):
+            if decompressor is None:
+                data = data.lstrip(b"\0")  # zero bytes may pad the space between members
+                if not data:
                     break
-                member = codec.start()
+                decompressor = codec.new_decompressor()
             try:
-                content = member.decompress(data, _MOST_AT_ONCE)
-            except codec.error as error:
-                raise _damaged(codec.name, position) from error
+                content = decompressor.decompress(data, _MAX_OUTPUT_CHUNK)
+            except codec.error_type as error:
+                raise _damaged_error(codec.name, position) from error
             data = b""
-            if member.eof:
-                data, member = member.unused_data, None
+            if decompressor.eof:
+                data = decompressor.unused_data
+                decompressor = None
             yield content
-    if member:
-        raise _cut_off(codec.name, position)
+    if decompressor:
+        raise _cut_off_error(codec.name, position)
 
 
-def _is_bgzf(head: bytes | memoryview) -> bool:
-    return head[:4] == BGZF_END[:4] and head[10:16] == BGZF_END[10:16]
+def _is_bgzf(header: bytes | memoryview) -> bool:
+    """Compare the bytes that all BGZF headers share. Bytes 4 to 9 hold a time and may differ."""
+    return header[:4] == BGZF_END[:4] and header[10:16] == BGZF_END[10:16]
 
 
-def _bgzf_size(head: bytes | memoryview) -> int:
-    return head[16] + 256 * head[17] + 1
+def _bgzf_block_size(header: bytes | memoryview) -> int:
+    """The header ends with the block's size minus one, as a little-endian 16-bit number."""
+    return header[16] + 256 * header[17] + 1
 
 
-def _inflate_block(block: bytes | memoryview, end: int) -> bytes:
+def _decompress_bgzf_block(block: bytes | memoryview, end_position: int) -> bytes:
     from isal import isal_zlib
 
     try:
-        return isal_zlib.decompress(block, 31, 1 << 16)
+        return isal_zlib.decompress(block, _GZIP_WINDOW_BITS, _BGZF_MAX_CONTENT)
     except cast("type[Exception]", isal_zlib.error) as error:
-        raise _damaged("bgzip", end) from error
+        raise _damaged_error("bgzip", end_position) from error
 
 
-def _inflate_bgzf(chunks: Iterator[bytes], gzip: _Codec) -> Iterator[bytes]:
-    """Each block states its size, which makes this twice as fast as `_inflate`.
+def _decompress_bgzf(chunks: Iterator[bytes], gzip: _Codec) -> Iterator[bytes]:
+    """Each block states its size, which makes this twice as fast as `_decompress_members`.
 
-    Cut between two blocks, the file is still valid gzip. Only its last, empty block tells.
+    A file that is cut between two blocks is still valid gzip. The only sign of the cut is that
+    the empty last block is missing.
     """
-    rest = memoryview(b"")
-    position = 0  # of `rest`
-    ended = False
+    pending = memoryview(b"")  # bytes that were read but not yet decompressed
+    position = 0  # where `pending` starts in the file
+    last_block_was_empty = False
     for chunk in chunks:
-        rest = memoryview(bytes(rest) + chunk)
-        while len(rest) >= _BGZF_HEADER:
-            if not _is_bgzf(rest):  # plain gzip, joined on with `cat`
-                yield from _inflate(itertools.chain([bytes(rest)], chunks), gzip, position)
+        pending = memoryview(bytes(pending) + chunk)
+        while len(pending) >= _BGZF_HEADER_SIZE:
+            if not _is_bgzf(pending):  # a plain gzip file was appended with `cat`
+                remaining = itertools.chain([bytes(pending)], chunks)
+                yield from _decompress_members(remaining, gzip, position)
                 return
-            if len(rest) < (size := _bgzf_size(rest)):
+            size = _bgzf_block_size(pending)
+            if len(pending) < size:
                 break
             position += size
-            content = _inflate_block(rest[:size], position)
-            rest, ended = rest[size:], not content
+            content = _decompress_bgzf_block(pending[:size], position)
+            pending = pending[size:]
+            last_block_was_empty = not content
             yield content
-    if any(rest) or not ended:
-        raise _cut_off("bgzip", position + len(rest))
+    if any(pending) or not last_block_was_empty:  # zero bytes at the end are only padding
+        raise _cut_off_error("bgzip", position + len(pending))
 
 
-def _damaged(kind: str, position: int) -> InputError:
-    return InputError(f"the {kind} data is damaged", GET_AGAIN, f"before byte {position:,}")
+def _damaged_error(codec_name: str, position: int) -> InputError:
+    return InputError(f"the {codec_name} data is damaged", COPY_AGAIN, f"before byte {position:,}")
 
 
-def _cut_off(kind: str, position: int) -> InputError:
-    return InputError(f"the {kind} file is cut off", GET_AGAIN, f"byte {position:,}")
+def _cut_off_error(codec_name: str, position: int) -> InputError:
+    return InputError(f"the {codec_name} file is cut off", COPY_AGAIN, f"byte {position:,}")

@@ -1,29 +1,76 @@
-"""What a format is, and how other packages add theirs."""
+"""The description of an alignment format, and the formats that other packages add."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TextIO, TypeVar
 
 from seqimpute.errors import InputError
+from seqimpute.readers.source import warn
 
 ENTRY_POINT_GROUP = "seqimpute.readers"
 
-T = TypeVar("T")
+Format = TypeVar("Format")
 
 
 @dataclass(frozen=True)
 class AlignmentFormat:
-    """A way to read alignments. Register one under the entry-point group `seqimpute.readers`.
+    """Teaches seqimpute to read one more file format for alignments.
 
-    Both functions get text that is already decompressed and decoded, with LF line ends.
+    A format is two functions: `sniff` recognises a file, and `read` splits it into named
+    sequences. seqimpute does the rest. It opens the file, decompresses it and decodes it, so both
+    functions get plain text with LF line ends. Afterwards it checks that the letters are
+    nucleotides, that the sequences have one length, and that the names differ.
 
-    Attributes:
-        name: What `--input-format` calls it.
-        sniff: Tells from the start of a file whether the file has this format.
-        read: Yields the name and the letters of each sequence. Raises `InputError` for a broken
-            file. Letters, lengths and names are checked afterwards.
-        titles: The names are whole titles. Their first words are used, unless those collide.
+    To put a format to use, name it in the `pyproject.toml` of your own package, and install that
+    package beside seqimpute:
+
+    ```toml
+    [project.entry-points."seqimpute.readers"]
+    commas = "my_package:COMMAS"
+    ```
+
+    `seqimpute formats` then lists it, and every command and function that takes an alignment
+    reads it. The built-in formats are tried first.
+
+    Args:
+        name: The name that chooses this format in `--input-format` or `input_format=`.
+        sniff: Takes the first 64 KiB of a file as a string, and returns whether the file has this
+            format. It is not called when the user names the format.
+        read: Takes the whole file, open as text, and yields a `(name, letters)` pair for each
+            sequence. The letters may be in either case; white space and digits among them are
+            ignored. For a broken file it should raise `seqimpute.InputError`, to which seqimpute
+            adds the file's name.
+        titles: Set this if the names that `read` yields are whole title lines, as in FASTA. Each
+            sequence is then named by the first word of its title. If two first words are the
+            same, all sequences keep their whole titles.
+
+    Examples:
+        A format with the header `name,dna`, and then one line for each sequence:
+
+        >>> import io
+        >>> import seqimpute
+        >>> def sniff(head):
+        ...     return head.startswith("name,dna")
+        >>> def read(text):
+        ...     next(text)  # skip the header
+        ...     for line in text:
+        ...         name, letters = line.rstrip().split(",")
+        ...         yield name, letters
+        >>> COMMAS = seqimpute.AlignmentFormat("commas", sniff, read)
+
+        You can try it before you install it, since `distance` also takes a dictionary:
+
+        >>> content = '''name,dna
+        ... human,ACGTACGT
+        ... chimp,ACGTACGC
+        ... '''
+        >>> COMMAS.sniff(content)
+        True
+        >>> sequences = dict(COMMAS.read(io.StringIO(content)))
+        >>> sequences
+        {'human': 'ACGTACGT', 'chimp': 'ACGTACGC'}
+        >>> seqimpute.distance(sequences, model="jc", label="total")["observed"].tolist()
+        [0.125]
     """
 
     name: str
@@ -32,16 +79,30 @@ class AlignmentFormat:
     titles: bool = False
 
 
-def warn_of_broken(name: str, error: Exception) -> None:
-    warnings.warn(f"the reader plugin {name!r} is broken: {error!r}", stacklevel=1)
+def installed(kind: type[Format]) -> Iterator[tuple[str, Format]]:
+    """Yield (package name, format) for each format of this kind that another package registers."""
+    from importlib.metadata import entry_points  # slow to import, and most runs never get here
+
+    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
+        try:
+            plugin = entry.load()
+        except Exception as error:  # noqa: BLE001 - a broken plugin must not break other formats
+            warn_of_broken_plugin(entry.name, error)
+            continue
+        if isinstance(plugin, kind):
+            package = entry.dist.name if entry.dist else ""
+            yield package, plugin
+        elif not isinstance(plugin, AlignmentFormat):
+            warn_of_broken_plugin(entry.name, TypeError("it is not a seqimpute.AlignmentFormat"))
 
 
-def guarded(plugin: AlignmentFormat) -> AlignmentFormat:
-    """A failure in foreign code is told as that plugin's, not as a fault in seqimpute."""
+def with_plugin_errors(plugin: AlignmentFormat) -> AlignmentFormat:
+    """Wrap a plugin so that a crash in it is an InputError that names it, not a seqimpute bug."""
 
     def read(text: TextIO) -> Iterator[tuple[str, str]]:
         try:
-            for name, letters in plugin.read(text):  # noqa: UP028 - a wrong shape fails here too
+            # Unpacking here also catches a plugin that yields something other than pairs.
+            for name, letters in plugin.read(text):  # noqa: UP028
                 yield name, letters
         except (InputError, OSError, MemoryError):
             raise
@@ -52,17 +113,5 @@ def guarded(plugin: AlignmentFormat) -> AlignmentFormat:
     return replace(plugin, read=read)
 
 
-def installed(kind: type[T]) -> Iterator[tuple[str, T]]:
-    """The formats of one kind that other packages register, each after its package's name."""
-    from importlib.metadata import entry_points  # slow to import, and most runs never get here
-
-    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
-        try:
-            plugin = entry.load()
-        except Exception as error:  # noqa: BLE001 - foreign code must not break the other formats
-            warn_of_broken(entry.name, error)
-        else:
-            if isinstance(plugin, kind):
-                yield entry.dist.name if entry.dist else "", plugin
-            elif not isinstance(plugin, AlignmentFormat):
-                warn_of_broken(entry.name, TypeError("it is not a seqimpute.AlignmentFormat"))
+def warn_of_broken_plugin(name: str, error: Exception) -> None:
+    warn(f"the reader plugin {name!r} is broken: {error!r}")

@@ -1,5 +1,10 @@
-"""Opening a path, a pipe or an open file. Nothing here seeks, so all three read alike."""
+"""Opening a path, a pipe or an open file, and decoding its text.
 
+Nothing here seeks, so all three kinds of input are read in the same way. Text in any common
+encoding, with any line ends, reaches the readers as UTF-8 with LF.
+"""
+
+import codecs
 import io
 import os
 import sys
@@ -9,22 +14,44 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any, TextIO
 
 from seqimpute.errors import InputError, adding_file_name
-from seqimpute.readers.compression import decompressed, peek
-from seqimpute.readers.encoding import clean_text
+from seqimpute.parallel.machine import usable_memory
+from seqimpute.readers.compression import decompress, peek
 
 FileLike = str | os.PathLike[str] | IO[str] | IO[bytes]
+WarningHandler = Callable[[str], None]
 
 CHUNK_SIZE = 1 << 17
-_HEAD_SIZE = 1 << 16
-_TRUSTED_SIZE = 1 << 23
+MAX_LINE_BYTES = 1 << 30
+_HEAD_SIZE = 1 << 16  # how much of a file is used to detect its format
+_MAX_SINGLE_READ = 1 << 23
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WINDOWS_FALLBACK = "seqimpute-windows-1252"  # the name of our decoding error handler
 
 
 def warn(message: str) -> None:
+    """Tell the user about something in the input that was guessed or left out."""
     warnings.warn(message, stacklevel=1)
 
 
 class Source:
-    """The decompressed content of a file, or of parts of one, to be read once."""
+    """The decompressed content of a file, or of parts of one. It can be read only once.
+
+    Look at `head` or `text_head` to detect the format, then read with `binary`, `lines` or `text`.
+
+    Attributes:
+        name: What messages call the file.
+        path: Set only for a regular file, which may have an index or other files beside it.
+        size: The number of bytes as stored, before decompression, if it is known.
+        position: How many of those bytes have been read. The code that supplies `content`
+            keeps it up to date.
+    """
 
     def __init__(
         self,
@@ -32,56 +59,121 @@ class Source:
         content: Iterator[bytes],
         path: str | None = None,
         size: int | None = None,
-        doubt: Callable[[str], None] = warn,
+        on_warning: WarningHandler = warn,
     ) -> None:
         self.name = name
-        self.path = path  # only of a regular file, which can have others beside it
+        self.path = path
         self.size = size
-        self.position = 0  # both in the file as stored; whoever gives the content moves it on
+        self.position = 0
         self._chunks = content
-        self._doubt: Callable[[str], None] = lambda message: doubt(name + message)
-        self._is_text = False
+        self._on_warning = on_warning
+        self._is_decoded = False
 
     def head(self) -> bytes:
-        """The first bytes, for telling a binary format."""
+        """Return the first bytes without using them up, to detect a binary format."""
         head, self._chunks = peek(self._chunks, _HEAD_SIZE)
         return head
 
     def text_head(self) -> str:
-        """The first lines, for telling a text format. From now on the content is clean UTF-8."""
-        if not self._is_text:
-            self._chunks, self._is_text = clean_text(self._chunks, self._doubt), True
+        """Return the first lines without using them up, to detect a text format.
+
+        After this call the content is UTF-8 with LF line ends, even when it is read as bytes.
+        """
+        if not self._is_decoded:
+            self._chunks = _normalise_text(self._chunks, self.name, self._on_warning)
+            self._is_decoded = True
         head = self.head().decode(errors="ignore")
         if not head.strip():
             raise InputError("the file is empty", "Check the step that made it")
         return head
 
     def binary(self) -> io.BufferedReader:
+        """Return the content as an open binary file."""
         return io.BufferedReader(_ChunkReader(self._chunks), CHUNK_SIZE)
 
-    def lines(self) -> Iterator[bytes]:
-        """Without their ends, and still encoded. Long lines are copied once only."""
-        self.text_head()
-        pieces: list[memoryview] = []
-        for chunk in self._chunks:
-            view, start = memoryview(chunk), 0
-            while (end := chunk.find(b"\n", start)) >= 0:
-                yield b"".join([*pieces, view[start:end]]) if pieces else chunk[start:end]
-                pieces, start = [], end + 1
-            pieces.append(view[start:])
-        if last := b"".join(pieces):
-            yield last
-            self._doubt(
-                ": its last line has no end. If the file was cut, the last sample is misread"
-            )
-
     def text(self) -> TextIO:
+        """Return the content as an open text file."""
         self.text_head()
         return io.TextIOWrapper(self.binary(), "utf-8", newline="\n")
 
+    def lines(self) -> Iterator[bytes]:
+        """Yield each line as UTF-8 bytes, without its end. Even a long line is copied only once."""
+        self.text_head()
+        unfinished: list[memoryview] = []  # the pieces of a line that began in earlier chunks
+        for chunk in self._chunks:
+            view = memoryview(chunk)
+            start = 0
+            while (end := chunk.find(b"\n", start)) >= 0:
+                if unfinished:
+                    yield b"".join([*unfinished, view[start:end]])
+                    unfinished = []
+                else:
+                    yield chunk[start:end]
+                start = end + 1
+            unfinished.append(view[start:])
+        last_line = b"".join(unfinished)
+        if last_line:
+            yield last_line
+            self._on_warning(
+                f"{self.name}: its last line has no end. "
+                "If the file was cut, the last sample is misread"
+            )
 
-def _source_of(name: str, handle: IO[Any], path: str | None) -> Source:
-    def stored() -> Iterator[bytes]:
+
+def is_file(data: Any) -> bool:
+    """Tell a path or an open file from data that is already in memory."""
+    return isinstance(data, str | os.PathLike) or hasattr(data, "read")
+
+
+def name_of(file: FileLike) -> str:
+    """Return what messages call a file."""
+    if file == "-":
+        return "standard input"
+    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", None)
+    if name and isinstance(name, str | os.PathLike):
+        return os.fspath(name)
+    return "the open file"
+
+
+@contextmanager
+def open_source(file: FileLike) -> Iterator[Source]:
+    """Open `file`, and add its name to any InputError. A file that was already open stays open."""
+    name = name_of(file)
+    with ExitStack() as stack:
+        handle: IO[Any]
+        path = None
+        if file == "-":
+            handle = sys.stdin.buffer
+        elif isinstance(file, str | os.PathLike):
+            handle = stack.enter_context(open(file, "rb", buffering=0))
+            if os.path.isfile(name):
+                path = name
+        else:
+            handle = file
+        with adding_file_name(name):
+            yield _source_from_handle(name, handle, path)
+
+
+def read_up_to(stream: IO[bytes], size: int) -> bytes:
+    """Like `stream.read(size)`, but safe when a damaged file claims a huge size.
+
+    Memory is taken only for the bytes that are really there.
+    """
+    if size <= _MAX_SINGLE_READ:
+        return stream.read(size)
+    pieces = []
+    remaining = size
+    while remaining:
+        piece = stream.read(min(remaining, _MAX_SINGLE_READ))
+        if not piece:
+            break
+        pieces.append(piece)
+        remaining -= len(piece)
+    return b"".join(pieces)
+
+
+def _source_from_handle(name: str, handle: IO[Any], path: str | None) -> Source:
+    def stored_chunks() -> Iterator[bytes]:
         try:
             while chunk := handle.read(CHUNK_SIZE):
                 source.position += len(chunk)
@@ -92,61 +184,132 @@ def _source_of(name: str, handle: IO[Any], path: str | None) -> Source:
                 "Pass the path, or open it with mode 'rb'",
             ) from error
 
-    source = Source(name, decompressed(stored()), path, os.path.getsize(path) if path else None)
+    size = os.path.getsize(path) if path else None
+    source = Source(name, decompress(stored_chunks()), path, size)
     return source
 
 
-def read_up_to(stream: IO[bytes], size: int) -> bytes:
-    """Like `stream.read`, but memory follows what is there, not the size that a file claims."""
-    if size <= _TRUSTED_SIZE:
-        return stream.read(size)
-    pieces = []
-    while size and (piece := stream.read(min(size, _TRUSTED_SIZE))):
-        pieces.append(piece)
-        size -= len(piece)
-    return b"".join(pieces)
-
-
-def is_file(data: Any) -> bool:
-    return isinstance(data, str | os.PathLike) or hasattr(data, "read")
-
-
-def name_of(file: FileLike) -> str:
-    """What messages call a file."""
-    if file == "-":
-        return "standard input"
-    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", None)
-    return os.fspath(name) if name and isinstance(name, str | os.PathLike) else "the open file"
-
-
-@contextmanager
-def open_source(file: FileLike) -> Iterator[Source]:
-    """Open `file`, and name it in any InputError. A file that came open is left open."""
-    name = name_of(file)
-    with ExitStack() as stack:
-        handle: IO[Any]
-        path = None
-        if file == "-":
-            handle = sys.stdin.buffer
-        elif isinstance(file, str | os.PathLike):
-            handle = stack.enter_context(open(file, "rb", buffering=0))
-            path = name if os.path.isfile(name) else None
-        else:
-            handle = file
-        with adding_file_name(name):
-            yield _source_of(name, handle, path)
-
-
 class _ChunkReader(io.RawIOBase):
+    """Presents an iterator of chunks as a file."""
+
     def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks = filter(None, chunks)  # an empty one would read as the end
-        self._rest = memoryview(b"")
+        self._chunks = filter(None, chunks)  # an empty chunk would look like the end of the file
+        self._unread = memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._chunks, b""))
-        size = min(len(buffer), len(self._rest))
-        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        if not self._unread:
+            self._unread = memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(self._unread))
+        buffer[:size] = self._unread[:size]
+        self._unread = self._unread[size:]
         return size
+
+
+# Encodings and line ends
+
+
+def _normalise_text(
+    chunks: Iterator[bytes], file_name: str, on_warning: WarningHandler
+) -> Iterator[bytes]:
+    """Return non-empty chunks of valid UTF-8, with LF line ends and no byte-order marks."""
+    head, chunks = peek(chunks, 64)
+    encoding = _detect_utf16_or_utf32(head)
+    if encoding:
+        utf8 = _recode_utf16_or_utf32(chunks, encoding)
+    else:
+        utf8 = _recode_utf8_or_windows(chunks, file_name, on_warning)
+    return _normalise_line_ends(utf8)
+
+
+def _detect_utf16_or_utf32(head: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # UTF-16 without a mark has a zero byte beside each ASCII letter, always on the same side.
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if even_zeros > len(head) / 4 and odd_zeros == 0:
+        return "utf-16-be"
+    if odd_zeros > len(head) / 4 and even_zeros == 0:
+        return "utf-16-le"
+    return None
+
+
+def _to_utf8(text: str) -> bytes:
+    """Drop every byte-order mark: files that were joined with `cat` have some in the middle."""
+    return text.replace("\ufeff", "").encode()
+
+
+def _recode_utf16_or_utf32(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    try:
+        yield from map(_to_utf8, codecs.iterdecode(chunks, encoding))
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"the {encoding.upper()} text is damaged or cut off", "Save it again as UTF-8"
+        ) from error
+
+
+def _recode_utf8_or_windows(
+    chunks: Iterator[bytes], file_name: str, on_warning: WarningHandler
+) -> Iterator[bytes]:
+    """Read UTF-8. Any bytes that are not valid UTF-8 are read as Windows-1252, with a warning."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+
+    def recode(chunk: bytes, final: bool = False) -> bytes:
+        unfinished_character, _ = decoder.getstate()
+        if chunk.isascii() and not unfinished_character:
+            return chunk
+        try:
+            return _to_utf8(decoder.decode(chunk, final))
+        except UnicodeDecodeError:
+            on_warning(
+                f"{file_name} is not UTF-8, and was read as Windows-1252. "
+                "If names look wrong, save it as UTF-8"
+            )
+            decoder.errors = _WINDOWS_FALLBACK
+            return _to_utf8(decoder.decode(chunk, final))
+
+    yield from map(recode, chunks)
+    yield recode(b"", final=True)
+
+
+def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
+    """A decoding error handler. The few bytes that Windows-1252 lacks are read as Latin-1."""
+    assert isinstance(error, UnicodeDecodeError)
+    invalid = error.object[error.start : error.end]
+    characters = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in invalid]
+    return "".join(characters), error.end
+
+
+codecs.register_error(_WINDOWS_FALLBACK, _decode_as_windows)
+
+
+def _normalise_line_ends(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Turn CRLF and CR into LF, and refuse a line that is too long to hold in memory."""
+    limit = min(MAX_LINE_BYTES, usable_memory() // 4)  # readers copy a line a few times
+    line_length = 0
+    previous_ended_in_cr = False
+    for chunk in filter(None, chunks):
+        splits_crlf = previous_ended_in_cr and chunk.startswith(b"\n")
+        previous_ended_in_cr = chunk.endswith(b"\r")
+        if splits_crlf:
+            chunk = chunk[1:]
+        chunk = chunk.replace(b"\x1a", b"")  # DOS programs end a file with Ctrl-Z
+        if b"\r" in chunk:
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+        last_line_end = chunk.rfind(b"\n")
+        if last_line_end < 0:
+            line_length += len(chunk)
+        else:
+            line_length = len(chunk) - last_line_end - 1
+        if line_length > limit:
+            raise InputError(
+                f"a line is longer than the limit of {limit:,} bytes",
+                "Check that it is the right file, and wrap its lines",
+            )
+        if chunk:
+            yield chunk

@@ -5,7 +5,7 @@ import io
 import pytest
 
 from seqimpute import InputError
-from seqimpute.readers.genotypes.regions import END
+from seqimpute.readers.genotypes.regions import CONTIG_END
 from seqimpute.readers.tabular.region_files import read_regions
 
 SPAN, POINT = [("1", 1500, 100_000)], [("1", 1500, 1500)]
@@ -37,9 +37,9 @@ SPAN, POINT = [("1", 1500, 100_000)], [("1", 1500, 1500)]
         ("SNP CHR BP NMISS\nrs1 1 1500 5000", POINT),
         ("CHR SNP BP P\n1 rs1 1500 0.5", POINT),
         ("##fileformat=VCFv4.2\n#CHROM POS ID\n1\t1500\t1:1500:A:C", POINT),
-        ("1:1,500-100,000", [("1:1500-100000", 0, END), *SPAN]),
-        ("s1;size=500 10 20\ns2;size=9", [("s1;size=500", 10, 20), ("s2;size=9", 0, END)]),
-        ("a,b", [("a,b", 0, END)]),
+        ("1:1,500-100,000", [("1:1500-100000", 0, CONTIG_END), *SPAN]),
+        ("s1;size=500 10 20\ns2;size=9", [("s1;size=500", 10, 20), ("s2;size=9", 0, CONTIG_END)]),
+        ("a,b", [("a,b", 0, CONTIG_END)]),
     ],
 )
 def test_forms(text, expected):

@@ -11,7 +11,7 @@ import pytest
 from support import read, read_text
 
 from seqimpute import InputError
-from seqimpute.readers import encoding, source
+from seqimpute.readers import source
 
 TEXT = ">Müller\nACGT\nAC\n>œuf\nAC-T\nAA\n"
 EXPECTED = {"Müller": "ACGTAC", "œuf": "AC-TAA"}
@@ -103,7 +103,7 @@ def test_an_endless_line_is_refused(monkeypatch):
         def read(self, size):
             return b">" * size
 
-    monkeypatch.setattr(encoding, "LONGEST_LINE", 100_000)
+    monkeypatch.setattr(source, "MAX_LINE_BYTES", 100_000)
     with pytest.raises(InputError, match="longer than the limit of 100,000"):
         read(Endless())
 

@@ -1,1 +1,5 @@
-"""Alignments: a file for each format, and the packed form that they all end in."""
+"""Readers for alignments.
+
+`read` chooses the format. Each format yields (name, letters) records, which `packing` checks and
+packs into an `Alignment`.
+"""

@@ -1,4 +1,4 @@
-"""FASTA."""
+"""The FASTA format."""
 
 import re
 from collections.abc import Iterator
@@ -8,8 +8,8 @@ from seqimpute.errors import InputError
 from seqimpute.readers.plugins import AlignmentFormat
 
 _READ_SIZE = 1 << 18
-_PREAMBLE = re.compile(r"(?:\s|[;#].*+)*+")  # blank lines and comments
-_COMMENT = re.compile(r"^[ \t]*[;#].*", re.MULTILINE)
+_PREAMBLE = re.compile(r"(?:\s|[;#].*+)*+")  # the blank lines and comments before the first title
+_COMMENT_LINE = re.compile(r"^[ \t]*[;#].*", re.MULTILINE)
 
 
 def sniff(head: str) -> bool:
@@ -18,16 +18,19 @@ def sniff(head: str) -> bool:
 
 def read(text: TextIO) -> Iterator[tuple[str, str]]:
     records = _split_at_titles(text)
-    preamble = next(records)
-    if (length := _preamble_length(preamble)) < len(preamble):
-        line = preamble.count("\n", 0, length) + 1
+    before_first_title = next(records)
+    preamble_length = _preamble_length(before_first_title)
+    if preamble_length < len(before_first_title):
+        line_number = before_first_title.count("\n", 0, preamble_length) + 1
         raise InputError(
-            "text comes before the first title", "Begin each sequence with '>name'", f"line {line}"
+            "text comes before the first title",
+            "Begin each sequence with '>name'",
+            f"line {line_number}",
         )
     for record in records:
         title, _, sequence = record.partition("\n")
         if ";" in sequence or "#" in sequence:
-            sequence = _COMMENT.sub("", sequence)
+            sequence = _COMMENT_LINE.sub("", sequence)
         yield title.strip(), sequence
 
 
@@ -37,19 +40,26 @@ def _preamble_length(text: str) -> int:
 
 
 def _split_at_titles(text: TextIO) -> Iterator[str]:
-    """The text between one title's '>' and the next. Far quicker than a loop over short lines."""
-    pieces: list[str] = []
-    while chunk := text.read(_READ_SIZE) + text.readline():
+    """Split the text at each '>' that begins a line.
+
+    Searching large chunks is far quicker than looping over short lines.
+    """
+    unfinished: list[str] = []  # the pieces of a record that began in earlier chunks
+    while chunk := text.read(_READ_SIZE) + text.readline():  # a chunk holds whole lines
         start = 0
         mark = chunk.find(">")
         while mark >= 0:
-            if not chunk[chunk.rfind("\n", 0, mark) + 1 : mark].strip():
-                yield "".join([*pieces, chunk[start:mark]])
-                pieces, start = [], mark + 1
+            line_start = chunk.rfind("\n", 0, mark) + 1
+            if not chunk[line_start:mark].strip():
+                yield "".join([*unfinished, chunk[start:mark]])
+                unfinished = []
+                start = mark + 1
             line_end = chunk.find("\n", mark)
-            mark = chunk.find(">", line_end) if line_end >= 0 else -1
-        pieces.append(chunk[start:])
-    yield "".join(pieces)
+            if line_end < 0:
+                break
+            mark = chunk.find(">", line_end)
+        unfinished.append(chunk[start:])
+    yield "".join(unfinished)
 
 
 FASTA = AlignmentFormat("fasta", sniff, read, titles=True)

@@ -1,71 +1,155 @@
-"""Joining sequences that come in blocks, with the name repeated on every line."""
+"""Clustal and Stockholm, the formats whose sequences come in blocks with a name on every line.
+
+An interleaved NEXUS matrix has the same shape, and uses `join_blocks` too.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from seqimpute.errors import InputError, counted, quoted
-from seqimpute.readers.alignments.letters import residues
-from seqimpute.readers.alignments.packing import check_unique
+from seqimpute.readers.alignments.packing import check_unique_names, letters_in
+from seqimpute.readers.plugins import AlignmentFormat
 
-_SPACED_NAME = re.compile(r"\s*+(\S++(?: \S++)++)\s\s++[A-Za-z?.~-]")
+# Words with single spaces between them, then two or more spaces, then the start of a sequence.
+_NAME_WITH_SPACE = re.compile(r"\s*+(\S++(?: \S++)++)\s\s++[A-Za-z?.~-]")
+
+_CLUSTAL_HEADER = re.compile(
+    r"\s*(CLUSTAL|(MUSCLE|PROBCONS|MSAPROBS|Kalign|Biopython)\b.*\balignment)", re.IGNORECASE
+)
+_CLUSTAL_CONSERVATION_OR_RULER = re.compile(r"[\s*:.\d]*")
+_STOCKHOLM_GAPS = str.maketrans("._", "--")
 
 
-class Row(NamedTuple):
-    line: int
+class SequenceLine(NamedTuple):
+    """A line with a name and a piece of that sequence."""
+
+    line_number: int
     name: str
     letters: str
 
 
-def split_row(line: int, text: str) -> Row:
-    """A one-word name, then letters."""
+def split_after_first_word(line_number: int, text: str) -> SequenceLine:
+    """Take the first word as the name, and the rest as letters."""
     name, *rest = text.split(None, 1)
-    return Row(line, name, "".join(rest))
+    return SequenceLine(line_number, name, "".join(rest))
 
 
-def split_padded_row(line: int, text: str) -> Row:
-    """Where no count guards against it, a name's second word must not pass for letters."""
-    if spaced := _SPACED_NAME.match(text):
-        cause = f"the name {quoted(spaced[1])} has a space"
-        raise InputError(cause, "Write '_' instead", f"line {line}")
-    return split_row(line, text)
-
-
-def first_block_size(rows: Sequence[Row]) -> int:
-    """The second block starts where the first name comes again, after a line that isn't a row."""
-    for index in range(1, len(rows)):
-        if rows[index].name == rows[0].name and rows[index].line > rows[index - 1].line + 1:
-            return index
-    return len(rows)
-
-
-def join_blocks(rows: Sequence[Row], block_size: int) -> Iterator[tuple[str, str]]:
-    check_unique(row.name for row in rows[:block_size])
-    pieces: dict[str, list[str]] = {row.name: [] for row in rows[:block_size]}
-    widths: dict[int, tuple[str, int]] = {}  # of each block, as its first row has it
-    for row in rows:
-        if row.name not in pieces:
+def join_blocks(lines: Sequence[SequenceLine], sequence_count: int) -> Iterator[tuple[str, str]]:
+    """Join the pieces of each sequence. The first `sequence_count` lines give the names."""
+    names = [line.name for line in lines[:sequence_count]]
+    check_unique_names(names)
+    pieces_of: dict[str, list[str]] = {name: [] for name in names}
+    # The first line of each block sets the width that its other lines must have.
+    first_names: list[str] = []
+    widths: list[int] = []
+    for line in lines:
+        if line.name not in pieces_of:
             raise InputError(
-                f"{quoted(row.name)} is not among the names in the first block",
+                f"{quoted(line.name)} is not among the names in the first block",
                 "Give every block the same names",
-                f"line {row.line}",
+                f"line {line.line_number}",
             )
-        piece = residues(row.letters)
-        block = len(pieces[row.name])
-        name, width = widths.setdefault(block, (row.name, len(piece)))
-        if len(piece) != width:
+        piece = letters_in(line.letters)
+        block = len(pieces_of[line.name])
+        if block == len(widths):
+            first_names.append(line.name)
+            widths.append(len(piece))
+        elif len(piece) != widths[block]:
             raise InputError(
-                f"{quoted(row.name)} has {counted(len(piece), 'column')} on this line, "
-                f"but {quoted(name)} has {width:,}",
+                f"{quoted(line.name)} has {counted(len(piece), 'column')} on this line, "
+                f"but {quoted(first_names[block])} has {widths[block]:,}",
                 "Correct the alignment, and check that the file is whole",
-                f"line {row.line}",
+                f"line {line.line_number}",
             )
-        pieces[row.name].append(piece)
-    for name, parts in pieces.items():
-        yield name, "".join(parts)
+        pieces_of[line.name].append(piece)
+    for name, pieces in pieces_of.items():
+        yield name, "".join(pieces)
 
 
-def several_alignments(line: int) -> InputError:
+def second_alignment_error(line_number: int) -> InputError:
     return InputError(
-        "a second alignment begins", "Put each alignment in a file of its own", f"line {line}"
+        "a second alignment begins",
+        "Put each alignment in a file of its own",
+        f"line {line_number}",
     )
+
+
+def _split_line(line_number: int, text: str) -> SequenceLine:
+    """Split a line of Clustal or Stockholm, and refuse a name that has a space.
+
+    These formats do not state the alignment's length, so nothing else would notice if the second
+    word of a name were read as bases.
+    """
+    if match := _NAME_WITH_SPACE.match(text):
+        cause = f"the name {quoted(match[1])} has a space"
+        raise InputError(cause, "Write '_' instead", f"line {line_number}")
+    return split_after_first_word(line_number, text)
+
+
+def _count_sequences(lines: Sequence[SequenceLine]) -> int:
+    """Count the lines of the first block.
+
+    The second block starts where the first name comes again after a blank or annotation line.
+    """
+    for index in range(1, len(lines)):
+        line = lines[index]
+        if line.name == lines[0].name and line.line_number > lines[index - 1].line_number + 1:
+            return index
+    return len(lines)
+
+
+# Clustal, as written by Clustal itself, MAFFT, MUSCLE, T-Coffee and others
+
+
+def _sniff_clustal(head: str) -> bool:
+    return bool(_CLUSTAL_HEADER.match(head))
+
+
+def _read_clustal(text: TextIO) -> Iterator[tuple[str, str]]:
+    lines: list[SequenceLine] = []
+    header = None
+    for line_number, line in enumerate(text, 1):
+        if line[0].isspace() and _CLUSTAL_CONSERVATION_OR_RULER.fullmatch(line):
+            continue
+        if line.strip() == header:
+            raise second_alignment_error(line_number)
+        if not header and not lines and _CLUSTAL_HEADER.match(line):
+            header = line.strip()
+        else:
+            lines.append(_split_line(line_number, line))
+    return join_blocks(lines, _count_sequences(lines))
+
+
+CLUSTAL = AlignmentFormat("clustal", _sniff_clustal, _read_clustal)
+
+
+# Stockholm, the format of Rfam, HMMER and Infernal
+
+
+def _sniff_stockholm(head: str) -> bool:
+    return head.lstrip().upper().startswith("# STOCKHOLM")
+
+
+def _read_stockholm(text: TextIO) -> Iterator[tuple[str, str]]:
+    """Annotation lines, which begin with '#', are skipped."""
+    lines: list[SequenceLine] = []
+    numbered_lines = enumerate(map(str.strip, text), 1)
+    line_number = 0
+    for line_number, line in numbered_lines:
+        if line == "//":
+            break
+        if line and not line.startswith("#"):
+            _, name, letters = _split_line(line_number, line)
+            lines.append(SequenceLine(line_number, name, letters.translate(_STOCKHOLM_GAPS)))
+    else:
+        raise InputError(
+            "the alignment ends without '//'", "Check that the file is whole", f"line {line_number}"
+        )
+    for line_number, line in numbered_lines:  # the lines after '//'
+        if _sniff_stockholm(line):
+            raise second_alignment_error(line_number)
+    return join_blocks(lines, _count_sequences(lines))
+
+
+STOCKHOLM = AlignmentFormat("stockholm", _sniff_stockholm, _read_stockholm)

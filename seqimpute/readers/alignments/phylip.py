@@ -1,33 +1,43 @@
-"""PHYLIP, and PAML's dialect of it.
+"""The PHYLIP format, and PAML's dialect of it.
 
-A file does not say whether it is sequential or interleaved, nor where a name ends. So every
-layout is tried, and the counts in the header decide.
+A file does not say whether it is sequential or interleaved (its *layout*), nor where on a line the
+name ends (its *name rule*). So every layout is tried with every name rule, and the numbers of
+sequences and columns in the header decide which reading is right.
 """
 
 import itertools
 import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TextIO
 
 from seqimpute.errors import InputError
-from seqimpute.readers.alignments import letters
+from seqimpute.readers.alignments.packing import (
+    count_invalid_letters,
+    expand_match_character,
+    letters_in,
+)
 from seqimpute.readers.alignments.phylip_layouts import (
+    CAUTIOUS_STRICT_NAMES,
     HEADER,
-    PLAUSIBLY_STRICT,
-    RELAXED,
-    STRICT,
+    RELAXED_NAMES,
+    STRICT_NAMES,
     Body,
-    MisfitError,
-    Naming,
-    Records,
-    interleaved,
-    sequential,
+    Layout,
+    LayoutError,
+    NameRule,
+    Reading,
+    read_interleaved,
+    read_sequential,
 )
 from seqimpute.readers.plugins import AlignmentFormat
+from seqimpute.readers.source import warn
 
-_GENE_OPTION = re.compile(r"\s*G\s+\d+([\s\d]*)")
+# The option letters that may end the header: genes, codons, interleaved, sequential, and two for
+# weighted site patterns.
+_OPTION_LETTERS = set("GCISPW")
+# With option G, the next line has the number of genes, and perhaps their lengths.
+_GENE_LINE = re.compile(r"\s*G\s+\d+(?P<lengths>[\s\d]*)")
 
 
 def sniff(head: str) -> bool:
@@ -36,94 +46,129 @@ def sniff(head: str) -> bool:
 
 def read(
     text: TextIO,
-    layouts: Sequence[Callable[[Body, Naming], Records]] = (sequential, interleaved),
-    namings: Sequence[Naming] = RELAXED + PLAUSIBLY_STRICT,
+    layouts: Sequence[Layout] = (read_sequential, read_interleaved),
+    name_rules: Sequence[NameRule] = RELAXED_NAMES + CAUTIOUS_STRICT_NAMES,
 ) -> Iterator[tuple[str, str]]:
     body, options = _read_body(text)
-    if len(layouts) > 1 and ("I" in options) != ("S" in options):
-        layouts = [interleaved if "I" in options else sequential]
+    if len(layouts) > 1:  # the user has not chosen a layout, but the header may
+        if "I" in options and "S" not in options:
+            layouts = [read_interleaved]
+        elif "S" in options and "I" not in options:
+            layouts = [read_sequential]
+    reading = _choose_reading(_readings_that_fit(body, layouts, name_rules))
+    yield from zip(reading.names, _expand_dots(reading.sequences), strict=True)
 
-    # Layouts that find the same letters differ only in digits, which belong to the longer names.
-    fits: dict[tuple[str, ...], tuple[str, ...]] = {}
-    misfits = []
-    for layout, naming in itertools.product(layouts, namings):
+
+def _readings_that_fit(
+    body: Body, layouts: Sequence[Layout], name_rules: Sequence[NameRule]
+) -> list[Reading]:
+    """Return the readings that agree with the header, one for each different set of sequences."""
+    readings: dict[tuple[str, ...], Reading] = {}
+    failures: list[LayoutError] = []
+    for layout, name_rule in itertools.product(layouts, name_rules):
         try:
-            names, sequences = zip(*layout(body, naming), strict=True)
-        except MisfitError as misfit:
-            misfits.append((misfit.progress, misfit.error))
-        else:
-            fits[sequences] = max(fits.get(sequences, ()), names, key=lambda n: len("".join(n)))
-    if not fits:
-        raise max(misfits, key=lambda misfit: misfit[0])[1]
+            reading = layout(body, name_rule)
+        except LayoutError as failure:
+            failures.append(failure.with_traceback(None))  # a traceback would keep its data alive
+            continue
+        # Two readings with the same sequences can differ only in digits. Those belong to the
+        # names, so the reading with the longer names is right.
+        earlier = readings.get(reading.sequences)
+        if earlier is None or len("".join(reading.names)) > len("".join(earlier.names)):
+            readings[reading.sequences] = reading
+    if not readings:
+        # The attempt that got furthest most likely had the right layout, so it knows the cause.
+        raise max(failures, key=lambda failure: failure.progress).error
+    return list(readings.values())
 
-    strays = {sequences: letters.count_strays(sequences) for sequences in fits}
-    if list(strays.values()).count(0) > 1:
+
+def _choose_reading(readings: Sequence[Reading]) -> Reading:
+    """Choose the reading with the fewest invalid letters, unless several have none."""
+    invalid_counts = [count_invalid_letters(reading.sequences) for reading in readings]
+    if invalid_counts.count(0) > 1:
         raise InputError(
             "two PHYLIP layouts fit the header, and give different sequences",
             "Choose with --input-format phylip-sequential, phylip-interleaved, "
             "phylip-strict or phylip-relaxed",
         )
-    best = min(fits, key=strays.__getitem__)
-    yield from zip(fits[best], _without_dots(best), strict=True)
+    return readings[invalid_counts.index(min(invalid_counts))]
 
 
-def _without_dots(sequences: Sequence[str]) -> Iterator[str]:
+def _expand_dots(sequences: Sequence[str]) -> Iterator[str]:
+    """A dot means 'the same as the first sequence'. In the first sequence it is a gap."""
     first = sequences[0]
     for sequence in sequences:
-        filled = letters.fill_matches(sequence, first, ".")
-        if "." in first and filled != sequence:
-            warnings.warn(
+        expanded = expand_match_character(sequence, first, ".")
+        if "." in first and expanded != sequence:
+            warn(
                 "'.' was read as 'same as the first sequence', though that has dots too. "
-                "If they are all gaps, write them as '-'",
-                stacklevel=1,
+                "If they are all gaps, write them as '-'"
             )
-        yield filled.replace(".", "-")
+        yield expanded.replace(".", "-")
 
 
-def _read_body(text: TextIO) -> tuple[Body, str]:
-    """The lines after the header, and the header's option letters."""
+def _read_body(text: TextIO) -> tuple[Body, set[str]]:
+    """Return the lines after the header, and the header's option letters."""
     lines = [line.rstrip() for line in text]
-    numbers = [number for number, line in enumerate(lines, 1) if line]
+    line_numbers = [number for number, line in enumerate(lines, 1) if line]
     lines = list(filter(None, lines))
-    place = f"line {numbers[0]}"
-    if not (header := HEADER.match(lines[0])):
+
+    place = f"line {line_numbers[0]}"
+    header = HEADER.match(lines[0])
+    if not header:
         raise InputError(
             "there is no PHYLIP header", "Begin with the numbers of sequences and columns", place
         )
-    count, length = int(header[1]), int(header[2])
-    options = "".join((header[3] or "").upper().split())
-    if not set(options) <= set("GCISPW"):
-        options = ""  # a remark
-    if set(options) & set("PW"):
+    sequence_count = int(header["sequences"])
+    length = int(header["columns"])
+    options = set("".join((header["options"] or "").upper().split()))
+    if not options <= _OPTION_LETTERS:
+        options = set()  # the text after the numbers is only a remark
+    if "P" in options or "W" in options:
         raise InputError(
             "the columns are weighted patterns (option P or W)", "Give the full alignment", place
         )
-    start = 1 + (_gene_lines(lines[1:], length) if "G" in options else 0)
-    if not (count and length and lines[start:]):
+
+    start = 1
+    if "G" in options:
+        start += _count_gene_lines(lines[1:], length)
+    lines = lines[start:]
+    if sequence_count == 0 or length == 0 or not lines:
         raise InputError("there is no sequence data", "Check that the file is whole", place)
-    residues = list(map(letters.residues, lines[start:]))
-    return Body(count, length, numbers[start:], lines[start:], residues), options
+    letters = list(map(letters_in, lines))
+    return Body(sequence_count, length, line_numbers[start:], lines, letters), options
 
 
-def _gene_lines(lines: Sequence[str], length: int) -> int:
-    """How many lines PAML's option G takes: one with the genes' lengths, or a mark a column."""
-    if not lines or not (option := _GENE_OPTION.fullmatch(lines[0])):
+def _count_gene_lines(lines: Sequence[str], length: int) -> int:
+    """Count the lines that PAML's option G puts before the sequences.
+
+    The first has the number of genes. If it does not also have their lengths, lines of digits
+    follow, which give the gene of each column.
+    """
+    gene_line = _GENE_LINE.fullmatch(lines[0]) if lines else None
+    if not gene_line:
         return 0
-    taken, marks = 1, length if option[1].strip() else 0
-    while marks < length and taken < len(lines) and not letters.residues(lines[taken]):
-        marks += len("".join(lines[taken].split()))
-        taken += 1
-    return taken
+    if gene_line["lengths"].strip():
+        return 1
+    line_count = 1
+    digit_count = 0
+    while digit_count < length and line_count < len(lines) and not letters_in(lines[line_count]):
+        digit_count += len("".join(lines[line_count].split()))
+        line_count += 1
+    return line_count
 
 
-def _only_by_name(head: str) -> bool:
+def _never_detected(head: str) -> bool:
+    """The `sniff` of a format that is used only when the user names it."""
     return False
 
 
-PHYLIP = (
+PHYLIP_FORMATS = (
     AlignmentFormat("phylip", sniff, read),
-    AlignmentFormat("phylip-sequential", _only_by_name, partial(read, layouts=[sequential])),
-    AlignmentFormat("phylip-interleaved", _only_by_name, partial(read, layouts=[interleaved])),
-    AlignmentFormat("phylip-strict", _only_by_name, partial(read, namings=STRICT)),
-    AlignmentFormat("phylip-relaxed", _only_by_name, partial(read, namings=RELAXED)),
+    AlignmentFormat("phylip-sequential", _never_detected, partial(read, layouts=[read_sequential])),
+    AlignmentFormat(
+        "phylip-interleaved", _never_detected, partial(read, layouts=[read_interleaved])
+    ),
+    AlignmentFormat("phylip-strict", _never_detected, partial(read, name_rules=STRICT_NAMES)),
+    AlignmentFormat("phylip-relaxed", _never_detected, partial(read, name_rules=RELAXED_NAMES)),
 )

@@ -1,21 +1,27 @@
-"""Choosing the reader for an alignment."""
+"""Reading an alignment from a file in any format, or from objects that are already in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from seqimpute.errors import InputError, OptionError, adding_file_name, quoted
-from seqimpute.readers.alignments.clustal import CLUSTAL
 from seqimpute.readers.alignments.fasta import FASTA
+from seqimpute.readers.alignments.interleaved import CLUSTAL, STOCKHOLM
 from seqimpute.readers.alignments.nexus import NEXUS
-from seqimpute.readers.alignments.objects import records_of
-from seqimpute.readers.alignments.packing import Alignment, build_alignment
-from seqimpute.readers.alignments.phylip import PHYLIP
-from seqimpute.readers.alignments.stockholm import STOCKHOLM
-from seqimpute.readers.plugins import AlignmentFormat, guarded, installed, warn_of_broken
+from seqimpute.readers.alignments.packing import Alignment, build_alignment, choose_names
+from seqimpute.readers.alignments.phylip import PHYLIP_FORMATS
+from seqimpute.readers.plugins import (
+    AlignmentFormat,
+    installed,
+    warn_of_broken_plugin,
+    with_plugin_errors,
+)
 from seqimpute.readers.source import is_file, open_source
 
-# FASTA comes last, since the headers of NEXUS and Stockholm would pass for its comments.
-BUILT_IN = (NEXUS, STOCKHOLM, CLUSTAL, *PHYLIP, FASTA)
+# Formats are tried in this order. FASTA comes last, because it would take the header of a NEXUS
+# or Stockholm file for a comment.
+BUILT_IN = (NEXUS, STOCKHOLM, CLUSTAL, *PHYLIP_FORMATS, FASTA)
+
+_BIOPYTHON_PLACEHOLDERS = {"<unknown id>", "<unknown description>"}
 
 
 def read_alignment(
@@ -24,44 +30,126 @@ def read_alignment(
     name: str = "the alignment",
     keep_ambiguous: bool = False,
 ) -> Alignment:
-    """Read a path, an open file, or sequences in memory, which messages call `name`."""
-    chosen = _format_named(input_format) if input_format else None
+    """Read and check an alignment.
+
+    Args:
+        data: A path, an open file, a Biopython alignment, SeqRecords, or a mapping from names to
+            sequences.
+        input_format: The name of the file's format. By default it is detected from the content.
+        name: What messages call `data` if it is not a file.
+        keep_ambiguous: Whether to fill in `Alignment.ambiguous`.
+    """
+    file_format = _find_format(input_format) if input_format else None
     if not is_file(data):
         with adding_file_name(name):
-            return build_alignment(records_of(data), name, False, keep_ambiguous)
+            records = _records_in_memory(data)
+            return build_alignment(records, name, titles=False, keep_ambiguous=keep_ambiguous)
     with open_source(data) as source:
-        chosen = chosen or _format_of(source.text_head())
+        if file_format is None:
+            file_format = _detect_format(source.text_head())
         return build_alignment(
-            chosen.read(source.text()), source.name, chosen.titles, keep_ambiguous
+            file_format.read(source.text()),
+            source.name,
+            titles=file_format.titles,
+            keep_ambiguous=keep_ambiguous,
         )
 
 
-def _formats() -> Iterator[AlignmentFormat]:
+# Files
+
+
+def _all_formats() -> Iterator[AlignmentFormat]:
+    """Looking for plugins is slow, so it happens only once the built-in formats are used up."""
     yield from BUILT_IN
-    yield from (guarded(plugin) for _, plugin in installed(AlignmentFormat))
+    for _package, plugin in installed(AlignmentFormat):
+        yield with_plugin_errors(plugin)
 
 
-def _format_named(name: str) -> AlignmentFormat:
+def _find_format(name: str) -> AlignmentFormat:
     known = []
-    for candidate in _formats():
+    for candidate in _all_formats():
         if candidate.name.lower() == name.lower():
             return candidate
         known.append(candidate.name)
     raise OptionError(f"unknown input format {name!r}; choose from {', '.join(sorted(known))}")
 
 
-def _format_of(head: str) -> AlignmentFormat:
-    for candidate in _formats():
+def _detect_format(head: str) -> AlignmentFormat:
+    for candidate in _all_formats():
         try:
             if candidate.sniff(head):
                 return candidate
-        except Exception as error:  # noqa: BLE001 - foreign code must not break the other formats
-            warn_of_broken(candidate.name, error)
-    start = head.lstrip()
-    line = head.count("\n", 0, len(head) - len(start)) + 1
-    first_line = quoted(start.partition("\n")[0], 30)
+        except Exception as error:  # noqa: BLE001 - a broken plugin must not break other formats
+            warn_of_broken_plugin(candidate.name, error)
+    content = head.lstrip()
+    line_number = head.count("\n", 0, len(head) - len(content)) + 1
+    first_line, _, _ = content.partition("\n")
     raise InputError(
-        f"no known alignment format begins with {first_line}",
+        f"no known alignment format begins with {quoted(first_line, 30)}",
         "Save it as FASTA, PHYLIP, NEXUS, Clustal or Stockholm, or give --input-format",
-        f"line {line}",
+        f"line {line_number}",
     )
+
+
+# Objects in memory. Biopython's are recognised by their attributes, so that it is not imported.
+
+
+def _records_in_memory(data: Any) -> Iterator[tuple[str, str]]:
+    """Return the (name, letters) pairs of a mapping, a Bio.Align.Alignment, or SeqRecords."""
+    if isinstance(data, Mapping):
+        return ((str(name), _letters_of(name, value)) for name, value in data.items())
+    if hasattr(data, "coordinates") and hasattr(data, "sequences"):
+        # The records of a Bio.Align.Alignment have no gaps, but indexing gives the aligned rows.
+        return ((name, data[index]) for index, name in enumerate(_names_of(data.sequences)))
+
+    if isinstance(data, Iterable) and not isinstance(data, bytes) and not _is_seq_record(data):
+        records = list(data)
+    else:
+        records = [data]
+    for record in records:
+        if not _is_seq_record(record):
+            raise TypeError(
+                "expected a path, an open file, a Biopython alignment, SeqRecords or a mapping "
+                f"from names to sequences, but found {type(record).__name__}"
+            )
+    named_records = zip(_names_of(records), records, strict=True)
+    return ((name, _letters_of(name, record)) for name, record in named_records)
+
+
+def _is_seq_record(value: Any) -> bool:
+    return hasattr(value, "seq") and hasattr(value, "id")
+
+
+def _letters_of(name: str, value: Any) -> str:
+    """Return the letters of a string, bytes, a Seq or a SeqRecord."""
+    sequence = getattr(value, "seq", value)
+    if sequence is None or not getattr(sequence, "defined", True):
+        raise InputError("its letters are undefined", "Load them first", f"sequence {name!r}")
+    if isinstance(sequence, bytes | bytearray):
+        return sequence.decode("latin-1")
+    if isinstance(sequence, str) or hasattr(sequence, "complement"):  # a Seq, or the like
+        return str(sequence)
+    # Other types are refused, because str() would turn a NaN into the sequence N, A, N.
+    cause = f"it is a {type(sequence).__name__}"
+    raise InputError(cause, "Give a string or a Seq", f"sequence {name!r}")
+
+
+def _names_of(records: Iterable[Any]) -> list[str]:
+    """Name SeqRecords as they would be named in a FASTA file. Those without an id are numbered."""
+    identifiers = []
+    titles = []
+    for number, record in enumerate(records, 1):
+        identifier = _text_attribute(record, "id") or f"seq{number}"
+        description = _text_attribute(record, "description")
+        identifiers.append(identifier)
+        if description.split()[:1] == [identifier]:
+            titles.append(description)
+        else:
+            titles.append(f"{identifier} {description}".strip())
+    return choose_names(identifiers, titles)
+
+
+def _text_attribute(record: Any, attribute: str) -> str:
+    """Return '' if the attribute is missing or holds Biopython's placeholder."""
+    value = str(getattr(record, attribute, None) or "")
+    return "" if value in _BIOPYTHON_PLACEHOLDERS else value

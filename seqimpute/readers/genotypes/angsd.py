@@ -1,4 +1,7 @@
-"""Genotype likelihoods as ANGSD writes them: Beagle text, and the binary of `-doGlf 3`."""
+"""Genotype likelihoods as ANGSD writes them: Beagle text, and the binary format of `-doGlf 3`.
+
+In both, every site has two alleles, and every sample has three likelihoods.
+"""
 
 import itertools
 import os
@@ -8,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, OptionError, counted, quoted
-from seqimpute.readers.encoding import LONGEST_LINE
 from seqimpute.readers.genotypes.sites import (
     GenotypeFormat,
     Record,
@@ -18,13 +20,21 @@ from seqimpute.readers.genotypes.sites import (
     check_sample_names,
     numbered_samples,
 )
-from seqimpute.readers.source import Source, open_source, read_up_to
+from seqimpute.readers.source import MAX_LINE_BYTES, Source, open_source, read_up_to
 
-_BASES = {"0": "A", "1": "C", "2": "G", "3": "T"}
+_ALLELES = 2
+_GENOTYPES = 3
+_BASE_OF_DIGIT = {"0": "A", "1": "C", "2": "G", "3": "T"}  # ANGSD may write a base as a digit
+
 _BEAGLE_HEADER = re.compile(r"(?i)\s*#?marker\s+allele[_1a]+\s+allele[_2b]+\s")
-_FIRST_COLUMNS = re.compile(rb"\s*+(\S++)\s++(\S++)\s++(\S++)")
-_MARKERS = [re.compile(r"(.+)_([0-9]{1,18})"), re.compile(r"(.+):([0-9]{1,18})")]
-_SAMPLE_BYTES = 3 * 8
+_MARKER_AND_ALLELES = re.compile(rb"\s*+(\S++)\s++(\S++)\s++(\S++)")
+_CONTIG_UNDERSCORE_POSITION = re.compile(r"(.+)_([0-9]{1,18})")
+_CONTIG_COLON_POSITION = re.compile(r"(.+):([0-9]{1,18})")
+
+_GLF3_BYTES_PER_SAMPLE = _GENOTYPES * 8  # a double for each genotype
+
+
+# Beagle
 
 
 def _sniff_beagle(source: Source) -> bool:
@@ -37,79 +47,129 @@ def _read_beagle(source: Source, request: Request) -> SiteFile:
         for number, line in enumerate(source.lines(), 1)
         if line and not line.isspace()
     )
-    number, header = next(lines)
-    names = header.decode().split()[3:]
-    if not (_BEAGLE_HEADER.match(header.decode()) and names) or len(names) % 3:
+    number, header_line = next(lines)
+    header = header_line.decode()
+    headings = header.split()[3:]  # those after marker, allele1 and allele2
+    if not _BEAGLE_HEADER.match(header) or not headings or len(headings) % _GENOTYPES != 0:
         raise InputError(
             "this is not a Beagle header",
             "Begin with marker, allele1, allele2, then three columns for each sample",
             f"line {number}",
         )
-    check_sample_names(names[::3], f"line {number}")
-    sites = itertools.starmap(_beagle_site, lines)
-    return SiteFile(source.name, names[::3], sites, _scan_beagle, source=source)
+    samples = headings[::_GENOTYPES]
+    check_sample_names(samples, f"line {number}")
+    sites = itertools.starmap(_parse_beagle_site, lines)
+    return SiteFile(source.name, samples, sites, _scan_beagle, source=source)
 
 
 def _scan_beagle(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-    return kernels.scan_beagle(records, places)  # the kernel itself can't be pickled
+    """A scanner is sent to other processes, and the kernel itself can't be pickled."""
+    return kernels.scan_beagle(records, places)
 
 
-def _beagle_site(number: int, line: bytes) -> Site:
-    if not (match := _FIRST_COLUMNS.match(line)):
+def _parse_beagle_site(number: int, line: bytes) -> Site:
+    match = _MARKER_AND_ALLELES.match(line)
+    if not match:
         raise InputError("the line is too short", "Check that the file is whole", f"line {number}")
     marker, ref, alt = (column.decode() for column in match.groups())
-    chrom, pos, identifier = ".", 0, marker
-    if place := _MARKERS[0].fullmatch(marker) or _MARKERS[1].fullmatch(marker):
-        chrom, pos, identifier = place[1], int(place[2]), "."
-    record = Record(line, match.end(), len(line), 2)
-    ref, alt = _BASES.get(ref, ref), _BASES.get(alt, alt)
-    return Site(chrom, pos, identifier, ref, alt, pos, True, number, record)
+    ref = _BASE_OF_DIGIT.get(ref, ref)
+    alt = _BASE_OF_DIGIT.get(alt, alt)
+
+    locus = _CONTIG_UNDERSCORE_POSITION.fullmatch(marker) or _CONTIG_COLON_POSITION.fullmatch(
+        marker
+    )
+    if locus:
+        chrom = locus[1]
+        pos = int(locus[2])
+        identifier = "."
+    else:  # a name such as rs12
+        chrom = "."
+        pos = 0
+        identifier = marker
+    record = Record(line, match.end(), len(line), _ALLELES)
+    passed = True  # the format has no filters
+    return Site(chrom, pos, identifier, ref, alt, pos, passed, number, record)
+
+
+BEAGLE = GenotypeFormat("beagle", _sniff_beagle, _read_beagle)
+
+
+# glf3: one file with nothing but log-likelihoods, and a text file beside it with the positions
+
+
+def _sniff_glf3(source: Source) -> bool:
+    """The format has no header to recognise, so the user has to name it."""
+    return False
 
 
 def _read_glf3(source: Source, request: Request) -> SiteFile:
-    count = request.sample_count
-    if count is None or not 0 < count <= LONGEST_LINE // _SAMPLE_BYTES:
+    sample_count = request.sample_count
+    if sample_count is None or not 0 < sample_count <= MAX_LINE_BYTES // _GLF3_BYTES_PER_SAMPLE:
         raise OptionError("glf3 does not say how many samples it has; give --sample-count")
-    stem = (source.path or "").removesuffix(".gz")
-    beside = [stem + ".pos.gz", stem + ".pos"] if source.path else []
-    if not (positions := next(filter(os.path.isfile, beside), None)):
-        raise InputError(
-            "its positions were not found", "Give the path of X.glf.gz, with X.glf.pos.gz beside it"
-        )
-
-    def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-        return kernels.scan_doubles(records, places, 3, kernels.Scale.log)
-
-    sites = _glf3_sites(source, positions, count)
-    first = list(itertools.islice(sites, 1))  # a wrong count fails before it takes any memory
-    sites = itertools.chain(first, sites)
-    return SiteFile(source.name, numbered_samples(count), sites, scanner, "record", source=source)
+    sites = _read_glf3_sites(source, _find_positions_file(source.path), sample_count)
+    # Read one site now, so that a count that is far too high fails before its names fill memory.
+    first_site = list(itertools.islice(sites, 1))
+    return SiteFile(
+        source.name,
+        numbered_samples(sample_count),
+        itertools.chain(first_site, sites),
+        _scan_glf3,
+        unit="record",
+        source=source,
+    )
 
 
-def _glf3_sites(source: Source, positions: str, count: int) -> Iterator[Site]:
-    def mismatch(which: str, number: int) -> InputError:
+def _scan_glf3(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
+    return kernels.scan_doubles(records, places, _GENOTYPES, kernels.Scale.log)
+
+
+def _find_positions_file(path: str | None) -> str:
+    if path:
+        stem = path.removesuffix(".gz")
+        for candidate in (stem + ".pos.gz", stem + ".pos"):
+            if os.path.isfile(candidate):
+                return candidate
+    raise InputError(
+        "its positions were not found", "Give the path of X.glf.gz, with X.glf.pos.gz beside it"
+    )
+
+
+def _read_glf3_sites(source: Source, positions_path: str, sample_count: int) -> Iterator[Site]:
+    def mismatch_error(more_or_fewer: str, number: int) -> InputError:
+        samples = counted(sample_count, "sample")
         return InputError(
-            f"with {counted(count, 'sample')}, it has {which} sites than {positions}",
+            f"with {samples}, it has {more_or_fewer} sites than {positions_path}",
             "Check --sample-count, and that both files are whole",
             f"record {number}",
         )
 
-    stream, size, number = source.binary(), count * _SAMPLE_BYTES, 0
-    for number, (chrom, pos, ref, alt) in enumerate(_positions(positions), 1):
-        if len(data := read_up_to(stream, size)) < size:
-            raise mismatch("fewer", number)
-        yield Site(chrom, pos, ".", ref, alt, pos, True, number, Record(data, 0, size, 2))
+    stream = source.binary()
+    record_size = sample_count * _GLF3_BYTES_PER_SAMPLE
+    passed = True  # the format has no filters
+    number = 0
+    for chrom, pos, ref, alt in _read_positions(positions_path):
+        number += 1
+        data = read_up_to(stream, record_size)
+        if len(data) < record_size:
+            raise mismatch_error("fewer", number)
+        record = Record(data, 0, record_size, _ALLELES)
+        yield Site(chrom, pos, ".", ref, alt, pos, passed, number, record)
     if stream.read(1):
-        raise mismatch("more", number + 1)
+        raise mismatch_error("more", number + 1)
 
 
-def _positions(path: str) -> Iterator[tuple[str, int, str, str]]:
+def _read_positions(path: str) -> Iterator[tuple[str, int, str, str]]:
+    """Yield the contig, the position and the two alleles of each site."""
     with open_source(path) as source:
         for number, line in enumerate(source.text(), 1):
             match line.split():
+                case []:
+                    continue
                 case [chrom, pos, ref, alt] if re.fullmatch("[0-9]{1,18}", pos):
-                    yield chrom, int(pos), _BASES.get(ref, ref), _BASES.get(alt, alt)
-                case [_, *_]:
+                    ref = _BASE_OF_DIGIT.get(ref, ref)
+                    alt = _BASE_OF_DIGIT.get(alt, alt)
+                    yield chrom, int(pos), ref, alt
+                case _:
                     raise InputError(
                         f"{quoted(line.strip())} is not a position",
                         "Give a contig, a position and two alleles",
@@ -117,5 +177,4 @@ def _positions(path: str) -> Iterator[tuple[str, int, str, str]]:
                     )
 
 
-BEAGLE = GenotypeFormat("beagle", _sniff_beagle, _read_beagle)
-GLF3 = GenotypeFormat("glf3", lambda source: False, _read_glf3)
+GLF3 = GenotypeFormat("glf3", _sniff_glf3, _read_glf3)

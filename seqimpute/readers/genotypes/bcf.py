@@ -1,9 +1,16 @@
-"""BCF 2. The shared part of each record is read here, and the samples in the native scanner."""
+"""The BCF format, version 2: the binary form of VCF.
+
+A record has a *shared* part (CHROM to INFO), which is read here, and then the samples' values,
+which the native scanner reads. pysam is used only to turn records back into VCF text.
+"""
 
 import itertools
 import re
 import struct
+import tempfile
+import threading
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import IO
@@ -11,40 +18,34 @@ from typing import IO
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError
-from seqimpute.readers.compression import GET_AGAIN
-from seqimpute.readers.encoding import LONGEST_LINE
-from seqimpute.readers.genotypes import htslib, indexed, vcf
+from seqimpute.readers.compression import COPY_AGAIN
+from seqimpute.readers.genotypes import vcf
+from seqimpute.readers.genotypes.indexed import narrow_to_regions
 from seqimpute.readers.genotypes.sites import (
+    UNKNOWN_NUMBER,
     GenotypeFormat,
-    Layout,
+    RandomAccess,
     Record,
     Request,
     Site,
     SiteFile,
 )
-from seqimpute.readers.source import Source, read_up_to
+from seqimpute.readers.source import MAX_LINE_BYTES, Source, read_up_to
 
-_DECLARATION = re.compile(r"##(contig|FILTER|INFO|FORMAT)=<(?:.*?,)??ID=([^,>]+)")
-_INDEX = re.compile(r"[<,]IDX=([0-9]{1,9})(?:>$|,)")
-_SIZES = struct.Struct("<II")
-_FIXED = struct.Struct("<iii6xHI")  # contig, position, length, alleles, fields and samples
+_FILE_START = struct.Struct("<5sI")  # 'BCF' with two bytes of version, and the header's length
+_DECLARATION = re.compile(r"##(?P<kind>contig|FILTER|INFO|FORMAT)=<(?:.*?,)??ID=(?P<id>[^,>]+)")
+_IDX = re.compile(r"[<,]IDX=([0-9]{1,9})(?:>$|,)")
+_UNDECLARED = -1  # for the scanner, the number of a key that is not in the header
 
-
-@dataclass(frozen=True)
-class _Text:
-    start: bytes  # of the file, to the end of its header
-
-    def header(self) -> list[str]:
-        return htslib.bcf_as_text(self.start)[0]
-
-    def records(self, sites: Sequence[Site]) -> list[str]:
-        records = (_with_sizes(site.record) for site in sites)
-        return htslib.bcf_as_text(b"".join([self.start, *records]))[1]
-
-
-def _with_sizes(record: Record) -> bytes:
-    data, shared, total, _ = record
-    return _SIZES.pack(shared, total - shared) + data
+# Each record begins with the size of its shared part and the size of the samples' values.
+_RECORD_SIZES = struct.Struct("<II")
+# The shared part begins with: the contig's number, the position from 0, the length on the
+# reference, QUAL and the number of INFO fields (both skipped), the number of alleles, and a word
+# that has the number of samples in its three low bytes.
+_FIXED_FIELDS = struct.Struct("<iii6xHI")
+_SAMPLE_COUNT_MASK = 0xFFFFFF
+# The bytes per item for each type: missing, int8, int16, int32, float and character.
+_ITEM_SIZES = {0: 0, 1: 1, 2: 2, 3: 4, 5: 4, 7: 1}
 
 
 def sniff(source: Source) -> bool:
@@ -53,115 +54,216 @@ def sniff(source: Source) -> bool:
 
 def read(source: Source, request: Request) -> SiteFile:
     stream = source.binary()
-    start = _read_start(stream)
-    text = start[9:].decode(errors="replace").encode()  # pysam takes nothing but UTF-8
-    start = start[:5] + len(text).to_bytes(4, "little") + text
-    header = vcf.read_header(enumerate(text.rstrip(b"\0").splitlines(), 1))
-    samples = vcf.samples_of(header)
-    contigs, keys = _dictionaries(header)
+    magic, header_text = _read_header(stream)
+    header_text = header_text.decode(errors="replace").encode()  # pysam accepts only valid UTF-8
+    header = vcf.read_header(enumerate(header_text.rstrip(b"\0").splitlines(), 1))
+    samples = vcf.sample_names(header)
+    contigs, key_numbers = _read_dictionaries(header)
 
-    (call, depth, local), wanted = request.vcf_fields()
-    numbers = (keys.get(call, -1), keys.get(depth, -1), keys.get(local, -1))
-    fields = [(keys.get(name, -1), scale, is_local) for name, scale, is_local in wanted]
+    def number_of(key: str) -> int:
+        return key_numbers.get(key, _UNDECLARED)
+
+    keys = request.format_keys()
+    numbered_keys = (number_of(keys.call), number_of(keys.depth), number_of(keys.local_alleles))
+    numbered_fields = [
+        (number_of(field.key), field.scale, field.is_local) for field in request.likelihood_fields()
+    ]
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-        return kernels.scan_bcf(records, places, numbers, fields)
+        return kernels.scan_bcf(records, places, numbered_keys, numbered_fields)
 
-    layout = Layout(partial(_sites_in, contigs, len(samples)), False, contigs)
-    sites = _sites(stream, contigs, len(samples), itertools.count(1))
+    read_part = partial(_read_part, contigs, len(samples))
     file = SiteFile(
-        source.name, samples, sites, scanner, "record", _Text(start), source, layout, source.path
+        source.name,
+        samples,
+        _read_sites(stream, contigs, len(samples), itertools.count(1)),
+        scanner,
+        unit="record",
+        vcf=_BcfText(_FILE_START.pack(magic, len(header_text)) + header_text),
+        source=source,
+        random_access=RandomAccess(read_part, is_text=False, contigs=contigs),
+        path=source.path,
     )
-    return indexed.narrowed(file, request.regions)
+    return narrow_to_regions(file, request.regions)
 
 
-def _read_start(stream: IO[bytes]) -> bytes:
-    start = _exactly(stream, 9, "the header")
-    if not start.startswith(b"BCF\x02"):
+def _read_header(stream: IO[bytes]) -> tuple[bytes, bytes]:
+    """Return the five bytes that give the format and its version, and the header's text."""
+    magic, length = _FILE_START.unpack(_read_exactly(stream, _FILE_START.size, "the header"))
+    if not magic.startswith(b"BCF\x02"):
         raise InputError(
             "this is not BCF version 2", "Convert it to VCF with the tool that made it"
         )
-    return start + _exactly(stream, int.from_bytes(start[5:], "little"), "the header")
+    return magic, _read_exactly(stream, length, "the header")
 
 
-def _exactly(stream: IO[bytes], size: int, place: str) -> bytes:
-    if size > LONGEST_LINE:
-        raise InputError(f"it claims {size:,} bytes, so the file is damaged", GET_AGAIN, place)
-    if len(data := read_up_to(stream, size)) < size:
-        raise InputError("the file is cut off", GET_AGAIN, place)
+def _read_exactly(stream: IO[bytes], size: int, place: str) -> bytes:
+    if size > MAX_LINE_BYTES:
+        raise InputError(f"it claims {size:,} bytes, so the file is damaged", COPY_AGAIN, place)
+    data = read_up_to(stream, size)
+    if len(data) < size:
+        raise InputError("the file is cut off", COPY_AGAIN, place)
     return data
 
 
-def _dictionaries(header: Sequence[str]) -> tuple[dict[int, str], dict[str, int]]:
-    """Records give contigs and keys by number: their IDX, or else their order in the header."""
-    contigs: dict[str, int] = {}
-    keys = {"PASS": 0}
+def _read_dictionaries(header: Sequence[str]) -> tuple[dict[int, str], dict[str, int]]:
+    """Return the name for each contig number, and the number for each FILTER, INFO or FORMAT key.
+
+    Records refer to both by number: the IDX in the declaration, or else its place in the header.
+    """
+    contig_numbers: dict[str, int] = {}
+    key_numbers = {"PASS": 0}
     for line in header:
-        if declared := _DECLARATION.match(line):
-            table = contigs if declared[1] == "contig" else keys
-            indices = _INDEX.findall(line)
-            table.setdefault(declared[2], int(indices[-1]) if indices else len(table))
-    return {number: name for name, number in contigs.items()}, keys
+        if declaration := _DECLARATION.match(line):
+            numbers = contig_numbers if declaration["kind"] == "contig" else key_numbers
+            stated = _IDX.findall(line)
+            numbers.setdefault(declaration["id"], int(stated[-1]) if stated else len(numbers))
+    contigs = {number: name for name, number in contig_numbers.items()}
+    return contigs, key_numbers
 
 
-def _sites_in(
-    contigs: dict[int, str], samples: int, part: Source, has_header: bool
+def _read_part(
+    contigs: dict[int, str], sample_count: int, part: Source, has_header: bool
 ) -> Iterator[Site]:
+    """Read the sites in a part of the file that an index points to."""
     stream = part.binary()
     if has_header:
-        _read_start(stream)
-    return _sites(stream, contigs, samples, itertools.repeat(0))
+        _read_header(stream)
+    return _read_sites(stream, contigs, sample_count, itertools.repeat(UNKNOWN_NUMBER))
 
 
-def _sites(
-    stream: IO[bytes], contigs: dict[int, str], samples: int, numbers: Iterator[int]
+def _read_sites(
+    stream: IO[bytes], contigs: dict[int, str], sample_count: int, numbers: Iterator[int]
 ) -> Iterator[Site]:
     for number in numbers:
-        if not (sizes := stream.read(_SIZES.size)):
+        sizes = stream.read(_RECORD_SIZES.size)
+        if not sizes:
             return
-        place = f"record {number}" if number else "a record that its index leads to"
-        shared, rest = _SIZES.unpack(sizes + _exactly(stream, _SIZES.size - len(sizes), place))
-        data = _exactly(stream, shared + rest, place)
+        if number == UNKNOWN_NUMBER:
+            place = "a record that its index leads to"
+        else:
+            place = f"record {number}"
+        if len(sizes) < _RECORD_SIZES.size:
+            raise InputError("the file is cut off", COPY_AGAIN, place)
+        shared_size, samples_size = _RECORD_SIZES.unpack(sizes)
+        data = _read_exactly(stream, shared_size + samples_size, place)
         try:
-            site = _site(data, shared, contigs, samples, number)
+            site = _parse_site(data, shared_size, contigs, sample_count, number)
         except (struct.error, LookupError, ValueError) as error:
-            raise InputError("the record is damaged", GET_AGAIN, place) from error
+            raise InputError("the record is damaged", COPY_AGAIN, place) from error
         yield site
 
 
-def _site(data: bytes, shared: int, contigs: dict[int, str], samples: int, number: int) -> Site:
-    contig, start, length, alleles, fields_and_samples = _FIXED.unpack_from(data)
-    if len(data) > shared and fields_and_samples & 0xFFFFFF != samples:
-        raise ValueError("not the header's number of samples")
-    at = _FIXED.size
-    texts = []
-    for _ in range(1 + alleles):
-        text, at = _typed(data, at)
+def _parse_site(
+    data: bytes, shared_size: int, contigs: dict[int, str], sample_count: int, number: int
+) -> Site:
+    contig, start, length, allele_count, sample_word = _FIXED_FIELDS.unpack_from(data)
+    if len(data) > shared_size and (sample_word & _SAMPLE_COUNT_MASK) != sample_count:
+        raise ValueError("the record and the header differ in their number of samples")
+
+    offset = _FIXED_FIELDS.size
+    texts = []  # the ID, then each allele
+    for _ in range(1 + allele_count):
+        text, offset = _read_typed_value(data, offset)
         texts.append(text.rstrip(b"\0").decode(errors="replace") or ".")
-    identifier, ref, *alt = texts
-    filters, at = _typed(data, at)
-    if at > shared:
-        raise ValueError("the alleles run past their part")
-    pos, passed = start + 1, not any(filters)  # PASS is number 0
-    record = Record(data, shared, len(data), alleles)
+    identifier, ref, *alt_alleles = texts
+    filters, offset = _read_typed_value(data, offset)
+    if offset > shared_size:
+        raise ValueError("the alleles run past the shared part")
+
+    pos = start + 1
     last = max(pos, start + length)
-    return Site(
-        contigs[contig], pos, identifier, ref, ",".join(alt) or ".", last, passed, number, record
-    )
+    alt = ",".join(alt_alleles) or "."
+    passed = not any(filters)  # PASS has the number 0
+    record = Record(data, shared_size, len(data), allele_count)
+    return Site(contigs[contig], pos, identifier, ref, alt, last, passed, number, record)
 
 
-_WIDTHS = {0: 0, 1: 1, 2: 2, 3: 4, 5: 4, 7: 1}
+def _read_typed_value(data: bytes, offset: int) -> tuple[bytes, int]:
+    """Return the bytes of the string or list at `offset`, and the offset after it.
 
-
-def _typed(data: bytes, at: int) -> tuple[bytes, int]:
-    """The bytes of a typed value, and where it ends."""
-    count, width = data[at] >> 4, _WIDTHS[data[at] & 15]
-    at += 1
+    Its first byte has the number of items in the high four bits, and their type in the low four.
+    A count of 15 means that the real count follows, as a typed integer.
+    """
+    count = data[offset] >> 4
+    item_size = _ITEM_SIZES[data[offset] & 0x0F]
+    offset += 1
     if count == 15:
-        size = _WIDTHS[data[at] & 15]
-        count = int.from_bytes(data[at + 1 : at + 1 + size], "little")
-        at += 1 + size
-    return data[at : at + count * width], at + count * width
+        count_size = _ITEM_SIZES[data[offset] & 0x0F]
+        offset += 1
+        count = int.from_bytes(data[offset : offset + count_size], "little")
+        offset += count_size
+    end = offset + count * item_size
+    return data[offset:end], end
 
 
 BCF = GenotypeFormat("bcf", sniff, read)
+
+
+# Turning BCF into text with pysam, which is imported only when it is needed
+
+_VERBOSITY_LOCK = threading.Lock()
+_SAVED_VERBOSITIES: list[int] = []  # the first is the user's setting, and is restored last
+
+
+@dataclass(frozen=True)
+class _BcfText:
+    """The `VcfText` of a BCF. It hands pysam a small BCF with only the records that are wanted."""
+
+    file_start: bytes  # everything before the first record
+
+    def header(self) -> list[str]:
+        header_lines, _ = _convert_to_text(self.file_start)
+        return header_lines
+
+    def records(self, sites: Sequence[Site]) -> list[str]:
+        pieces = [self.file_start]
+        for site in sites:
+            record = site.record
+            pieces.append(_RECORD_SIZES.pack(record.start, record.end - record.start))
+            pieces.append(record.data)
+        _, record_lines = _convert_to_text(b"".join(pieces))
+        return record_lines
+
+
+def _convert_to_text(content: bytes) -> tuple[list[str], list[str]]:
+    """Return the header lines and the record lines of an uncompressed BCF."""
+    import pysam
+
+    with tempfile.NamedTemporaryFile() as scratch:
+        scratch.write(content)
+        scratch.flush()
+        with (
+            _silencing_htslib(),
+            converting_pysam_errors("Check that the file is whole"),
+            pysam.VariantFile(scratch.name) as file,
+        ):
+            return str(file.header).splitlines(), [str(record).rstrip("\n") for record in file]
+
+
+@contextmanager
+def converting_pysam_errors(remedy: str) -> Iterator[None]:
+    """Raise pysam's errors as InputErrors."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"pysam could not read it ({error})", remedy) from error
+
+
+@contextmanager
+def _silencing_htslib() -> Iterator[None]:
+    """Stop htslib, the C library in pysam, from writing to standard error.
+
+    All threads share its one setting, which must stay off until the last of them is done.
+    """
+    import pysam
+
+    with _VERBOSITY_LOCK:
+        _SAVED_VERBOSITIES.append(pysam.set_verbosity(0))
+    try:
+        yield
+    finally:
+        with _VERBOSITY_LOCK:
+            pysam.set_verbosity(_SAVED_VERBOSITIES.pop())

@@ -1,10 +1,13 @@
-"""Where records lie in a bgzipped file, by its .tbi or .csi index.
+"""Parsing the .tbi or .csi index of a bgzipped file, which says where its records lie.
 
-pysam reads these too, but does not tell their offsets, which are what lets a file be shared out.
-An *offset* is the place of a compressed block times 65,536, plus a place in its content.
+pysam reads these indexes too, but does not expose their offsets, and we need those to divide a
+file among workers.
+
+An index gives *virtual offsets*: the position of a compressed block in the file times 65,536, plus
+a position within that block's content. It groups records into *bins*, each of which covers a range
+of positions on one contig.
 """
 
-import itertools
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -15,118 +18,150 @@ from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.source import open_source
 
 INDEX_AGAIN = "Index the file again"
-_TABIX_SETTINGS = 24  # bytes, before the names
-_MOST_DEPTH = 10
+OFFSETS_PER_BYTE = 1 << 16  # see the module's docstring
+
+_TBI_MIN_SHIFT = 14  # the smallest bins cover 2 ** 14 positions
+_TBI_DEPTH = 5  # levels of bins below the one that covers the whole contig
+_MAX_MIN_SHIFT = 32
+_MAX_DEPTH = 10
+_TABIX_SETTINGS_SIZE = 24  # bytes that come before the contig names
 
 
 class Span(NamedTuple):
-    """Whole records, from one offset up to another."""
+    """A run of whole records, from one virtual offset up to another."""
 
     start: int
     end: int
 
     @property
     def size(self) -> int:
-        """In compressed bytes."""
-        return (self.end >> 16) - (self.start >> 16)
+        """The size in compressed bytes."""
+        return self.end // OFFSETS_PER_BYTE - self.start // OFFSETS_PER_BYTE
 
 
 class _Bin(NamedTuple):
-    first: int  # position
-    last: int
-    offsets: tuple[int, ...]  # the start and the end of each span
+    first_position: int
+    last_position: int
+    offsets: tuple[int, ...]  # the start and the end of each of its spans, in turn
 
 
 @dataclass(frozen=True)
 class Index:
-    bins: Mapping[str, list[_Bin]]  # of each contig
-    records: int  # 0 if it does not say
+    bins: Mapping[str, list[_Bin]]  # for each contig
+    records: int  # the number of records in the file, or 0 if the index does not say
 
     def spans(self, regions: Regions | None, contigs: Iterable[str] | None = None) -> list[Span]:
-        """In the file's order. They hold every record in the regions, and some nearby."""
-        found = sorted(
-            Span(*span)
-            for contig in (self.bins if contigs is None else contigs)
-            for first, last, offsets in self.bins.get(contig, [])
-            if not regions or regions.overlap(contig, first, last)
-            for span in zip(offsets[::2], offsets[1::2], strict=True)
-        )
-        # A bin's span can run on past records of other bins.
-        ends = itertools.accumulate((span.end for span in found), max, initial=0)
-        return [
-            Span(max(span.start, end), span.end)
-            for span, end in zip(found, ends, strict=False)
-            if span.end > end
-        ]
+        """Return spans that hold every record in the regions, and some records near them.
+
+        The spans are in the file's order, and do not overlap. `contigs` limits the search.
+        """
+        candidates: list[Span] = []
+        for contig in self.bins if contigs is None else contigs:
+            for first_position, last_position, offsets in self.bins.get(contig, []):
+                if not regions or regions.overlap(contig, first_position, last_position):
+                    candidates.extend(map(Span, offsets[::2], offsets[1::2]))
+
+        # The span of one bin can also hold records of other bins, which must not be read twice.
+        spans = []
+        covered_up_to = 0
+        for span in sorted(candidates):
+            if span.end > covered_up_to:
+                spans.append(Span(max(span.start, covered_up_to), span.end))
+                covered_up_to = span.end
+        return spans
 
 
 def read_index(path: str, contigs: Mapping[int, str]) -> Index:
-    """A BCF's index has no names, so those are given."""
+    """`contigs` gives the name for each contig number, since the index of a BCF has no names."""
     with open_source(path) as source:
         data = source.binary().read()
         try:
-            return _parse(_Fields(data), contigs)
+            return _parse_index(_Cursor(data), contigs)
         except (struct.error, ValueError) as error:
             raise InputError("the index is damaged, or another file's", INDEX_AGAIN) from error
 
 
-class _Fields:
+class _Cursor:
+    """Reads little-endian values from bytes, one after another."""
+
     def __init__(self, data: bytes) -> None:
-        self._data, self._at = data, 0
+        self._data = data
+        self._position = 0
 
-    def numbers(self, code: str, count: int = 1) -> tuple[int, ...]:
-        return struct.unpack(f"<{count}{code}", self.take(count * struct.calcsize(code)))
+    def read(self, size: int) -> bytes:
+        start = self._position
+        self._position += size
+        if self._position > len(self._data):
+            raise ValueError("the index is cut off")
+        return self._data[start : self._position]
 
-    def number(self) -> int:
-        return int.from_bytes(self.take(4), "little")
+    def read_uint32(self) -> int:
+        return int.from_bytes(self.read(4), "little")
 
-    def take(self, size: int) -> bytes:
-        self._at += size
-        if self._at > len(self._data):
-            raise ValueError("it is cut off")
-        return self._data[self._at - size : self._at]
+    def read_offsets(self, count: int) -> tuple[int, ...]:
+        return struct.unpack(f"<{count}Q", self.read(8 * count))
 
 
-def _parse(fields: _Fields, contigs: Mapping[int, str]) -> Index:
-    if (magic := fields.take(4)) == b"TBI\1":
-        shift, depth, count, names = 14, 5, fields.number(), _names(fields)
-    elif magic == b"CSI\1":
-        shift, depth, extra = fields.number(), fields.number(), fields.take(fields.number())
-        count, names = fields.number(), _names(_Fields(extra)) if extra else contigs
+def _parse_index(cursor: _Cursor, contigs: Mapping[int, str]) -> Index:
+    magic = cursor.read(4)
+    is_csi = magic == b"CSI\1"
+    if is_csi:
+        min_shift = cursor.read_uint32()
+        depth = cursor.read_uint32()
+        tabix_header = cursor.read(cursor.read_uint32())  # empty in the index of a BCF
+        contig_count = cursor.read_uint32()
+        names = _read_contig_names(_Cursor(tabix_header)) if tabix_header else contigs
+    elif magic == b"TBI\1":
+        min_shift = _TBI_MIN_SHIFT
+        depth = _TBI_DEPTH
+        contig_count = cursor.read_uint32()
+        names = _read_contig_names(cursor)
     else:
-        raise ValueError("it is neither TBI nor CSI")
-    if depth > _MOST_DEPTH or shift > 32:
-        raise ValueError("its bins are beyond any genome")
-    # Each level has eight times the bins of the one above. The bin after them all holds counts.
-    firsts = [(8**level - 1) // 7 for level in range(depth + 2)]
+        raise ValueError("the index is neither TBI nor CSI")
+    if depth > _MAX_DEPTH or min_shift > _MAX_MIN_SHIFT:
+        raise ValueError("the bins are larger than any genome")
+
+    # Bins are numbered level by level, and each level has eight times the bins of the one above.
+    first_bin_of_level = [(8**level - 1) // 7 for level in range(depth + 2)]
+    real_bin_count = first_bin_of_level[-1]
     bins: dict[str, list[_Bin]] = {}
-    records = 0
-    for contig in range(count):
-        for number, offsets in _bins(fields, is_csi=magic == b"CSI\1"):
+    record_count = 0
+    for contig in range(contig_count):
+        for bin_number, offsets in _read_bins(cursor, is_csi):
             if contig not in names:
-                raise ValueError("it is the index of another file")
-            if number >= firsts[-1]:
-                records += sum(offsets[2:3])
+                raise ValueError("the index belongs to another file")
+            if bin_number >= real_bin_count:
+                # This extra bin holds statistics. Its third value is the number of records.
+                if len(offsets) > 2:
+                    record_count += offsets[2]
                 continue
             level = depth
-            while firsts[level] > number:
+            while first_bin_of_level[level] > bin_number:
                 level -= 1
-            width = 1 << shift + 3 * (depth - level)
-            start = (number - firsts[level]) * width
+            width = 1 << (min_shift + 3 * (depth - level))
+            start = (bin_number - first_bin_of_level[level]) * width
             bins.setdefault(names[contig], []).append(_Bin(start, start + width, offsets))
-    return Index(bins, records)
+    return Index(bins, record_count)
 
 
-def _names(fields: _Fields) -> Mapping[int, str]:
-    fields.take(_TABIX_SETTINGS)
-    return dict(enumerate(fields.take(fields.number()).decode(errors="replace").split("\0")))
+def _read_contig_names(cursor: _Cursor) -> Mapping[int, str]:
+    cursor.read(_TABIX_SETTINGS_SIZE)
+    names = cursor.read(cursor.read_uint32()).decode(errors="replace").split("\0")
+    return dict(enumerate(names))
 
 
-def _bins(fields: _Fields, is_csi: bool) -> Iterator[tuple[int, tuple[int, ...]]]:
-    """Both formats also give each window's lowest offset, which would save us little."""
-    for _ in range(fields.number()):
-        number = fields.number()
-        fields.take(8 * is_csi)
-        yield number, fields.numbers("Q", 2 * fields.number())
+def _read_bins(cursor: _Cursor, is_csi: bool) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """Yield the number and the offsets of each bin of one contig.
+
+    Both formats also give the lowest offset for each window of positions: CSI with each bin, and
+    TBI after all of them. That would save us little reading, so it is skipped.
+    """
+    for _ in range(cursor.read_uint32()):
+        bin_number = cursor.read_uint32()
+        if is_csi:
+            cursor.read(8)
+        span_count = cursor.read_uint32()
+        yield bin_number, cursor.read_offsets(2 * span_count)
     if not is_csi:
-        fields.take(8 * fields.number())
+        window_count = cursor.read_uint32()
+        cursor.read(8 * window_count)

@@ -1,132 +1,173 @@
-"""Reading parts of an indexed VCF or BCF: the regions asked for, or a worker's share."""
+"""Reading parts of an indexed VCF or BCF: the regions asked for, or one worker's share."""
 
 import os
-import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import IO
 
 from seqimpute.errors import InputError, adding_file_name
-from seqimpute.readers.compression import BGZF_END, bgzf_block
-from seqimpute.readers.genotypes.index import INDEX_AGAIN, Index, Span, read_index
+from seqimpute.readers.compression import BGZF_END, read_bgzf_block
+from seqimpute.readers.genotypes.index import (
+    INDEX_AGAIN,
+    OFFSETS_PER_BYTE,
+    Index,
+    Span,
+    read_index,
+)
 from seqimpute.readers.genotypes.regions import Regions
-from seqimpute.readers.genotypes.sites import Layout, Site, SiteFile
-from seqimpute.readers.source import Source, warn
+from seqimpute.readers.genotypes.sites import RandomAccess, Site, SiteFile
+from seqimpute.readers.source import Source, WarningHandler, warn
 
-_BLOCK = 1 << 16
+_AGE_TOLERANCE_SECONDS = 2  # copying can leave a good index a little older than its file
 
 
 @dataclass(frozen=True)
 class IndexedFile:
-    """All that another process needs to read spans of it."""
+    """Everything that another process needs in order to read spans of a file."""
 
     name: str
     path: str
     size: int
-    layout: Layout
+    random_access: RandomAccess
 
     def read(
-        self, spans: Sequence[Span], doubt: Callable[[str], None] = warn
+        self, spans: Sequence[Span], on_warning: WarningHandler = warn
     ) -> tuple[Iterator[Site], Source]:
-        def content() -> Generator[bytes]:
-            with self._open() as file:
-                for span in _joined(spans):
-                    before, last = source.position, b""
-                    for chunk in _content(file, span):
-                        passed = file.tell() - span.start // _BLOCK
-                        source.position = before + min(span.size, passed)
-                        last = chunk[-1:] or last
-                        yield chunk
-                    whole = not self.layout.is_text or last in {b"\n", b""}
-                    if not whole and any(_content(file, Span(span.end, self.size * _BLOCK))):
-                        raise _misfit()
+        """Return the sites in these spans, and a Source that tells how much of them is read."""
 
-        def sites() -> Iterator[Site]:
+        def read_chunks() -> Generator[bytes]:
+            with self._open() as file:
+                for span in _merge_adjacent(spans):
+                    position_before = source.position
+                    last_byte = b""
+                    for chunk in _read_span(file, span):
+                        bytes_read = file.tell() - span.start // OFFSETS_PER_BYTE
+                        source.position = position_before + min(span.size, bytes_read)
+                        if chunk:
+                            last_byte = chunk[-1:]
+                        yield chunk
+                    self._check_span_end(file, span, last_byte)
+
+        def read_sites() -> Iterator[Site]:
             with adding_file_name(self.name), closing(chunks):
                 if spans:
-                    yield from self.layout.sites(source, spans[0].start == 0)
+                    has_header = spans[0].start == 0
+                    yield from self.random_access.read_sites(source, has_header)
 
-        chunks = content()
-        source = Source(self.name, chunks, size=sum(span.size for span in spans), doubt=doubt)
-        return sites(), source
+        chunks = read_chunks()
+        size = sum(span.size for span in spans)
+        source = Source(self.name, chunks, size=size, on_warning=on_warning)
+        return read_sites(), source
 
     def _open(self) -> IO[bytes]:
-        if not (os.access(self.path, os.R_OK) and os.path.getsize(self.path) == self.size):
+        if not os.access(self.path, os.R_OK) or os.path.getsize(self.path) != self.size:
             raise InputError(
                 f"the file at {self.path} is out of reach, or has changed",
                 "A cluster's workers need it at that path; or send it through standard input",
             )
         return open(self.path, "rb")
 
+    def _check_span_end(self, file: IO[bytes], span: Span, last_byte: bytes) -> None:
+        """A span of text must end with a whole line, unless nothing follows it in the file."""
+        if self.random_access.is_text and last_byte not in {b"\n", b""}:
+            rest_of_file = Span(span.end, self.size * OFFSETS_PER_BYTE)
+            if any(_read_span(file, rest_of_file)):
+                raise _wrong_index_error()
+
 
 def open_indexed(file: SiteFile) -> tuple[IndexedFile, Index] | None:
-    """None without an index that can be trusted. Then the whole file is read."""
-    if not (file.layout and (path := file.path)):
+    """Return None if there is no index that can be trusted, so that the whole file must be read."""
+    if not file.random_access or not file.path:
         return None
-    if not (index := next(filter(os.path.isfile, [path + ".csi", path + ".tbi"]), None)):
+    index_path = _find_index(file.path)
+    if index_path is None:
         return None
-    # Copying can leave a good index a little older than its file.
-    if os.path.getmtime(index) < os.path.getmtime(path) - 2:
-        warnings.warn(f"{index} is older than its file, and was not used", stacklevel=1)
+    if os.path.getmtime(index_path) < os.path.getmtime(file.path) - _AGE_TOLERANCE_SECONDS:
+        warn(f"{index_path} is older than its file, and was not used")
         return None
-    with open(path, "rb") as raw:
-        raw.seek(max(0, (size := os.path.getsize(path)) - len(BGZF_END)))
-        if raw.read() != BGZF_END:
-            return None  # if it is cut off, reading it all says so
-    reader = IndexedFile(file.name, os.path.realpath(path), size, file.layout)
-    return reader, read_index(index, file.layout.contigs)
+    size = os.path.getsize(file.path)
+    with open(file.path, "rb") as stored:
+        stored.seek(max(0, size - len(BGZF_END)))
+        if stored.read() != BGZF_END:
+            return None  # if the file is cut off, reading all of it will report that
+    indexed_file = IndexedFile(file.name, os.path.realpath(file.path), size, file.random_access)
+    return indexed_file, read_index(index_path, file.random_access.contigs)
 
 
-def narrowed(file: SiteFile, regions: Regions | None) -> SiteFile:
-    """With only the sites in and near the regions, if there is an index."""
-    if not (regions and (found := open_indexed(file))):
+def _find_index(path: str) -> str | None:
+    for candidate in (path + ".csi", path + ".tbi"):
+        if os.path.isfile(candidate):
+            return candidate
+    return None
+
+
+def narrow_to_regions(file: SiteFile, regions: Regions | None) -> SiteFile:
+    """If the file has an index, make it read only the sites in and near the regions."""
+    opened = open_indexed(file) if regions else None
+    if opened is None:
         return file
-    reader, index = found
-    sites, source = reader.read(index.spans(regions))
+    indexed_file, index = opened
+    sites, source = indexed_file.read(index.spans(regions))
     return replace(file, sites=sites, source=source)
 
 
 def shares(spans: Sequence[Span], size: int) -> Iterator[list[Span]]:
-    """Runs of spans, each of about `size` compressed bytes."""
+    """Divide spans into shares for workers, each of about `size` compressed bytes."""
     share: list[Span] = []
-    total = 0
+    share_size = 0
     for span in spans:
         share.append(span)
-        if (total := total + span.size) >= size:
-            yield _joined(share)
-            share, total = [], 0
-    yield _joined(share)
+        share_size += span.size
+        if share_size >= size:
+            yield _merge_adjacent(share)
+            share = []
+            share_size = 0
+    yield _merge_adjacent(share)
 
 
 def whole_file(spans: Sequence[Span], size: int) -> list[Span]:
-    """Cut where these spans start. Nothing is left out, even if the index does not know of it."""
-    cuts = [0, *(span.start for span in spans[1:]), size * _BLOCK]
-    return list(map(Span, cuts, cuts[1:]))
+    """Stretch spans so that they cover all `size` bytes of the file.
+
+    That way no record is left out, even if the index does not know of it.
+    """
+    cuts = [0, *(span.start for span in spans[1:]), size * OFFSETS_PER_BYTE]
+    return list(map(Span, cuts[:-1], cuts[1:]))
 
 
-def _joined(spans: Sequence[Span]) -> list[Span]:
-    joined: list[Span] = []
+def _merge_adjacent(spans: Sequence[Span]) -> list[Span]:
+    merged: list[Span] = []
     for span in spans:
-        touches = joined and joined[-1].end == span.start
-        joined.append(Span(joined.pop().start, span.end) if touches else span)
-    return joined
+        if merged and merged[-1].end == span.start:
+            merged[-1] = Span(merged[-1].start, span.end)
+        else:
+            merged.append(span)
+    return merged
 
 
-def _content(file: IO[bytes], span: Span) -> Iterator[bytes]:
-    (place, skipped), (last, kept) = divmod(span.start, _BLOCK), divmod(span.end, _BLOCK)
-    if last > os.fstat(file.fileno()).st_size or span.start > span.end:
-        raise _misfit()
-    file.seek(place)
-    while place < last or (place == last and kept):
-        content = bgzf_block(file)
-        if content is None or max(skipped, kept * (place == last)) > len(content):
-            raise _misfit()
-        yield content[skipped : kept if place == last else None]
-        if place < last < file.tell():
-            raise _misfit()
-        place, skipped = file.tell(), 0
+def _read_span(file: IO[bytes], span: Span) -> Iterator[bytes]:
+    """Yield the decompressed content of a span, one block at a time."""
+    block_position, start_in_block = divmod(span.start, OFFSETS_PER_BYTE)
+    last_block_position, end_in_last_block = divmod(span.end, OFFSETS_PER_BYTE)
+    if last_block_position > os.fstat(file.fileno()).st_size or span.start > span.end:
+        raise _wrong_index_error()
+
+    def read_block(start: int, end: int | None) -> bytes:
+        content = read_bgzf_block(file)
+        if content is None or max(start, end or 0) > len(content):
+            raise _wrong_index_error()
+        return content[start:end]
+
+    file.seek(block_position)
+    while block_position < last_block_position:
+        yield read_block(start_in_block, None)
+        block_position = file.tell()
+        start_in_block = 0
+    if block_position > last_block_position:  # the span does not end where a block starts
+        raise _wrong_index_error()
+    if end_in_last_block > 0:
+        yield read_block(start_in_block, end_in_last_block)
 
 
-def _misfit() -> InputError:
+def _wrong_index_error() -> InputError:
     return InputError("its index does not fit it", INDEX_AGAIN)

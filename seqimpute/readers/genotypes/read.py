@@ -1,4 +1,4 @@
-"""Choosing the reader for genotypes, in a file or in memory."""
+"""Opening genotypes from a file in any format, from pysam, or from an array."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,14 +6,16 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, OptionError, adding_file_name, parse_choice, quoted
-from seqimpute.readers.genotypes import htslib, vcf
+from seqimpute.readers.genotypes import vcf
 from seqimpute.readers.genotypes.angsd import BEAGLE, GLF3
-from seqimpute.readers.genotypes.bcf import BCF
+from seqimpute.readers.genotypes.bcf import BCF, converting_pysam_errors
 from seqimpute.readers.genotypes.sites import (
+    UNKNOWN_NUMBER,
     GenotypeFormat,
     Record,
     Request,
@@ -23,67 +25,102 @@ from seqimpute.readers.genotypes.sites import (
 )
 from seqimpute.readers.source import Source, is_file, open_source
 
-# Binary formats come first: to sniff a text format is to decode the file.
-BUILT_IN = {format.name: format for format in (BCF, GLF3, vcf.VCF, BEAGLE)}
+# Formats are tried in this order. The binary ones come first, because sniffing a text format
+# decodes the file as text.
+BUILT_IN = {file_format.name: file_format for file_format in (BCF, GLF3, vcf.VCF, BEAGLE)}
 
 
 @contextmanager
 def open_genotypes(data: Any, input_format: str | None, request: Request) -> Iterator[SiteFile]:
-    """Open a path, an open file, a `pysam.VariantFile` or an array of likelihoods."""
-    chosen = (
-        BUILT_IN[parse_choice("input format", input_format, [*BUILT_IN])] if input_format else None
-    )
-    is_pysam = is_variant_file(data)
-    if request.sample_count is not None and chosen is not GLF3:
+    """Open a path, an open file, a `pysam.VariantFile` or an array of likelihoods.
+
+    Without `input_format`, a file's format is detected from its content.
+    """
+    file_format = None
+    if input_format:
+        file_format = BUILT_IN[parse_choice("input format", input_format, list(BUILT_IN))]
+    if request.sample_count is not None and file_format is not GLF3:
         raise OptionError("a sample count is only for the input format glf3")
-    if request.ploidy is not None and (is_pysam or is_file(data)):
+    if request.ploidy is not None and (is_variant_file(data) or is_file(data)):
         raise OptionError("ploidy is only for an array; a file gives its own")
-    if is_file(data) and not is_pysam:
+
+    if is_variant_file(data):
+        with adding_file_name("the VariantFile"):
+            yield _from_pysam("the VariantFile", data, request)
+    elif is_file(data):
         with open_source(data) as source:
-            yield (chosen or _format_of(source)).read(source, request)
-        return
-    name = "the VariantFile" if is_pysam else "the array"
-    with adding_file_name(name):
-        yield (_from_pysam if is_pysam else _from_array)(name, data, request)
+            if file_format is None:
+                file_format = _detect_format(source)
+            yield file_format.read(source, request)
+    else:
+        with adding_file_name("the array"):
+            yield _from_array("the array", data, request)
 
 
 def is_variant_file(data: Any) -> bool:
+    """Recognise a `pysam.VariantFile` without importing pysam."""
     return hasattr(data, "header") and hasattr(data, "fetch")
 
 
-def _format_of(source: Source) -> GenotypeFormat:
+def _detect_format(source: Source) -> GenotypeFormat:
     for candidate in BUILT_IN.values():
         if candidate.sniff(source):
             return candidate
-    first_line = quoted(source.text_head().lstrip().partition("\n")[0], 30)
+    first_line, _, _ = source.text_head().lstrip().partition("\n")
     raise InputError(
-        f"no known genotype format begins with {first_line}",
+        f"no known genotype format begins with {quoted(first_line, 30)}",
         "Give VCF, BCF or Beagle with its header; ANGSD's binary needs --input-format glf3",
     )
 
 
 def _from_pysam(name: str, file: Any, request: Request) -> SiteFile:
-    """Through its text, from where it stands, with the samples that it has selected."""
+    """Read the records as VCF text, from the file's position on, with its selection of samples."""
 
-    def lines() -> vcf.Lines:
-        with htslib.through_pysam("Pass the file's path instead"):
-            yield from ((0, str(record).rstrip("\n").encode()) for record in file)
+    def lines() -> vcf.NumberedLines:
+        with converting_pysam_errors("Pass the file's path instead"):
+            for record in file:
+                yield UNKNOWN_NUMBER, str(record).rstrip("\n").encode()
 
     header = vcf.read_header(enumerate(str(file.header).encode().splitlines(), 1))
     return vcf.from_lines(name, header, lines(), request)
 
 
 def _from_array(name: str, data: Any, request: Request) -> SiteFile:
+    """Sites are numbered from 1 and alleles from 0, since an array has no names for them."""
+    array = _as_likelihood_array(data)
+    ploidy = 2 if request.ploidy is None else request.ploidy
+    if ploidy < 1:
+        raise OptionError(f"ploidy must be at least 1, not {ploidy}")
+    sample_count, genotype_count = array.shape[-2:]
+    allele_count = _count_alleles(genotype_count, ploidy)
+
+    def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
+        return kernels.scan_doubles(records, places, genotype_count, kernels.Scale.linear)
+
+    def sites() -> Iterator[Site]:
+        ref = "0"
+        alt = ",".join(map(str, range(1, allele_count)))
+        passed = True
+        for number, values in enumerate(array.reshape(-1, sample_count, genotype_count), 1):
+            doubles = values.astype(float).tobytes()
+            record = Record(doubles, 0, len(doubles), allele_count)
+            yield Site(".", number, ".", ref, alt, number, passed, number, record)
+
+    return SiteFile(name, numbered_samples(sample_count), sites(), scanner, unit="site")
+
+
+def _as_likelihood_array(data: Any) -> NDArray[Any]:
+    """Check that `data` can be linear likelihoods. Masked values become NaN."""
     try:
         array = np.asarray(data)
-    except ValueError:
-        array = np.array("ragged")
-    if array.dtype.kind not in "biuf":
+    except ValueError:  # nested lists of different lengths
+        array = None
+    if array is None or array.dtype.kind not in "biuf":  # booleans, integers or floats
         raise TypeError(
             "expected a path, an open file, a pysam.VariantFile or an array of likelihoods, "
             f"but found {type(data).__name__}"
         )
-    if array.ndim not in {2, 3} or not array.shape[-2]:
+    if array.ndim not in {2, 3} or array.shape[-2] == 0:
         raise InputError(
             f"its shape is {array.shape}",
             "Give (sites, samples, genotypes) or (samples, genotypes)",
@@ -94,25 +131,18 @@ def _from_array(name: str, data: Any, request: Request) -> SiteFile:
             "Give linear likelihoods, such as 10 ** (-pl / 10)",
         )
     if hasattr(data, "mask") and hasattr(data, "filled"):
-        array = data.astype(float).filled(np.nan)
-    ploidy = 2 if request.ploidy is None else request.ploidy
-    if ploidy < 1:
-        raise OptionError(f"ploidy must be at least 1, not {ploidy}")
-    samples, width = array.shape[-2:]
+        return np.asarray(data.astype(float).filled(np.nan))
+    return array
+
+
+def _count_alleles(genotype_count: int, ploidy: int) -> int:
+    """Return the number of alleles that gives this number of genotypes."""
     alleles = 2
-    while math.comb(alleles + ploidy - 1, ploidy) < width:
+    while math.comb(alleles + ploidy - 1, ploidy) < genotype_count:
         alleles += 1
-    if math.comb(alleles + ploidy - 1, ploidy) != width:
-        cause = f"no two or more alleles have {width} genotypes at ploidy {ploidy}"
+    if math.comb(alleles + ploidy - 1, ploidy) != genotype_count:
+        cause = (
+            f"no number of alleles from 2 up gives {genotype_count} genotypes at ploidy {ploidy}"
+        )
         raise InputError(cause, "Put the genotypes on the last axis, and check the ploidy")
-
-    def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-        return kernels.scan_doubles(records, places, width, kernels.Scale.linear)
-
-    def sites() -> Iterator[Site]:
-        alt = ",".join(map(str, range(1, alleles)))
-        for number, values in enumerate(array.reshape(-1, samples, width), 1):
-            record = Record(values.astype(float).tobytes(), 0, 8 * samples * width, alleles)
-            yield Site(".", number, ".", "0", alt, number, True, number, record)
-
-    return SiteFile(name, numbered_samples(samples), sites(), scanner, "site")
+    return alleles

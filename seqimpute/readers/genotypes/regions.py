@@ -1,28 +1,47 @@
-"""Regions of a genome, spelled as for bcftools."""
+"""Regions of a genome, written as bcftools takes them."""
 
 import bisect
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from typing import NamedTuple
 
 from seqimpute.errors import OptionError, listed, quoted
+from seqimpute.readers.source import warn
 
-END = 1 << 62
+CONTIG_END = 1 << 62  # beyond any real position
 
-POSITION = r"[0-9]{1,18}(?:\.[0-9]+)?(?:[kmg]|e\+?[0-9]{1,2})?"
-_REGION = re.compile(rf"(?:\{{(.+)\}}|(.+)):({POSITION})?(-)?({POSITION})?", re.IGNORECASE)
-_EXPONENTS = str.maketrans({"k": "e3", "m": "e6", "g": "e9"})
+POSITION_PATTERN = r"[0-9]{1,18}(?:\.[0-9]+)?(?:[kmg]|e\+?[0-9]{1,2})?"  # 1500, 1.5k or 1.5e3
+_REGION = re.compile(
+    r"(?:\{(?P<braced_contig>.+)\}|(?P<contig>.+)):"
+    rf"(?P<first>{POSITION_PATTERN})?(?P<dash>-)?(?P<last>{POSITION_PATTERN})?",
+    re.IGNORECASE,
+)
+# What is left of a position such as chr1:1,000-2,000 once the list has been split at its commas.
+_THOUSANDS_REMNANT = re.compile(r"[0-9]{3}(-[0-9]*)?")
+_SUFFIX_TO_EXPONENT = str.maketrans({"k": "e3", "m": "e6", "g": "e9"})
 
-Interval = tuple[str, int, int]  # the contig, and its first and last position, counting from 1
+
+class Interval(NamedTuple):
+    """Positions count from 1, and both ends are included."""
+
+    contig: str
+    first: int
+    last: int
 
 
 class Regions:
-    """For each contig, intervals that are sorted and don't touch."""
+    """A set of intervals that can be searched quickly.
+
+    Args:
+        intervals: In any order. Those that overlap or touch are merged.
+        typed: The regions that the user typed, as opposed to those that came from a file.
+    """
 
     def __init__(self, intervals: Iterable[Interval], typed: Iterable[str] = ()) -> None:
         self._typed = list(typed)
+        # For each contig, the first and the last positions of its intervals, in rising order.
         self._firsts: dict[str, list[int]] = defaultdict(list)
         self._lasts: dict[str, list[int]] = defaultdict(list)
         for contig, first, last in sorted(intervals):
@@ -33,40 +52,59 @@ class Regions:
                 self._firsts[contig].append(first)
                 lasts.append(last)
 
-    def warn_of_unused(self, has_site: Callable[[str], bool]) -> None:
-        """Given whether a contig has a site in them. A file of regions may well list others."""
-        has_site = cache(has_site)
-        unused = [t for t in self._typed if not any(has_site(i[0]) for i in parse_regions([t]))]
-        if unused or not any(map(has_site, self._firsts)):
-            where = listed([*map(quoted, unused)]) or "the regions"
-            message = f"no site is in {where}; check the contig names, such as chr1 against 1"
-            warnings.warn(message, stacklevel=1)
-
     def overlap(self, contig: str, first: int, last: int) -> bool:
+        """Return whether any position from `first` to `last` is in the regions."""
         lasts = self._lasts.get(contig, [])
         index = bisect.bisect_left(lasts, first)
         return index < len(lasts) and self._firsts[contig][index] <= last
 
+    def warn_of_unused(self, has_site: Callable[[str], bool]) -> None:
+        """Warn about regions that selected nothing, which usually means a misspelled contig.
+
+        Each typed region is checked. A file of regions often lists contigs that the data lacks,
+        so it gets a warning only if nothing at all was selected.
+
+        Args:
+            has_site: Tells whether a contig has a site within the regions.
+        """
+        has_site = cache(has_site)
+        unused = [
+            quoted(text)
+            for text in self._typed
+            if not any(has_site(interval.contig) for interval in parse_regions([text]))
+        ]
+        if unused or not any(map(has_site, self._firsts)):
+            where = listed(unused) if unused else "the regions"
+            warn(f"no site is in {where}; check the contig names, such as chr1 against 1")
+
 
 def parse_regions(texts: Iterable[str]) -> Iterator[Interval]:
-    """`chr`, `chr:5`, `chr:5-9` or `chr:5-`."""
+    """Parse regions such as `chr`, `chr:5`, `chr:5-9`, `chr:5-` and `{name:with:colons}:5-9`."""
     previous = ""
     for text in map(str.strip, texts):
-        if not text or (":" in previous and re.fullmatch(r"[0-9]{3}(-[0-9]*)?", text)):
+        if not text or (":" in previous and _THOUSANDS_REMNANT.fullmatch(text)):
             raise OptionError(
-                "commas part the regions; write positions without them: chr1:1000-2000"
+                "commas separate the regions; write positions without them: chr1:1000-2000"
             )
         previous = text
-        # A contig's own name can look like a region, so the whole text counts as a name too.
-        yield text.removeprefix("{").removesuffix("}"), 0, END
-        if match := _REGION.fullmatch(text):
-            braced, plain, start, dash, end = match.groups()
-            first = parse_position(start) if start else 0
-            last = parse_position(end) if end else END if dash or not start else first
-            if last < first:
-                raise OptionError(f"the region {text!r} ends before it begins")
-            yield braced or plain, first, last
+        # The name of a contig can look like a region, so the whole text counts as a name too.
+        yield Interval(text.removeprefix("{").removesuffix("}"), 0, CONTIG_END)
+
+        match = _REGION.fullmatch(text)
+        if not match:
+            continue
+        first = parse_position(match["first"]) if match["first"] else 0
+        if match["last"]:
+            last = parse_position(match["last"])
+        elif match["first"] and not match["dash"]:
+            last = first
+        else:
+            last = CONTIG_END
+        if last < first:
+            raise OptionError(f"the region {text!r} ends before it begins")
+        yield Interval(match["braced_contig"] or match["contig"], first, last)
 
 
 def parse_position(text: str) -> int:
-    return min(END, round(float(text.lower().translate(_EXPONENTS))))
+    """Parse text that matches POSITION_PATTERN."""
+    return min(CONTIG_END, round(float(text.lower().translate(_SUFFIX_TO_EXPONENT))))

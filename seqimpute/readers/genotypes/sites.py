@@ -1,4 +1,8 @@
-"""What every genotype format gives: samples, a stream of sites, and a way to scan their columns."""
+"""What every genotype format gives: samples, a stream of sites, and a way to scan their values.
+
+Python reads only the first few fields of each site. The samples' values, which are nearly all of
+a file, stay as raw bytes in a `Record` until a native scanner reads many sites at once.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,116 +16,181 @@ from seqimpute.errors import InputError, add_file_name, listed, quoted
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.source import Source
 
-# The FORMAT fields with a value for each genotype: their scale, and whether alleles are local.
+
+class LikelihoodField(NamedTuple):
+    """A FORMAT field that has a value for each genotype."""
+
+    key: str
+    scale: Scale
+    is_local: bool  # it covers only the alleles that the sample's LAA field lists
+
+
 FIELDS = {
-    "PL": (Scale.phred, False),
-    "GL": (Scale.log10, False),
-    "LPL": (Scale.phred, True),
-    "GP": (Scale.posterior, False),
-    "PP": (Scale.phred, False),
+    "PL": LikelihoodField("PL", Scale.phred, is_local=False),
+    "GL": LikelihoodField("GL", Scale.log10, is_local=False),
+    "LPL": LikelihoodField("LPL", Scale.phred, is_local=True),
+    "GP": LikelihoodField("GP", Scale.posterior, is_local=False),
+    "PP": LikelihoodField("PP", Scale.phred, is_local=False),
 }
 
-CALLS_WITH_DEPTH = "GT+DP"  # a field of our own: GT, but not where DP is 0
+# Not a real FORMAT field. It asks for GT, but takes a call as missing where DP is 0.
+CALLS_WITH_DEPTH = "GT+DP"
+
+# The number of a site that was reached through an index or through pysam, and so was not counted.
+UNKNOWN_NUMBER = 0
+
+
+class FormatKeys(NamedTuple):
+    """The other FORMAT fields that a scanner reads. An empty key means 'do not read it'."""
+
+    call: str
+    depth: str
+    local_alleles: str
 
 
 class Record(NamedTuple):
-    """A site as it stands in the file. The native scanners take it as a plain tuple."""
+    """The raw bytes of a site. The native scanners take it as a plain tuple."""
 
     data: bytes
-    start: int  # of the samples' values in `data`
-    end: int
-    alleles: int  # how many, with the reference
+    start: int  # where the samples' values start in `data`
+    end: int  # and where they end
+    alleles: int  # the number of alleles, counting the reference
 
 
 class Site(NamedTuple):
+    """One site of a file. The first five fields are VCF's first five columns."""
+
     chrom: str
     pos: int
     id: str
     ref: str
     alt: str
-    last: int  # the last position that it covers
-    passed: bool
-    number: int  # of its line or record; 0 if it was reached through an index
+    last: int  # the last position that the site covers
+    passed: bool  # whether FILTER is PASS or missing
+    number: int  # the number of its line or record in the file, or UNKNOWN_NUMBER
     record: Record
+
+
+# Takes records, and for each sample in the file its place among the samples to keep, or -1.
+Scanner = Callable[[Sequence[Record], Codes], kernels.Likelihoods]
 
 
 @dataclass(frozen=True)
 class Request:
-    """The options that bear on reading."""
+    """The user's options that affect how a genotype file is read."""
 
     field: str = "auto"
     regions: Regions | None = None
-    sample_count: int | None = None
-    ploidy: int | None = None
+    sample_count: int | None = None  # only for glf3
+    ploidy: int | None = None  # only for an array
 
-    def vcf_fields(self) -> tuple[tuple[str, str, str], list[tuple[str, Scale, bool]]]:
-        """The keys and fields that `kernels.scan_vcf` takes. No key is empty, so '' is none."""
-        names = {"auto": ["PL", "GL", "LPL"], "GT": [], CALLS_WITH_DEPTH: []}.get(
-            self.field, [self.field]
-        )
-        keys = ("GT", "" if self.field == "GT" else "DP", "LAA")
-        return keys, [(name, *FIELDS[name]) for name in names]
+    def format_keys(self) -> FormatKeys:
+        depth = "" if self.field == "GT" else "DP"
+        return FormatKeys(call="GT", depth=depth, local_alleles="LAA")
+
+    def likelihood_fields(self) -> list[LikelihoodField]:
+        """In order of preference. Each record uses the first that it has."""
+        if self.field == "auto":
+            return [FIELDS["PL"], FIELDS["GL"], FIELDS["LPL"]]
+        if self.field in {"GT", CALLS_WITH_DEPTH}:
+            return []
+        return [FIELDS[self.field]]
 
 
 class VcfText(Protocol):
-    """Gives back the input as VCF."""
+    """Gives the input back as lines of VCF, so that results can be added to them."""
 
     def header(self) -> list[str]: ...
 
     def records(self, sites: Sequence[Site]) -> list[str]: ...
 
 
-class Layout(NamedTuple):
-    """How to read a format that can be indexed, from any record on."""
+class RandomAccess(NamedTuple):
+    """How to read a format that can be indexed, starting at any record.
 
-    sites: Callable[[Source, bool], Iterator[Site]]  # True if the header comes first
+    Attributes:
+        read_sites: Takes a part of the file, and whether that part begins with the header.
+        is_text: Whether each record ends with a line end.
+        contigs: The name for each contig number, if the index has only numbers.
+    """
+
+    read_sites: Callable[[Source, bool], Iterator[Site]]
     is_text: bool
-    contigs: Mapping[int, str]  # where the index knows them by number
+    contigs: Mapping[int, str]
 
 
 @dataclass(frozen=True)
 class SiteFile:
+    """An open genotype file, in any format.
+
+    Attributes:
+        name: What messages call it.
+        samples: The names of its samples.
+        sites: Its sites, which can be read once. If regions were asked for, it has all the sites
+            in them, but may have others too.
+        scanner: Reads the samples' values. Use it through `scan`.
+        unit: What the `number` of a site counts, for messages.
+        vcf: Set only for VCF and BCF.
+        source: Tells how much of the file has been read, for the progress bar.
+        random_access: Set only for a format that can be indexed.
+        path: Set only for a regular file in such a format, which may have an index beside it.
+    """
+
     name: str
     samples: Sequence[str]
-    sites: Iterator[Site]  # with regions, those and perhaps others
-    scanner: Callable[[Sequence[Record], Codes], kernels.Likelihoods]
-    unit: str = "line"  # what a site's number counts
-    vcf: VcfText | None = None  # only VCF and BCF have it, and only they name their samples
-    source: Source | None = None  # tells how far reading has come
-    layout: Layout | None = None
+    sites: Iterator[Site]
+    scanner: Scanner
+    unit: str = "line"
+    vcf: VcfText | None = None
+    source: Source | None = None
+    random_access: RandomAccess | None = None
     path: str | None = None
 
     def without_sites(self) -> "SiteFile":
-        """It can still scan them, and can be sent to another process."""
+        """Return a copy that can be sent to another process, and can still scan sites there."""
         return replace(self, sites=iter(()), source=None)
 
     def scan(self, sites: Sequence[Site], places: Codes) -> kernels.Likelihoods:
+        """Read the samples' likelihoods at these sites. For `places`, see `Scanner`."""
         try:
             return self.scanner([site.record for site in sites], places)
-        except kernels.ScanError as error:
-            cause, index, sample = error.args
-            site = sites[index]
-            place = [f"{self.unit} {site.number}"] if site.number else []
-            place += [f"site {site.chrom}:{site.pos}"] if site.chrom != "." else []
-            place += [f"sample {quoted(self.samples[sample])}"] if sample >= 0 else []
-            remedy = "Correct or remove that record, and check that the file is whole"
-            fault = InputError(cause.decode(errors="replace"), remedy, ", ".join(place))
-            raise add_file_name(fault, self.name) from None
+        except kernels.ScanError as scan_error:
+            cause, site_index, sample_index = scan_error.args
+            error = InputError(
+                cause.decode(errors="replace"),
+                "Correct or remove that record, and check that the file is whole",
+                self._describe_place(sites[site_index], sample_index),
+            )
+            raise add_file_name(error, self.name) from None
+
+    def _describe_place(self, site: Site, sample_index: int) -> str:
+        """`sample_index` is negative if the fault is not in one sample's values."""
+        parts = []
+        if site.number != UNKNOWN_NUMBER:
+            parts.append(f"{self.unit} {site.number}")
+        if site.chrom != ".":
+            parts.append(f"site {site.chrom}:{site.pos}")
+        if sample_index >= 0:
+            parts.append(f"sample {quoted(self.samples[sample_index])}")
+        return ", ".join(parts)
 
 
 @dataclass(frozen=True)
 class GenotypeFormat:
+    """A file format for genotypes: its name, how to recognise a file, and how to open one."""
+
     name: str
     sniff: Callable[[Source], bool]
     read: Callable[[Source, Request], SiteFile]
 
 
 def numbered_samples(count: int) -> list[str]:
-    """As ANGSD names them."""
+    """Name the samples of an input that has no names, in the way that ANGSD does."""
     return [f"Ind{index}" for index in range(count)]
 
 
 def check_sample_names(names: Sequence[str], place: str = "") -> None:
-    if repeated := [quoted(name) for name, count in Counter(names).items() if count > 1]:
+    repeated = [quoted(name) for name, count in Counter(names).items() if count > 1]
+    if repeated:
         cause = f"duplicate sample names: {listed(repeated)}"
         raise InputError(cause, "Give each sample its own name", place)

@@ -1,4 +1,4 @@
-"""VCF. The first columns of each record are read here, and the samples in the native scanner."""
+"""The VCF format. Columns CHROM to INFO are read here, and the rest by the native scanner."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, quoted
-from seqimpute.readers.genotypes import indexed
+from seqimpute.readers.genotypes.indexed import narrow_to_regions
 from seqimpute.readers.genotypes.sites import (
+    UNKNOWN_NUMBER,
     GenotypeFormat,
-    Layout,
+    RandomAccess,
     Record,
     Request,
     Site,
@@ -19,30 +20,12 @@ from seqimpute.readers.genotypes.sites import (
 )
 from seqimpute.readers.source import Source
 
-_FIXED = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split()  # noqa: SIM905
-_FIRST_COLUMNS = re.compile(rb"(?:[^\t]*+\t){8}")
-_END = re.compile(r"(?:^|;)END=([0-9]{1,18})")
+_FIXED_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+_CHROM_TO_INFO = re.compile(rb"(?:[^\t]*+\t){8}")
+_INFO_END = re.compile(r"(?:^|;)END=([0-9]{1,18})")
+_MAX_POSITION_DIGITS = 18  # so that a position fits in 64 bits
 
-Lines = Iterator[tuple[int, bytes]]  # with their numbers
-
-
-@dataclass(frozen=True)
-class _Text:
-    lines: list[str]
-
-    def header(self) -> list[str]:
-        return self.lines
-
-    def records(self, sites: Sequence[Site]) -> list[str]:
-        tabs = self.lines[-1].count("\t")
-        return [_trimmed(site.record.data.decode(), tabs) for site in sites]
-
-
-def _trimmed(line: str, tabs: int) -> str:
-    """Without the blanks that an editor or a spreadsheet left at the end."""
-    if not line[-1].isspace():
-        return line
-    return "\t".join(line.split("\t")[: tabs + 1]).rstrip(" ")
+NumberedLines = Iterator[tuple[int, bytes]]
 
 
 def sniff(source: Source) -> bool:
@@ -52,92 +35,134 @@ def sniff(source: Source) -> bool:
 def read(source: Source, request: Request) -> SiteFile:
     lines = enumerate(source.lines(), 1)
     header = read_header(lines)
-    file = from_lines(source.name, header, lines, request)
-    file = replace(file, source=source, layout=Layout(_sites_in, True, {}), path=source.path)
-    return indexed.narrowed(file, request.regions)
+    file = replace(
+        from_lines(source.name, header, lines, request),
+        source=source,
+        random_access=RandomAccess(_read_part, is_text=True, contigs={}),
+        path=source.path,
+    )
+    return narrow_to_regions(file, request.regions)
 
 
-def _sites_in(part: Source, has_header: bool) -> Iterator[Site]:
-    lines = ((0, line) for line in part.lines())
-    if has_header:
-        read_header(lines)
-    return _sites(lines)
-
-
-def from_lines(name: str, header: list[str], lines: Lines, request: Request) -> SiteFile:
-    keys, fields = request.vcf_fields()
+def from_lines(name: str, header: list[str], lines: NumberedLines, request: Request) -> SiteFile:
+    """Open a VCF whose header has been read. `lines` are the lines after it."""
+    keys = request.format_keys()
+    fields = request.likelihood_fields()
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
         return kernels.scan_vcf(records, places, keys, fields)
 
-    return SiteFile(name, samples_of(header), _sites(lines), scanner, "line", _Text(header))
+    return SiteFile(name, sample_names(header), _read_sites(lines), scanner, vcf=_VcfText(header))
 
 
 def read_header(lines: Iterable[tuple[int, bytes]]) -> list[str]:
-    """Up to and with the #CHROM line, which is checked."""
+    """Read and return the lines up to and including the #CHROM line."""
     header: list[str] = []
-    number = 0
-    for number, raw in lines:
-        line = raw.decode(errors="replace").strip()
+    line_number = 0
+    for line_number, raw_line in lines:
+        line = raw_line.decode(errors="replace").strip()
         if line.startswith("#CHROM"):
-            _check_columns(line.split("\t"), f"line {number}")
+            _check_column_names(line.split("\t"), f"line {line_number}")
             return [*header, line]
         if line.startswith("##"):
             header.append(line)
         elif line and not line.startswith("#"):
             break
     raise InputError(
-        "the header has no #CHROM line", "Check that the file is a whole VCF", f"line {number}"
+        "the header has no #CHROM line", "Check that the file is a whole VCF", f"line {line_number}"
     )
 
 
-def samples_of(header: Sequence[str]) -> list[str]:
-    return header[-1].split("\t")[len(_FIXED) :]
+def sample_names(header: Sequence[str]) -> list[str]:
+    return header[-1].split("\t")[len(_FIXED_COLUMNS) :]
 
 
-def _check_columns(columns: Sequence[str], place: str) -> None:
-    if len(columns) < len(_FIXED) - 1 or not all(map(str.__eq__, columns, _FIXED)):
-        raise InputError(
-            f"the columns are not {' '.join(_FIXED)} with tabs between", "Correct the line", place
-        )
-    if len(columns) <= len(_FIXED):
+def _check_column_names(columns: list[str], place: str) -> None:
+    fixed = columns[: len(_FIXED_COLUMNS)]
+    samples = columns[len(_FIXED_COLUMNS) :]
+    if fixed not in (_FIXED_COLUMNS, _FIXED_COLUMNS[:-1]):  # a VCF without samples has no FORMAT
+        cause = f"the columns are not {' '.join(_FIXED_COLUMNS)} with tabs between"
+        raise InputError(cause, "Correct the line", place)
+    if not samples:
         raise InputError("there are no samples", "Give a VCF with genotype columns", place)
-    check_sample_names(columns[len(_FIXED) :], place)
+    check_sample_names(samples, place)
 
 
-def _sites(lines: Lines) -> Iterator[Site]:
+def _read_part(part: Source, has_header: bool) -> Iterator[Site]:
+    """Read the sites in a part of the file that an index points to."""
+    lines = ((UNKNOWN_NUMBER, line) for line in part.lines())
+    if has_header:
+        read_header(lines)
+    return _read_sites(lines)
+
+
+def _read_sites(lines: NumberedLines) -> Iterator[Site]:
     for number, line in lines:
-        match = _FIRST_COLUMNS.match(line)
-        columns = match[0].decode(errors="replace").split("\t") if match else [""] * 9
-        chrom, pos, identifier, ref, alt, _, filters, info, _ = columns
-        if not (match and pos.isdecimal() and len(pos) < 19 and ref and alt):
-            if not line.strip():
-                continue
-            raise _bad_record(number, line)
+        match = _CHROM_TO_INFO.match(line)
+        if not match:
+            if line.strip():
+                raise _bad_record_error(number, line)
+            continue
+        columns = match[0].decode(errors="replace").split("\t")
+        chrom, pos, identifier, ref, alt, _quality, filters, info, _ = columns
+        if not (pos.isdecimal() and len(pos) <= _MAX_POSITION_DIGITS and ref and alt):
+            if line.strip():
+                raise _bad_record_error(number, line)
+            continue  # a line of nothing but tabs
+        if "," in alt and "" in alt.split(","):
+            raise _bad_record_error(number, line)
+
         position = int(pos)
         last = position + len(ref) - 1
-        if "END=" in info and (end := _END.search(info)) and int(end[1]) >= position:
-            last = int(end[1])
-        if "," in alt and "" in alt.split(","):
-            raise _bad_record(number, line)
-        alleles = 1 if alt == "." else alt.count(",") + 2
-        record = Record(line, match.end(), len(line), alleles)
+        if "END=" in info:  # far quicker than the search, which most records do not need
+            end = _INFO_END.search(info)
+            if end and int(end[1]) >= position:
+                last = int(end[1])
+        allele_count = 1 if alt == "." else alt.count(",") + 2
+        record = Record(line, match.end(), len(line), allele_count)
         passed = filters in {"PASS", "."}
         yield Site(chrom.strip(), position, identifier, ref, alt, last, passed, number, record)
 
 
-def _bad_record(number: int, line: bytes) -> InputError:
+def _bad_record_error(number: int, line: bytes) -> InputError:
+    """Work out what is wrong with a line that `_read_sites` has refused."""
     columns = line.decode(errors="replace").split("\t")
-    remedy = "Correct or remove the line, and check that the file is whole"
+    # Without a line number, CHROM and POS tell the user where to look.
+    place = quoted(" ".join(columns[:2])) if number == UNKNOWN_NUMBER else f"line {number}"
     if line.startswith(b"#"):
-        cause, remedy = "a header line is among the records", "Join VCFs with bcftools concat"
-    elif len(columns) < len(_FIXED):
+        cause = "a header line is among the records"
+        return InputError(cause, "Join VCFs with bcftools concat", place)
+
+    if len(columns) < len(_FIXED_COLUMNS):
         cause = f"a record needs over 9 columns with tabs between, but the line has {len(columns)}"
-    elif "" in (columns[3], *columns[4].split(",")):
-        cause = "an allele is empty"
     else:
-        cause = f"POS is {quoted(columns[1])}, not a position"
-    return InputError(cause, remedy, f"line {number}" if number else quoted(" ".join(columns[:2])))
+        _chrom, pos, _identifier, ref, alt = columns[:5]
+        if not ref or "" in alt.split(","):
+            cause = "an allele is empty"
+        else:
+            cause = f"POS is {quoted(pos)}, not a position"
+    return InputError(cause, "Correct or remove the line, and check that the file is whole", place)
+
+
+@dataclass(frozen=True)
+class _VcfText:
+    """The `VcfText` of a VCF, which is simply its lines."""
+
+    header_lines: list[str]
+
+    def header(self) -> list[str]:
+        return self.header_lines
+
+    def records(self, sites: Sequence[Site]) -> list[str]:
+        column_count = self.header_lines[-1].count("\t") + 1
+        return [_trim_line(site.record.data.decode(), column_count) for site in sites]
+
+
+def _trim_line(line: str, column_count: int) -> str:
+    """Remove the spaces and empty columns that an editor or a spreadsheet left at the end."""
+    if not line[-1].isspace():
+        return line
+    return "\t".join(line.split("\t")[:column_count]).rstrip(" ")
 
 
 VCF = GenotypeFormat("vcf", sniff, read)

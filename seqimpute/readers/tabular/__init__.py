@@ -1,1 +1,5 @@
-"""Tables as people save them, and each kind that a command takes."""
+"""Readers for tables, as spreadsheets, R and people save them.
+
+`cells` and `sheets` split any table into rows and headings. Each of the other modules reads one
+kind of table that a command takes.
+"""

@@ -1,163 +1,213 @@
-"""Tables as spreadsheets, R and people write them."""
+"""Splitting a table into rows and cells, whatever separates them, and recognising its headings."""
 
 import csv
 import itertools
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from seqimpute.errors import InputError, quoted
-from seqimpute.readers.source import Source
+from seqimpute.readers.source import Source, warn
 
-# In order of preference, and as `plain` spells them.
+# The headings that we recognise, in order of preference, as `normalise_name` spells them.
 INDIVIDUAL_HEADINGS = (
-    "sample",
-    "sampleid",
-    "samplename",
-    "iid",
-    "individual",
-    "indiv",
-    "ind",
-    "id",
-)
+    "sample", "sampleid", "samplename", "iid", "individual", "indiv", "ind", "id",
+)  # fmt: skip
 POPULATION_HEADINGS = (
     "population", "pop", "populationname", "popname", "populationid", "popid", "group", "cluster",
 )  # fmt: skip
 COUNT_HEADINGS = ("count", "counts", "n", "freq", "frequency", "observed", "number")
-THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:([ ,.'\xa0\u202f])[0-9]{3})(?:\1[0-9]{3})*")
-TITLE_LINES = 10  # a header is within so many rows of the top
 
-_SEPARATORS = "\t;,"
-_QUOTED = re.compile(r'"[^"]*"')
-_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
-_COMMA_NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
-_LINES_SAMPLED = 200
+# A whole number with a mark between its thousands, such as 1,200 or 1 200 000.
+GROUPED_NUMBER = re.compile(
+    r"[1-9][0-9]{0,2}(?P<mark>[ ,.'\xa0\u202f])[0-9]{3}(?:(?P=mark)[0-9]{3})*"
+)
+HEADER_SEARCH_ROWS = 10  # titles may come before the header, but it is within this many rows
+WHITE_SPACE = " "  # as a separator, this stands for any run of spaces and tabs
+
+_SEPARATORS = "\t;,"  # in order of preference
+_SAMPLE_LINES = 200  # the separator is detected from this many lines
+_EXCEL_SEPARATOR_LINE = re.compile(r"(?i)sep=(.)\s*")
+_QUOTED_TEXT = re.compile(r'"[^"]*"')
+_QUOTED_TEXT_OR_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_DECIMAL_COMMA_NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+_MISSING_CODES = {"", "na", "n/a", "#n/a", "nan", "null", "?", ".", "-"}
+
+# A line number, and the cells as they are in the file. A plain tuple is quicker to make than a Row.
+RawRow = tuple[int, list[str]]
 
 
 class Row(NamedTuple):
-    line: int
-    cells: list[str]  # without empty ones at the end
-    width: int  # with them
+    line_number: int
+    cells: list[str]  # without the spaces around them, and without empty cells at the end
+    width: int  # the number of cells, counting the empty ones at the end
 
     def cell(self, column: int) -> str:
+        """Return '' for a column that the row does not have."""
         return self.cells[column] if column < len(self.cells) else ""
 
-
-def read_rows(source: Source) -> list[Row]:
-    """Every row with content."""
-    rows = (tidy(number, raw) for number, raw in split_lines(source))
-    return [row for row in rows if row.cells]
+    def all_cells(self) -> list[str]:
+        """Return the cells, including the empty ones at the end."""
+        return [self.cell(column) for column in range(self.width)]
 
 
-def split_lines(source: Source, number_in: int = 0) -> Iterator[tuple[int, list[str]]]:
-    """Each line's number and raw cells.
-
-    If numbers are expected in column `number_in` (from 1), commas may be decimal among blanks.
-    """
-    text = source.text()
-    head = list(itertools.islice(text, 10 * _LINES_SAMPLED))
-    sampled = [line for line in head if line.strip()][:_LINES_SAMPLED]
-    if sampled and (hint := re.fullmatch(r"(?i)sep=(.)\s*", sampled[0])):  # Excel's
-        separator, head[head.index(sampled[0])] = hint[1], "\n"
-    else:
-        decimal = (
-            sampled and 0 < number_in <= len(sampled[-1].split()) and _commas_are_decimal(sampled)
-        )
-        separator = " " if decimal else _separator(sampled)
-    lines = itertools.chain(head, text)
-    return _words(lines) if separator == " " else _fields(lines, separator)
-
-
-def tidy(number: int, raw: Sequence[str]) -> Row:
-    """Cells are text, without the blanks around them."""
-    cells = list(map(str.strip, raw))
-    while cells and not cells[-1]:
-        cells.pop()
-    return Row(number, cells, len(raw))
+# What cells and headings mean
 
 
 def is_absent(value: object) -> bool:
-    """None, NaN, or pandas' NA."""
+    """Return whether a Python value is None, NaN, or pandas' NA."""
     return value is None or (not isinstance(value, str) and str(value) in {"nan", "<NA>"})
 
 
-def is_missing(cell: str) -> bool:
-    return cell.casefold() in {"", "na", "n/a", "#n/a", "nan", "null", "?", ".", "-"}
+def is_missing_code(cell: str) -> bool:
+    """Return whether a cell is empty, or has one of the usual ways to write 'no data'."""
+    return cell.casefold() in _MISSING_CODES
 
 
-def plain(text: str) -> str:
-    """Without what people vary: letter case, spaces, punctuation, and ways to encode a letter."""
+def normalise_name(text: str) -> str:
+    """Remove what people vary: letter case, spaces, punctuation, and ways to encode a letter."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()
 
 
 def find_heading(names: Iterable[str], cells: Sequence[str]) -> int | None:
-    headings = list(map(plain, cells))
-    return next((headings.index(name) for name in names if name in headings), None)
+    """Return the column of the first of `names` that is among the cells of a header."""
+    headings = list(map(normalise_name, cells))
+    for name in names:
+        if name in headings:
+            return headings.index(name)
+    return None
 
 
-def warn_of_lookalikes(populations: Iterable[str], file: str) -> None:
-    spellings: dict[str, str] = {}
+def warn_of_suspect_populations(populations: Iterable[str], file_name: str) -> None:
+    """Warn about names that are probably typing errors, or meant as 'no population'."""
+    first_spellings: dict[str, str] = {}
     for name in populations:
-        if (first := spellings.setdefault(plain(name), name)) != name:
-            message = f"{quoted(first)} and {quoted(name)} look alike, but count as two populations"
-            warnings.warn(f"{file}: {message}", stacklevel=1)
-    if "NA" in spellings.values():
-        message = "'NA' counts as a population. To leave its samples out, leave the cell empty"
-        warnings.warn(f"{file}: {message}", stacklevel=1)
+        first = first_spellings.setdefault(normalise_name(name), name)
+        if first != name:
+            warn(
+                f"{file_name}: {quoted(first)} and {quoted(name)} look alike, "
+                "but count as two populations"
+            )
+    if "NA" in first_spellings.values():
+        warn(
+            f"{file_name}: 'NA' counts as a population. "
+            "To leave its samples out, leave the cell empty"
+        )
 
 
-def _commas_are_decimal(lines: Sequence[str]) -> bool:
-    """From the heading on, there is no tab, and each comma is inside a number such as 0,25."""
-    kinds = [
-        {bool(_COMMA_NUMBER.fullmatch(word)) for word in line.split() if "," in word}
-        for line in lines
-    ]
-    if {True} not in kinds:
+# Splitting text into rows and cells
+
+
+def read_rows(source: Source) -> list[Row]:
+    """Return every row that is not empty."""
+    rows = (make_row(line_number, cells) for line_number, cells in read_raw_rows(source))
+    return [row for row in rows if row.cells]
+
+
+def make_row(line_number: int, raw_cells: Sequence[str]) -> Row:
+    cells = list(map(str.strip, raw_cells))
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(line_number, cells, len(raw_cells))
+
+
+def read_raw_rows(source: Source, numeric_column: int | None = None) -> Iterator[RawRow]:
+    """Detect the separator, and yield every row as it is read, empty ones too.
+
+    Args:
+        source: The file.
+        numeric_column: A column, counting from 1, in which the caller expects numbers. With it,
+            a line such as `a 0,25` can be read as two cells, of which one has a decimal comma.
+    """
+    text = source.text()
+    head = list(itertools.islice(text, 10 * _SAMPLE_LINES))
+    sample = [line for line in head if line.strip()][:_SAMPLE_LINES]
+    stated = _EXCEL_SEPARATOR_LINE.fullmatch(sample[0]) if sample else None
+    if stated:
+        separator = stated[1]
+        head[head.index(sample[0])] = "\n"  # blanked, not removed, to keep the line numbers
+    elif numeric_column and _has_decimal_commas(sample, numeric_column):
+        separator = WHITE_SPACE
+    else:
+        separator = _detect_separator(sample)
+
+    lines = itertools.chain(head, text)
+    if separator == WHITE_SPACE:
+        return _split_at_white_space(lines)
+    return _split_at_separator(lines, separator)
+
+
+def _has_decimal_commas(lines: Sequence[str], numeric_column: int) -> bool:
+    """Return whether white space separates the cells, and commas are only in numbers like 0,25."""
+    if not lines or len(lines[-1].split()) < numeric_column:
         return False
-    heading = max(0, kinds.index({True}) - 1)
-    return all(map(all, kinds[heading:])) and not re.search("[\t;]", "".join(lines[heading:]))
+    words_with_commas = [[word for word in line.split() if "," in word] for line in lines]
+    only_in_numbers = [
+        all(map(_DECIMAL_COMMA_NUMBER.fullmatch, words)) for words in words_with_commas
+    ]
+    for index, words in enumerate(words_with_commas):
+        if words and only_in_numbers[index]:
+            # The line before the first such number is the header. Titles above it do not count.
+            header = max(0, index - 1)
+            table = "".join(lines[header:])
+            return all(only_in_numbers[header:]) and "\t" not in table and ";" not in table
+    return False
 
 
-def _separator(lines: Sequence[str]) -> str:
-    """The first that every line has, titles aside. Otherwise, blanks of any kind."""
-    body = [_QUOTED.sub("", line).strip(" \n") for line in lines if not line.startswith("#")]
+def _detect_separator(lines: Sequence[str]) -> str:
+    """Choose the first separator that every line has, apart from titles at the top."""
+    lines = [_QUOTED_TEXT.sub("", line).strip(" \n") for line in lines if not line.startswith("#")]
     for separator in _SEPARATORS:
-        has = [separator in line for line in body]
-        if True in has[:TITLE_LINES] and all(has[has.index(True) :]) and (has[0] or sum(has) > 1):
+        has_it = [separator in line for line in lines]
+        if not any(has_it[:HEADER_SEARCH_ROWS]):
+            continue
+        first = has_it.index(True)
+        is_only_in_last_line = first > 0 and first == len(lines) - 1
+        if all(has_it[first:]) and not is_only_in_last_line:
             return separator
-    # A ragged table. Blanks would do for tabs too, unless they would part its cells.
-    late = body[len(body) // 2 :]
-    usual = [s for s in _SEPARATORS if sum(s in line for line in late) > len(late) / 2]
-    spaced = any(" " in line and "\t" not in line for line in late)
-    return next((s for s in usual if s != "\t" or not spaced), " ")
+
+    # No separator is in every line, so take one that most lines have in the second half.
+    later_lines = lines[len(lines) // 2 :]
+    # If some lines have spaces in place of tabs, splitting at white space suits both kinds.
+    spaces_replace_tabs = any(" " in line and "\t" not in line for line in later_lines)
+    for separator in _SEPARATORS:
+        if separator == "\t" and spaces_replace_tabs:
+            continue
+        if sum(separator in line for line in later_lines) > len(later_lines) / 2:
+            return separator
+    return WHITE_SPACE
 
 
-def _words(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(lines, 1):
+def _split_at_white_space(lines: Iterable[str]) -> Iterator[RawRow]:
+    for line_number, line in enumerate(lines, 1):
         if '"' in line:
-            yield number, [word or text.replace('""', '"') for text, word in _WORD.findall(line)]
+            matches = _QUOTED_TEXT_OR_WORD.findall(line)
+            yield line_number, [word or in_quotes.replace('""', '"') for in_quotes, word in matches]
         else:
-            yield number, line.split()
+            yield line_number, line.split()
 
 
-def _fields(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    """A quoted cell may span lines. One that is still open when they run out never ends."""
-    ended = False
+def _split_at_separator(lines: Iterable[str], separator: str) -> Iterator[RawRow]:
+    """Split as CSV, in which a quoted cell may span lines.
 
-    def watched() -> Iterator[str]:
-        nonlocal ended
+    The csv module accepts a quote that is never closed. We notice it because that is the only case
+    in which the module returns a row after it has used up the lines.
+    """
+    lines_are_used_up = False
+
+    def tracked_lines() -> Iterator[str]:
+        nonlocal lines_are_used_up
         yield from lines
-        ended = True
+        lines_are_used_up = True
 
-    reader = csv.reader(watched(), delimiter=separator, skipinitialspace=True)
-    number = 1
+    reader = csv.reader(tracked_lines(), delimiter=separator, skipinitialspace=True)
+    line_number = 1
     try:
         for cells in reader:
-            if ended:
+            if lines_are_used_up:
                 raise csv.Error("a quotation is never closed")
-            yield number, cells
-            number = reader.line_num + 1
+            yield line_number, cells
+            line_number = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(str(error), "Check its quotes", f"line {number}") from error
+        raise InputError(str(error), "Check its quotes", f"line {line_number}") from error

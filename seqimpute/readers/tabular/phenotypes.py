@@ -1,8 +1,7 @@
-"""Counts of phenotypes, from a table of counts or of individuals."""
+"""Counts of phenotypes, from a table with a row for each phenotype or for each individual."""
 
 import math
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,169 +11,229 @@ import numpy as np
 
 from seqimpute.core.arrays import Floats
 from seqimpute.errors import InputError, OptionError, adding_file_name, counted, listed, quoted
+from seqimpute.readers.source import warn
 from seqimpute.readers.tabular.cells import (
     COUNT_HEADINGS,
     INDIVIDUAL_HEADINGS,
     find_heading,
     is_absent,
-    is_missing,
-    plain,
+    is_missing_code,
+    normalise_name,
 )
 from seqimpute.readers.tabular.phenotype_maps import (
     Genotype,
     PhenotypeMap,
-    check_size,
+    check_allele_count,
+    check_genotype_count,
     parse_gl_string,
 )
 from seqimpute.readers.tabular.sheets import Sheet, open_sheet
 
-_MOST_INDIVIDUALS = 1e15
-
-
-class _Tally(NamedTuple):
-    population: str
-    phenotype: str
-    count_: float
-    place: str
+_MAX_INDIVIDUALS = 1e15
 
 
 @dataclass(frozen=True)
 class PhenotypeCounts:
+    """How many individuals have each phenotype.
+
+    Attributes:
+        source: What messages call the input.
+        map: The genotypes of each phenotype.
+        from_gl_strings: If so, the map was made from the data, and has only the typings in it.
+        counts: For each population, the count of each phenotype, in the map's order.
+    """
+
     source: str
     map: PhenotypeMap
-    from_gl_strings: bool  # then the map has only the typings seen
-    counts: dict[str, Floats]  # for each population, of each phenotype in the map
+    from_gl_strings: bool
+    counts: dict[str, Floats]
 
 
-def read_phenotypes(data: Any, known: PhenotypeMap | None) -> PhenotypeCounts:
-    """A file, a data frame, or a mapping from phenotypes to counts."""
+class _CountEntry(NamedTuple):
+    population: str
+    phenotype: str
+    individuals: float
+    place: str  # for messages
+
+
+def read_phenotypes(data: Any, phenotype_map: PhenotypeMap | None) -> PhenotypeCounts:
+    """Read a file, a data frame, or a mapping from phenotypes to counts.
+
+    Without a map, the phenotypes must be GL strings.
+    """
     if hasattr(data, "items") and not hasattr(data, "columns"):
         with adding_file_name("the counts"):
-            return _gathered("the counts", _of_mapping(data), known)
-    headings = ["glstring"] if known is None else ["phenotype"]
+            return _add_up("the counts", _entries_of_mapping(data), phenotype_map)
 
-    def is_header(cells: Sequence[str]) -> bool:
-        return find_heading(["phenotype", "glstring"], cells) is not None
-
-    with open_sheet(data, is_header, "a column called phenotype or glstring") as sheet:
-        if (column := sheet.column(headings)) is None:
-            raise OptionError(
-                "GL strings name their own genotypes, and need no map"
-                if known
-                else "phenotypes need a map: abo, or a file with genotype and phenotype columns"
-            )
-        return _gathered(sheet.name, _of_sheet(sheet, column), known)
+    with open_sheet(data, _is_header, "a column called phenotype or glstring") as sheet:
+        column = sheet.find_column(["phenotype" if phenotype_map else "glstring"])
+        if column is not None:
+            return _add_up(sheet.name, _entries_of_sheet(sheet, column), phenotype_map)
+        if phenotype_map:
+            raise OptionError("GL strings name their own genotypes, and need no map")
+        raise OptionError(
+            "phenotypes need a map: abo, or a file with genotype and phenotype columns"
+        )
 
 
-def _of_mapping(counts: Any) -> Iterator[_Tally]:
+def _is_header(cells: Sequence[str]) -> bool:
+    return find_heading(["phenotype", "glstring"], cells) is not None
+
+
+def _entries_of_mapping(counts: Any) -> Iterator[_CountEntry]:
+    """`counts` is a dictionary or a pandas Series."""
     if type(getattr(counts, "index", None)).__name__ == "RangeIndex":
         raise InputError("the series has no phenotypes as its index", "Give its value_counts()")
     for phenotype, count in counts.items():
         try:
-            yield _Tally("all", "" if is_absent(phenotype) else str(phenotype), float(count), "")
+            individuals = float(count)
         except (TypeError, ValueError):
             cause = f"the count of {quoted(str(phenotype))} is {count!r}"
             raise InputError(cause, "Give a number") from None
+        name = "" if is_absent(phenotype) else str(phenotype)
+        yield _CountEntry("all", name, individuals, place="")
 
 
-def _of_sheet(sheet: Sheet, column: int) -> Iterable[_Tally]:
-    keys = list(zip(sheet.populations(), (row.cell(column) for row in sheet.rows), strict=True))
-    if (count := sheet.column(COUNT_HEADINGS)) is not None:
-        if len(keys) > 4 and all(row.cell(count) == str(k) for k, row in enumerate(sheet.rows, 1)):
-            cause = f"{quoted(sheet.headings[count])} would be the counts, but it numbers the rows"
-            raise InputError(cause, "Call it 'id'")
-        rows = zip(keys, sheet.rows, strict=True)
-        return (_Tally(*key, sheet.number(row, count), sheet.place(row)) for key, row in rows)
+def _entries_of_sheet(sheet: Sheet, phenotype_column: int) -> Iterator[_CountEntry]:
+    """If the table has no column of counts, each row is one individual."""
+    populations = sheet.populations()
+    phenotypes = [row.cell(phenotype_column) for row in sheet.rows]
+    count_column = sheet.find_column(COUNT_HEADINGS)
+    if count_column is not None:
+        _refuse_row_numbers(sheet, count_column)
+        for row, population, phenotype in zip(sheet.rows, populations, phenotypes, strict=True):
+            count = sheet.number(row, count_column)
+            yield _CountEntry(population, phenotype, count, sheet.place(row))
+        return
 
-    individuals = Counter(keys)
-    if len(individuals) == len(keys) and plain(sheet.headings[column]) == "phenotype":
-        _refuse_unnamed_counts(sheet, column)
+    keys = list(zip(populations, phenotypes, strict=True))
+    counts = Counter(keys)
+    all_rows_differ = len(counts) == len(keys)
+    if all_rows_differ and normalise_name(sheet.headings[phenotype_column]) == "phenotype":
+        _refuse_unrecognised_counts(sheet, phenotype_column)
+    # Going backwards leaves each key with the first row that has it.
     first_rows = dict(zip(reversed(keys), reversed(sheet.rows), strict=True))
-    return (_Tally(*key, n, sheet.place(first_rows[key])) for key, n in individuals.items())
+    for (population, phenotype), count in counts.items():
+        first_row = first_rows[population, phenotype]
+        yield _CountEntry(population, phenotype, count, sheet.place(first_row))
 
 
-def _refuse_unnamed_counts(sheet: Sheet, phenotypes: int) -> None:
-    """Each phenotype on one row looks like counts. Read as individuals, they would all be 1."""
+def _refuse_row_numbers(sheet: Sheet, count_column: int) -> None:
+    """A column headed 'n' or 'number' that runs 1, 2, 3, 4, 5 does not hold counts."""
+    if len(sheet.rows) < 5:
+        return
+    if all(row.cell(count_column) == str(number) for number, row in enumerate(sheet.rows, 1)):
+        heading = quoted(sheet.headings[count_column])
+        raise InputError(f"{heading} would be the counts, but it numbers the rows", "Call it 'id'")
+
+
+def _refuse_unrecognised_counts(sheet: Sheet, phenotype_column: int) -> None:
+    """With one row for each phenotype, a column of numbers probably holds their counts.
+
+    Reading the rows as individuals would give every phenotype a count of 1.
+    """
     for column, heading in enumerate(sheet.headings):
-        is_known = column == phenotypes or plain(heading) in {"", *INDIVIDUAL_HEADINGS}
-        if not is_known and all(row.cell(column)[:1].isdigit() for row in sheet.rows):
+        if column == phenotype_column or normalise_name(heading) in {"", *INDIVIDUAL_HEADINGS}:
+            continue
+        if all(row.cell(column)[:1].isdigit() for row in sheet.rows):
             raise InputError(
                 f"each phenotype has one row, and {quoted(heading)} may hold its count",
                 "Call that column 'count', or add one",
             )
 
 
-def _gathered(
-    source: str, tallies: Iterable[_Tally], known: PhenotypeMap | None
+def _add_up(
+    source: str, entries: Iterable[_CountEntry], phenotype_map: PhenotypeMap | None
 ) -> PhenotypeCounts:
-    typings: dict[str, Sequence[Genotype]] = dict(known.genotypes_of) if known else {}
-    totals: dict[str, dict[str, float]] = {}
-    missing = members = 0.0
-    for population, phenotype, count, place in tallies:
-        if not 0 <= count <= _MOST_INDIVIDUALS:
+    """Check the entries, and add up those with the same population and phenotype."""
+    genotypes_of: dict[str, Sequence[Genotype]] = {}  # without a map, it grows with each GL string
+    if phenotype_map:
+        genotypes_of.update(phenotype_map.genotypes_of)
+    totals: dict[str, dict[str, float]] = {}  # by population, then by phenotype
+    without_phenotype = 0.0
+    genotype_count = 0
+    for population, phenotype, count, place in entries:
+        if not 0 <= count <= _MAX_INDIVIDUALS:
             cause = f"the count of {quoted(phenotype)} is {count:g}"
             raise InputError(cause, "Give a number of individuals, 0 or more", place)
         counts = totals.setdefault(population, {})
-        if known and phenotype not in typings:
-            phenotype = known.spellings.get(phenotype.lower(), phenotype)
-        if phenotype not in typings:
-            if is_missing(phenotype):
-                missing += count
+        if phenotype_map and phenotype not in genotypes_of:
+            phenotype = phenotype_map.aliases.get(phenotype.lower(), phenotype)
+        if phenotype not in genotypes_of:
+            if is_missing_code(phenotype):
+                without_phenotype += count
                 continue
-            if known:
+            if phenotype_map:
                 raise InputError(
-                    f"the phenotype {quoted(phenotype)} is not in {known.name}",
-                    f"That has {listed([*map(quoted, typings)], 9)}",
+                    f"the phenotype {quoted(phenotype)} is not in {phenotype_map.name}",
+                    f"That has {listed([quoted(name) for name in genotypes_of], 9)}",
                     place,
                 )
-            typings[phenotype] = parse_gl_string(phenotype, place)
-            members += len(typings[phenotype])
-            check_size(0, int(members))
+            genotypes_of[phenotype] = parse_gl_string(phenotype, place)
+            genotype_count += len(genotypes_of[phenotype])
+            check_genotype_count(genotype_count)
         counts[phenotype] = counts.get(phenotype, 0) + count
+
     if not any(any(counts.values()) for counts in totals.values()):
         raise InputError("nobody has a phenotype", "Check that it is the right file")
-    if known:
-        _warn_of_misspelling(known, {name for counts in totals.values() for name in counts})
-    if missing:
-        individuals = counted(math.ceil(missing), "individual")
-        warnings.warn(f"{source}: {individuals} without a phenotype: left out", stacklevel=1)
+    if phenotype_map:
+        observed = {phenotype for counts in totals.values() for phenotype in counts}
+        _warn_of_misspellings(phenotype_map, observed)
+    if without_phenotype:
+        individuals = counted(math.ceil(without_phenotype), "individual")
+        warn(f"{source}: {individuals} without a phenotype: left out")
     return PhenotypeCounts(
         source,
-        known or _map_of_typings(source, typings),
-        from_gl_strings=known is None,
+        phenotype_map or _map_of_gl_strings(source, genotypes_of),
+        from_gl_strings=phenotype_map is None,
         counts={
-            population: np.array([counts.get(name, 0) for name in typings], float)
+            population: np.array([counts.get(phenotype, 0) for phenotype in genotypes_of], float)
             for population, counts in totals.items()
         },
     )
 
 
-def _warn_of_misspelling(known: PhenotypeMap, used: set[str]) -> None:
-    """Case and signs do tell phenotypes apart, so only one that the data lacks is suspect."""
+def _warn_of_misspellings(phenotype_map: PhenotypeMap, observed: set[str]) -> None:
+    """Warn about a phenotype in the map that looks like a misspelling of another.
 
-    def rough(name: str) -> str:
+    Real phenotypes do differ only in letter case or signs, so one is suspect only if nobody has it.
+    """
+
+    def simplified(name: str) -> str:
         return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
-    spellings = {rough(name): name for name in sorted(used)}
-    for name in known.genotypes_of:
-        if name not in used and (other := spellings.get(rough(name))):
-            message = (
-                f"nobody has {quoted(name)}, which looks like {quoted(other)} but counts apart"
+    observed_spellings = {simplified(name): name for name in sorted(observed)}
+    for name in phenotype_map.genotypes_of:
+        similar = observed_spellings.get(simplified(name))
+        if similar and name not in observed:
+            warn(
+                f"{phenotype_map.name}: nobody has {quoted(name)}, "
+                f"which looks like {quoted(similar)} but counts as a different phenotype"
             )
-            warnings.warn(f"{known.name}: {message}", stacklevel=1)
 
 
-def _map_of_typings(source: str, typings: dict[str, Sequence[Genotype]]) -> PhenotypeMap:
-    alleles = sorted({allele for pairs in typings.values() for pair in pairs for allele in pair})
-    check_size(len(alleles), 0)
+def _map_of_gl_strings(source: str, genotypes_of: dict[str, Sequence[Genotype]]) -> PhenotypeMap:
+    """Treat each different GL string as a phenotype, after checking that all are of one locus."""
+    all_genotypes = (genotype for genotypes in genotypes_of.values() for genotype in genotypes)
+    alleles = sorted({allele for genotype in all_genotypes for allele in genotype})
+    check_allele_count(len(alleles))
+
     loci = {allele.partition("*")[0] for allele in alleles if "*" in allele}
-    if loci and (bare := [quoted(allele) for allele in alleles if "*" not in allele]):
-        cause = f"{listed(bare)} can't be among alleles such as {quoted(max(alleles, key=len))}"
-        raise InputError(cause, "Write each allele in full, and leave a missing typing empty")
+    without_locus = [quoted(allele) for allele in alleles if "*" not in allele]
+    if loci and without_locus:
+        example = quoted(max(alleles, key=len))
+        raise InputError(
+            f"{listed(without_locus)} can't be among alleles such as {example}",
+            "Write each allele in full, and leave a missing typing empty",
+        )
     if len(loci) > 1:
-        cause = f"the alleles begin in several ways: {listed([*map(quoted, sorted(loci))])}"
-        raise InputError(cause, "Give one locus at a time, always spelled alike")
-    if single := sum("+" not in text for text in typings):
-        message = f"{counted(single, 'typing')} without '+': read as two copies of that allele"
-        warnings.warn(f"{source}: {message}", stacklevel=1)
-    return PhenotypeMap("the GL strings", alleles, typings)
+        prefixes = listed([quoted(locus) for locus in sorted(loci)])
+        raise InputError(
+            f"the alleles begin in several ways: {prefixes}",
+            "Give one locus at a time, always spelled alike",
+        )
+    single_copies = sum("+" not in gl_string for gl_string in genotypes_of)
+    if single_copies:
+        typings = counted(single_copies, "typing")
+        warn(f"{source}: {typings} without '+': read as two copies of that allele")
+    return PhenotypeMap("the GL strings", alleles, genotypes_of)
