@@ -20,8 +20,8 @@ from seqimpute.readers.tabular.values import read_values
 
 
 def _genotypes(file):
-    shares = seqimpute.genotypes(file, table="sites", threads=1)["het_imputation"]
-    assert not ((shares < 0) | (shares > 1 + 1e-9)).any()
+    heterozygosity = seqimpute.genotypes(file, table="sites", threads=1)["het_imputation"]
+    assert not ((heterozygosity < 0) | (heterozygosity > 1 + 1e-12)).any()
 
 
 def _index(file):
@@ -45,14 +45,14 @@ TARGETS = {
 }
 
 
-def attempt(target, content):
-    """The refusal, or None."""
+def attempt(target, content, refusals=(seqimpute.InputError, OptionError)):
+    """Return the message if `content` is refused, or None if it is read. Anything else raises."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", UserWarning)
         try:
             TARGETS[target](io.BytesIO(content))
-        except (seqimpute.InputError, OptionError) as error:
+        except refusals as error:
             refusal = str(error)
         else:
             return None
@@ -63,10 +63,11 @@ def attempt(target, content):
 def _fuzz(target, flags):
     import atheris
 
-    attempt(target, b"")  # which loads what is imported lazily
-    for own in gc.get_objects():  # Atheris's import hook misses an editable install
-        if inspect.isfunction(own) and (own.__module__ or "").startswith("seqimpute.readers"):
-            atheris.instrument_func(own)
+    attempt(target, b"")  # loads the modules that are imported lazily
+    # Atheris's import hook misses an editable install, so each function is instrumented here.
+    for function in filter(inspect.isfunction, gc.get_objects()):
+        if (function.__module__ or "").startswith("seqimpute.readers"):
+            atheris.instrument_func(function)
     atheris.Setup([sys.argv[0], *flags], lambda content: attempt(target, content))
     atheris.Fuzz()
 

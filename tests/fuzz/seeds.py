@@ -37,7 +37,8 @@ def _bcf():
 
 
 def for_readers():
-    """For each target of `readers`, its files."""
+    """Return the seed files for each target in readers.py."""
+    bcf = _bcf()
     fasta = b">a one\nACGTRN-ACGTA\n>b\nACGUAC?ACGTT\n"
     return {
         "alignment": [
@@ -53,8 +54,8 @@ def for_readers():
         ],
         "genotypes": [
             VCF,
-            _bcf(),
-            gzip.decompress(_bcf()),
+            bcf,
+            gzip.decompress(bcf),
             b"marker allele1 allele2 a a a b b b\nchr_1_5 0 2 0.9 0.1 0 0.2 0.5 0.3\n",
         ],
         "index": [_index(csi=False), _index(csi=True)],
@@ -76,7 +77,7 @@ def _index(csi):
 
 
 def for_scanners():
-    """See scanners.cpp for the first four bytes."""
+    """Yield the seeds of the native target. scanners.cpp explains their first four bytes."""
     stream = io.BytesIO(gzip.decompress(_bcf())[5:])
     stream.read(int.from_bytes(stream.read(4), "little"))
     for line in VCF.splitlines()[-3:]:
@@ -92,7 +93,6 @@ def for_scanners():
 
 if __name__ == "__main__":
     target, folder = sys.argv[1:]
-    for number, seed in enumerate(
-        for_scanners() if target == "scanners" else for_readers()[target]
-    ):
+    seeds = for_scanners() if target == "scanners" else for_readers()[target]
+    for number, seed in enumerate(seeds):
         Path(folder, f"seed{number}").write_bytes(seed)

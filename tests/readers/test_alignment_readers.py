@@ -1,7 +1,7 @@
 """Every format and quirk gives the result of a clean file; a broken file gets a clear error."""
 
 import io
-import re
+import string
 
 import pytest
 from Bio import AlignIO
@@ -10,7 +10,8 @@ from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import REAL_ALIGNMENTS, alignments, plain, read, read_text, real_alignment, related
+from reader_support import assert_mentions, mentions, refusal_of
+from support import REAL_ALIGNMENTS, plain, read, read_text, real_alignment, related
 
 from seqimpute import InputError
 from seqimpute.readers.alignments import fasta
@@ -97,7 +98,7 @@ def test_names(text, names):
 def test_a_dot_under_a_gap_or_a_dot_is_a_gap():
     assert read_text("2 4\na A-GT\nb ....\n") == {"a": "A-GT", "b": "A-GT"}
     assert read_text("2 4\na A.GT\nb A.GA\n") == {"a": "A-GT", "b": "A-GA"}
-    with pytest.warns(UserWarning, match="though that has dots too"):
+    with pytest.warns(UserWarning, match=mentions("'.'", "first sequence", "'-'")):
         assert read_text("2 4\na A-.T\nb ....\n") == {"a": "A--T", "b": "A--T"}
 
 
@@ -130,13 +131,13 @@ def test_a_strict_name_that_ends_like_a_sequence_is_read_on_request():
 
 
 def test_fasta_dots_that_look_like_matches_are_gaps_with_a_warning():
-    with pytest.warns(UserWarning, match="in 'b' it looks like a match character"):
+    with pytest.warns(UserWarning, match=mentions("'.'", "'b'", "gap", "match character")):
         assert read_text(">a\n.CGTAC\n>b\n..A...\n")["b"] == "--A---"
 
 
 def test_two_phylip_layouts_that_disagree_need_a_choice():
     text = "2 9\na AAAA\nc CCCC\ng GGGG\nt TTTT\n"
-    with pytest.raises(InputError, match=r"two PHYLIP layouts.*--input-format"):
+    with pytest.raises(InputError, match=mentions("--input-format", "phylip-sequential")):
         read_text(text)
     assert read_text(text, "phylip-sequential") == {"a": "AAAACCCCC", "g": "GGGGTTTTT"}
     assert read_text(text, "phylip-interleaved") == {"a": "AAAAGGGGG", "c": "CCCCTTTTT"}
@@ -166,84 +167,87 @@ def test_a_wrong_phylip_header_is_never_read_as_another_layout(layout, name_widt
             read_text(as_phylip(sequences, header, layout, width, name_width))
 
 
-BROKEN = {
-    "": "the file is empty",
-    " \n\n": "the file is empty",
-    "\nname,value\n": "line 2: no known alignment format begins with 'name,value'",
-    "@read\nACGT\n+\nIIII\n": "no known alignment format",
-    ">a\n>b\n": "no sequence data",
-    ">a\nAC\n>\nAC\n": "sequence 2: it has no name",
-    ">a\nAC\n>b\nAC\n>a\nAC\n": "duplicate names: 'a'",
-    ">a\nACG\n>b\nAC\n>c\nACG\n": "'a' has 3 columns, but 'b' has 2. Align them first",
-    ">a\n\n>b\nAC\n>c\nAC\n": "'b' has 2 columns, but 'a' has 0",
-    ">a\nACGT\n>b\n1 AC\nJT\n": "sequence 'b', column 3: 'J' is not a nucleotide",
-    ">a\nACGT\n>b\nAC\u2013T\n": "sequence 'b', column 3: '\u2013' is not a nucleotide",
-    ">a\nACGT>b\nACGT\n": "sequence 'a', column 5: '>' is not",
-    ">a\nMKVLEEFQ\n>b\nMKVLEEFQ\n": "column 4: 'L' is not a nucleotide; this looks like protein",
-    "2 8\na MKVLEEFQ\nb MKVLEEFQ\n": "looks like protein",
-    "3 12\n": "line 1: there is no sequence data",
-    "4 12\n" + ROWS: "line 4: the header gives 4 sequences, but the file ends after 3",
-    "1000000000 12\n" + ROWS: "the header gives 1,000,000,000 sequences",
-    "3 999999999999\n" + ROWS: "999,999,999,999 columns",
-    "2 12\n" + ROWS: "line 4: the data goes on after the header's 2 sequences",
-    "2 12\n" + OWN_LINES: "line 8: the data goes on",
-    "3 6\none ACGTAC\ntwo ACGTTC\nthree GCGTAC\n\nGTACGT\nG-ACGA\nG--CGT": "line 6: the data goes",
-    "3 6\n" + BLOCKS: "line 6: the data goes on",
-    "3 12\n" + ROWS.replace("TTC", "TC"): "line 3: 'two' ",
-    "3 12\n"
-    + OWN_LINES.replace("TTC", "TC"): "line 5: 'two' does not have the header's 12 columns",
-    "3 12\n" + ROWS.replace("TTC", "T!C"): "sequence 'two', column 5: '!'",
-    ("3 12\n" + ROWS) * 2: "line 5: a second alignment begins",
-    "3 12 P\n" + ROWS: "line 1: the columns are weighted patterns",
-    "3 12\n" + ROWS.replace("two", "one"): "duplicate names: 'one'",
-    "#NEXUS\nbegin trees; end;": "no DATA or CHARACTERS block",
-    "#NEXUS\n\n[ open": "line 3: a comment is never closed",
-    NEXUS.format("", ROWS)[:-10]: "line 5: the matrix ends without ';'",
-    NEXUS.format("datatype=protein", ROWS): "line 5: the matrix holds protein data",
-    NEXUS.format("transpose", ROWS): "transposed",
-    NEXUS.format("", ROWS).replace("nchar=12", ""): "no NTAX and NCHAR",
-    NEXUS.format("", ROWS).replace("=3", "=2"): "NTAX is 2, but the matrix has 3 sequences",
-    NEXUS.format("", ROWS.replace("TTC", "TC")): "line 7: 'two' does not have the 12 columns",
-    NEXUS.format("", BLOCKS): "line 6: 'one' does not have the 12 columns.*INTERLEAVE",
-    NEXUS.format("interleave", BLOCKS[:-13]): "NCHAR is 12, but 'three' has 6",
-    NEXUS.format("interleave", BLOCKS.replace("two", "one")): "duplicate names: 'one'",
-    NEXUS.format("", ROWS) + NEXUS.format("", ROWS)[7:]: "line 14: a second alignment",
-    f"3 12\n{ROWS}1\n(one,two);\n3 12\n{ROWS}": "line 7: a second alignment",
-    "3 9\n" + ROWS.replace("CGT\n", "\n").replace("CGA\n", "\n") + "one CGT\n": "line 5: the data",
-    NEXUS.format("datatype=mixed(DNA:1-4,Standard:5-12)", ROWS): "holds mixed",
-    "CLUSTAL\n\na CGT\nb ACGT\n\na ACGTA\nb ACGT\n": "line 4: 'b' has 4 columns on this line",
-    "CLUSTAL\n\nHuman A   ACGT\nChimp C   ACGT\n": "line 3: the name 'Human A' has a space",
-    "CLUSTAL\n\n": "no sequence data",
-    "CLUSTAL\n\n" + BLOCKS[:-13]: "'one' has 12 columns, but 'three' has 6",
-    "CLUSTAL\n\n" + BLOCKS.replace("two G-", "too G-"): "line 8: 'too' is not among the names",
-    "CLUSTAL\n\n" + BLOCKS.replace("three", "one"): "duplicate names: 'one'",
-    ("CLUSTAL\n\n" + ROWS) * 2: "line 6: a second alignment",
-    "# STOCKHOLM 1.0\n" + ROWS: "line 4: the alignment ends without '//'",
-    "# STOCKHOLM 1.0\na AC\nb AC\na GT\nb GT\n//": "duplicate names: 'a', 'b'",
-    ("# STOCKHOLM 1.0\n" + ROWS + "//\n") * 2: "line 6: a second alignment",
-}
+# Each broken file, and the facts that its error must give.
+BROKEN = [
+    ("", ["empty"]),
+    (" \n\n", ["empty"]),
+    ("\nname,value\n", ["line 2", "'name,value'", "--input-format"]),
+    ("@read\nACGT\n+\nIIII\n", ["line 1", "'@read'", "--input-format"]),
+    (">a\n>b\n", ["no sequence"]),
+    (">a\nAC\n>\nAC\n", ["sequence 2", "no name"]),
+    (">a\nAC\n>b\nAC\n>a\nAC\n", ["duplicate", "'a'"]),
+    (">a\nACG\n>b\nAC\n>c\nACG\n", ["length", ("'a'", "3", "'b'", "2"), "align"]),
+    (">a\n\n>b\nAC\n>c\nAC\n", ["length", ("'b'", "2", "'a'", "0")]),
+    (">a\nACGT\n>b\n1 AC\nJT\n", ["'b'", "column 3", "'J'", "nucleotide"]),
+    (">a\nACGT\n>b\nAC\u2013T\n", ["'b'", "column 3", "'\u2013'", "nucleotide"]),
+    (">a\nACGT>b\nACGT\n", ["'a'", "column 5", "'>'"]),
+    (">a\nMKVLEEFQ\n>b\nMKVLEEFQ\n", ["column 4", "'L'", "protein"]),
+    # PHYLIP
+    ("2 8\na MKVLEEFQ\nb MKVLEEFQ\n", ["'L'", "protein"]),
+    ("3 12\n", ["line 1", "no sequence"]),
+    ("4 12\n" + ROWS, ["line 4", "header", "4 sequences", "3"]),
+    ("1000000000 12\n" + ROWS, ["header", "1,000,000,000 sequences"]),
+    ("3 999999999999\n" + ROWS, ["999,999,999,999 columns"]),
+    ("2 12\n" + ROWS, ["line 4", "header", "2 sequences", "//"]),
+    ("2 12\n" + OWN_LINES, ["line 8", "header", "2 sequences", "//"]),
+    ("3 6\none ACGTAC\ntwo ACGTTC\nthree GCGTAC\n\nGTACGT\nG-ACGA\nG--CGT",
+     ["line 6", "header", "6 columns", "//"]),
+    ("3 6\n" + BLOCKS, ["line 6", "header", "6 columns", "//"]),
+    ("3 9\n" + ROWS.replace("CGT\n", "\n").replace("CGA\n", "\n") + "one CGT\n",
+     ["line 5", "header", "9 columns", "//"]),
+    ("3 12\n" + ROWS.replace("TTC", "TC"), ["line 3", "'two'", "12"]),
+    ("3 12\n" + OWN_LINES.replace("TTC", "TC"), ["line 5", "'two'", "header", "12 columns"]),
+    ("3 12\n" + ROWS.replace("TTC", "T!C"), ["'two'", "column 5", "'!'"]),
+    (("3 12\n" + ROWS) * 2, ["line 5", "second alignment"]),
+    (f"3 12\n{ROWS}1\n(one,two);\n3 12\n{ROWS}", ["line 7", "second alignment"]),
+    ("3 12 P\n" + ROWS, ["line 1", "patterns"]),
+    ("3 12\n" + ROWS.replace("two", "one"), ["duplicate", "'one'"]),
+    # NEXUS
+    ("#NEXUS\nbegin trees; end;", ["DATA", "CHARACTERS", "block"]),
+    ("#NEXUS\n\n[ open", ["line 3", "comment", "']'"]),
+    (NEXUS.format("", ROWS)[:-10], ["line 5", "matrix", "';'"]),
+    (NEXUS.format("datatype=protein", ROWS), ["line 5", "matrix", "protein"]),
+    (NEXUS.format("datatype=mixed(DNA:1-4,Standard:5-12)", ROWS), ["line 5", "matrix", "mixed"]),
+    (NEXUS.format("transpose", ROWS), ["line 5", "transposed"]),
+    (NEXUS.format("", ROWS).replace("nchar=12", ""), ["NTAX", "NCHAR", "DIMENSIONS"]),
+    (NEXUS.format("", ROWS).replace("=3", "=2"), [("NTAX", "2"), "3 sequences"]),
+    (NEXUS.format("", ROWS.replace("TTC", "TC")), ["line 7", "'two'", "NCHAR", "12"]),
+    (NEXUS.format("", BLOCKS), ["line 6", "'one'", "NCHAR", "12", "INTERLEAVE"]),
+    (NEXUS.format("interleave", BLOCKS[:-13]), [("NCHAR", "12"), ("'three'", "6")]),
+    (NEXUS.format("interleave", BLOCKS.replace("two", "one")), ["duplicate", "'one'"]),
+    (NEXUS.format("", ROWS) + NEXUS.format("", ROWS)[7:], ["line 14", "second alignment"]),
+    # Clustal and Stockholm
+    ("CLUSTAL\n\na CGT\nb ACGT\n\na ACGTA\nb ACGT\n", ["line 4", ("'b'", "4"), ("'a'", "3")]),
+    ("CLUSTAL\n\nHuman A   ACGT\nChimp C   ACGT\n", ["line 3", "'Human A'", "space"]),
+    ("CLUSTAL\n\n", ["no sequence"]),
+    ("CLUSTAL\n\n" + BLOCKS[:-13], ["length", ("'one'", "12", "'three'", "6")]),
+    ("CLUSTAL\n\n" + BLOCKS.replace("two G-", "too G-"), ["line 8", "'too'", "first block"]),
+    ("CLUSTAL\n\n" + BLOCKS.replace("three", "one"), ["duplicate", "'one'"]),
+    (("CLUSTAL\n\n" + ROWS) * 2, ["line 6", "second alignment"]),
+    ("# STOCKHOLM 1.0\n" + ROWS, ["line 4", "'//'"]),
+    ("# STOCKHOLM 1.0\na AC\nb AC\na GT\nb GT\n//", ["duplicate", "'a'", "'b'"]),
+    (("# STOCKHOLM 1.0\n" + ROWS + "//\n") * 2, ["line 6", "second alignment"]),
+]  # fmt: skip
 
 
-@pytest.mark.parametrize(("text", "message"), BROKEN.items(), ids=list(BROKEN.values()))
-def test_a_broken_file_gets_one_line_and_leaves_the_output_whole(text, message, cli, save):
+@pytest.mark.parametrize(("text", "facts"), BROKEN, ids=[str(facts) for _, facts in BROKEN])
+def test_a_broken_file_gets_one_line_and_leaves_the_output_whole(text, facts, cli, save):
     path, output = save(text), save("old", "out.tsv")
-    outcome = cli("distance", path, "-o", output)
-    assert outcome.status == 1
-    assert re.search(message, outcome.err)
-    assert re.fullmatch(
-        rf"seqimpute: error: {re.escape(str(path))}[,:] .+\. [A-Z].+\n", outcome.err
-    )
+    assert_mentions(refusal_of(cli("distance", path, "-o", output), path), *facts)
     assert output.read_text() == "old"
     assert sorted(path.parent.iterdir()) == [path, output]
 
 
 @settings(max_examples=400)
-@given(st.sampled_from(sorted(SPELLINGS.values())), st.data())
+@given(
+    st.sampled_from(sorted(SPELLINGS.values())),
+    st.text("AC 0\n;[]'\"(){=>#./\x00\x85é²", max_size=3),
+    st.data(),
+)
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_damaged_text_is_read_or_refused_but_never_crashes(text, data):
+def test_damaged_text_is_read_or_refused_but_never_crashes(text, insert, data):
     start = data.draw(st.integers(0, len(text)))
     end = data.draw(st.integers(start, len(text)))
-    insert = data.draw(st.text("AC 0\n;[]'\"(){=>#./\x00\x85é²", max_size=3))
     try:
         sequences = read_text(text[:start] + insert + text[end:])
     except InputError as error:
@@ -252,9 +256,25 @@ def test_damaged_text_is_read_or_refused_but_never_crashes(text, data):
         assert len(set(map(len, sequences.values()))) == 1
 
 
+# A name begins with a letter that is no nucleotide, so that it can't be taken for sequence.
+NAMES = st.tuples(
+    st.sampled_from("eflpq"), st.text(string.ascii_lowercase + string.digits + "_", max_size=9)
+).map("".join)
+LETTER_OF_BYTE = b"AAAAAAAACGT-NRY?" * 16
+
+
+@st.composite
+def alignments(draw):
+    """Each sequence is one draw of bytes, which is far quicker than a draw for each letter."""
+    length = draw(st.integers(1, 130))
+    rows = st.binary(min_size=length, max_size=length)
+    drawn = draw(st.dictionaries(NAMES, rows, min_size=2, max_size=6))
+    return {name: row.translate(LETTER_OF_BYTE).decode() for name, row in drawn.items()}
+
+
 @settings(max_examples=150)
 @given(
-    alignments(names=st.from_regex(r"[eflpq][a-z0-9_]{0,9}", fullmatch=True), longest=130),
+    alignments(),
     st.sampled_from(
         ["fasta", "phylip", "phylip-sequential", "phylip-relaxed", "nexus", "clustal", "stockholm"]
     ),
@@ -307,7 +327,7 @@ def read_paml(path, count, length):
         rows = [line.replace(" ", "") for line in lines[count:] if not line.strip().isdigit()]
         sequences = ["".join(rows[index::count]) for index in range(count)]
         filled = [
-            "".join(top if own == "." else own for top, own in zip(sequences[0], s, strict=True))
+            "".join(top if base == "." else base for top, base in zip(sequences[0], s, strict=True))
             for s in sequences
         ]
         return list(zip(lines[:count], filled, strict=True))

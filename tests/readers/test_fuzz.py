@@ -1,14 +1,17 @@
 """A short, seeded run of the fuzz targets, and what longer runs have found. See fuzz/run."""
 
-import shutil
 import subprocess
 
 import pytest
 import seeds
+from genotype_support import as_bcf, require, vcf
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from reader_support import assert_mentions
 from readers import TARGETS, attempt
 from support import ROOT
+
+from seqimpute import InputError
 
 SEEDS = seeds.for_readers()
 PIECES = st.binary(max_size=3) | st.sampled_from(
@@ -39,22 +42,41 @@ def test_damaged_input_is_read_or_refused_in_one_line(target, data):
     assert attempt(target, bytes(content)) != ""
 
 
+@pytest.fixture(scope="module")
+def vcf_and_bcf(tmp_path_factory):
+    path = tmp_path_factory.mktemp("fuzz") / "calls.vcf"
+    path.write_text(
+        vcf("C,G GT:DP:LAA:LPL 0/1:9:1:9,0,9 ./2:300:2,1", "C GT:GL 0:0,-1.5 1/1:-9,-1,0")
+    )
+    return path.read_bytes(), as_bcf(path, raw=True).read_bytes()
+
+
+BYTE_CHANGES = st.tuples(st.integers(1, 150), st.integers(0, 255) | st.sampled_from(b"\t:,./09-e"))
+
+
+@settings(max_examples=300)
+@given(st.booleans(), st.lists(BYTE_CHANGES, min_size=1, max_size=3))
+def test_damaged_genotype_records_are_read_or_refused_in_one_line(vcf_and_bcf, is_bcf, changes):
+    """The test above mostly hits the header. This one aims at what the native scanners read."""
+    text, binary = vcf_and_bcf
+    content = bytearray(binary if is_bcf else text)
+    for distance_from_end, byte in changes:
+        content[-distance_from_end] = byte
+    assert attempt("genotypes", bytes(content), refusals=InputError) != ""
+
+
 @pytest.mark.parametrize(
-    ("target", "content", "refusal"),
+    ("target", "content", "facts"),
     [
-        (
-            "values",
-            b'n;"two\nlines"\na;1\nb;2\nc;3.5\nd;x\ne;4\nf;9\n',
-            "two\\nlines is 'x', not a",
-        ),
+        ("values", b'n;"two\nlines"\na;1\nb;2\nc;3.5\nd;x\ne;4\nf;9\n', ["two\\nlines", "'x'"]),
     ],
 )
-def test_findings(target, content, refusal):
-    assert refusal in attempt(target, content)
+def test_findings(target, content, facts):
+    assert_mentions(attempt(target, content), *facts)
 
 
-@pytest.mark.skipif(not shutil.which("c++"), reason="needs a compiler")
 def test_the_native_target_keeps_up_with_the_kernels():
+    require("c++")
     flags = ["-std=c++17", "-fsyntax-only", "-Iseqimpute/_native"]
     assert subprocess.run(["c++", *flags, "tests/fuzz/scanners.cpp"], cwd=ROOT).returncode == 0
     assert {seed[0] for seed in seeds.for_scanners()} == {0, 1, 2, 3}

@@ -1,7 +1,8 @@
 """The scanners against pysam, each format against the others, and broken files."""
 
 import gzip
-import re
+import io
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -10,24 +11,32 @@ import pytest
 from genotype_support import CALLS, REAL_VCFS, as_bcf, frame, real_genotypes, scanned, vcf
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from reader_support import assert_mentions, mentions, refusal_of
 from reference import slow_genotypes as slow
 
 import seqimpute
 from seqimpute.readers import source
+from seqimpute.readers.genotypes.read import open_genotypes
+from seqimpute.readers.genotypes.sites import Request
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*its last line has no end")
+pytestmark = pytest.mark.filterwarnings("ignore:.*last line")
 
 
-def assert_as_pysam(ours, path, field="auto", step=1):
-    with pysam.VariantFile(path) as file:
-        for number, (individuals, record) in enumerate(zip(ours, file, strict=True)):
-            if number % step == 0:
-                expected = slow.site_from_pysam(record, field)
-                assert [ploidy for ploidy, _ in individuals] == [ploidy for ploidy, _ in expected]
-                flat = [np.concatenate([v for _, v in side]) for side in (individuals, expected)]
-                np.testing.assert_allclose(
-                    *flat, rtol=2e-3 if "GL" in record.format else 1e-9, atol=1e-29
-                )
+def assert_as_pysam(path, path_for_pysam, field="auto"):
+    """Compare every sample at every site. Going site by site keeps large files cheap."""
+    with open_genotypes(path, None, Request(field)) as file:
+        sites, samples = list(file.sites), range(len(file.samples))
+        likelihoods = file.scan(sites, np.array(samples, np.int32))
+    with pysam.VariantFile(path_for_pysam) as records:
+        for site, record in zip(range(len(sites)), records, strict=True):
+            ploidies, values = zip(*[likelihoods.of_sample(site, s) for s in samples], strict=True)
+            expected_ploidies, expected = zip(*slow.site_from_pysam(record, field), strict=True)
+            assert ploidies == expected_ploidies
+            found = np.frombuffer(b"".join(values))
+            expected = np.fromiter(itertools.chain.from_iterable(expected), float)
+            assert found.shape == expected.shape
+            tolerance = 2e-3 if "GL" in record.format else 1e-9
+            assert (abs(found - expected) <= 1e-29 + tolerance * expected).all(), f"site {site}"
 
 
 @pytest.mark.parametrize("name", [n for n in REAL_VCFS if n != "1kg_exome_1182.vcf"])
@@ -39,58 +48,77 @@ def test_real_files_read_as_pysam_reads_them(name, field, save):
     content = gzip.decompress(path.read_bytes()) if name.endswith("gz") else path.read_bytes()
     if name.startswith("spec_ploidy"):
         content = vcf(*content.decode().splitlines()[2:]).encode()
-    assert_as_pysam(scanned(path, field), save(content), field)
+    assert_as_pysam(path, save(content), field)
 
 
 @pytest.mark.heavy
 def test_the_file_that_pysam_refuses_reads_as_it_does_once_its_header_is_right(save):
     path = real_genotypes("1kg_exome_1182.vcf")
     mended = path.read_text().replace("ID=GQ,Number=1,Type=Integer", "ID=GQ,Number=1,Type=Float")
-    assert_as_pysam(scanned(path), save(mended))
+    assert_as_pysam(path, save(mended))
+
+
+# Building a strategy costs more than drawing from it, so these are built once.
+ALLELE_COUNTS = st.integers(1, 4)
+KEYS = st.lists(st.sampled_from(["DP", "XX", "PL", "GL", "LPL"]), unique=True, min_size=1)
+HAS_CALL = st.sampled_from([True, True, True, False])
+PLOIDIES = st.sampled_from([1, 2, 2, 2, 3])
+SEPARATORS = st.sampled_from("/|")
+DEPTHS = st.sampled_from(["0", "7", "7", "300", "."])
+LOCAL_ORDERS = {alleles: st.permutations(range(1, alleles)) for alleles in range(1, 5)}
+LOCAL_COUNTS = st.integers(0, 3)
+SURPLUS_VALUES = st.sampled_from([0] * 6 + [1])
+DROPPED_FIELDS = st.sampled_from([0, 0, 0, 1, 9])
+
+
+def draw_several(draw, choices, count):
+    """One draw of bytes is far quicker than a draw for each item."""
+    return [choices[k % len(choices)] for k in draw(st.binary(min_size=count, max_size=count))]
+
+
+def draw_sample(draw, alleles, keys):
+    ploidy = draw(PLOIDIES)
+    local = draw(LOCAL_ORDERS[alleles])[: draw(LOCAL_COUNTS)] if "LAA" in keys else []
+
+    def call():
+        return draw(SEPARATORS).join(draw_several(draw, [*map(str, range(alleles)), "."], ploidy))
+
+    def likelihoods(allele_count, scale):
+        count = len(slow.genotypes(allele_count, ploidy)) + draw(SURPLUS_VALUES)
+        numbers = draw_several(draw, [0, 0, 5, 20, 200, 40_000, None], count)
+        return ",".join("." if n is None else f"{n * scale:g}" for n in numbers)
+
+    draw_field = {
+        "GT": call,
+        "DP": lambda: draw(DEPTHS),
+        "XX": lambda: "a,b/c",
+        "PL": lambda: likelihoods(alleles, 1),
+        "GL": lambda: likelihoods(alleles, -0.25),
+        "LAA": lambda: ",".join(map(str, local)) or ".",
+        "LPL": lambda: likelihoods(len(local) + 1, 1),
+    }
+    kept = max(1, len(keys) - draw(DROPPED_FIELDS))
+    return ":".join(draw_field[key]() for key in keys[:kept])
 
 
 @st.composite
-def records(draw, samples=4):
-    alleles = draw(st.integers(1, 4))
-    keys = draw(st.lists(st.sampled_from(["DP", "XX", "PL", "GL", "LPL"]), unique=True, min_size=1))
-    keys = ["GT"] * draw(st.sampled_from([1, 1, 1, 0])) + ["LAA"] * ("LPL" in keys) + keys
-    cells = []
-    for _ in range(samples):
-        ploidy = draw(st.sampled_from([1, 2, 2, 2, 3]))
-        call = st.lists(
-            st.sampled_from([*map(str, range(alleles)), "."]), min_size=ploidy, max_size=ploidy
-        )
-        local = draw(st.permutations(range(1, alleles)))[: draw(st.integers(0, 3))]
-
-        def values(seen, scale, ploidy=ploidy):
-            size = len(slow.genotypes(seen, ploidy)) + draw(st.sampled_from([0] * 6 + [1]))
-            numbers = st.lists(
-                st.sampled_from([0, 0, 5, 20, 200, 40_000, None]), min_size=size, max_size=size
-            )
-            return ",".join("." if n is None else f"{n * scale:g}" for n in draw(numbers))
-
-        fields = {
-            "GT": draw(st.sampled_from("/|")).join(draw(call)),
-            "DP": draw(st.sampled_from(["0", "7", "7", "300", "."])),
-            "XX": "a,b/c",
-            "PL": values(alleles, 1),
-            "GL": values(alleles, -0.25),
-            "LAA": ",".join(map(str, local)) or ".",
-            "LPL": values(len(local) + 1, 1),
-        }
-        kept = max(1, len(keys) - draw(st.sampled_from([0, 0, 0, 1, 9])))
-        cells.append(":".join(fields[key] for key in keys[:kept]))
-    return " ".join(
-        [",".join(["C", "*", "<NON_REF>"][: alleles - 1]) or ".", ":".join(keys), *cells]
-    )
+def records(draw):
+    alleles = draw(ALLELE_COUNTS)
+    keys = draw(KEYS)
+    if "LPL" in keys:
+        keys = ["LAA", *keys]
+    if draw(HAS_CALL):
+        keys = ["GT", *keys]
+    alt = ",".join(["C", "*", "<NON_REF>"][: alleles - 1]) or "."
+    return " ".join([alt, ":".join(keys), *(draw_sample(draw, alleles, keys) for _ in range(4))])
 
 
 @settings(max_examples=200)
 @given(st.lists(records(), min_size=1, max_size=2), st.sampled_from(["auto", "auto", "GT", "GL"]))
 def test_generated_vcfs_and_their_bcfs_read_as_pysam_reads_them(save, lines, field):
     path = save(vcf(*lines))
-    assert_as_pysam(scanned(path, field), path, field)
-    assert_as_pysam(scanned(as_bcf(path), field), path, field)
+    assert_as_pysam(path, path, field)
+    assert_as_pysam(as_bcf(path), path, field)
 
 
 NONE = [1, 1, 1]
@@ -142,9 +170,15 @@ def test_a_bare_dot_has_the_ploidy_of_the_others():
     ]
 
 
-@pytest.fixture
-def same_data(save):
+@pytest.fixture(scope="module")
+def same_data(tmp_path_factory):
     """The example's likelihoods in every form, each with the options that it needs."""
+    folder = tmp_path_factory.mktemp("forms")
+
+    def save(content, name):
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return folder / name
+
     lines = [line.split("\t") for line in CALLS.read_text().splitlines() if line[0] != "#"]
     pl = np.array([[cell.split(":")[2].split(",") for cell in line[9:]] for line in lines], float)
     linear = 10 ** (-pl / 10)
@@ -210,13 +244,13 @@ def test_arrays():
     assert frame(np.ma.array(np.eye(3), mask=[[0] * 3, [1] * 3, [0] * 3])).n[0] == 2
     assert list(frame(np.eye(3), ploidy=1).genotype) == ["0", "1", "2"]
     assert list(frame(np.eye(6)[None]).genotype)[2:4] == ["1/1", "0/2"]
-    for array, message in [
-        (np.ones((2, 4)), "4 genotypes at ploidy 2"),
-        ([[0, 30, 255]], "as PL and dosages do"),
-        (np.ones(3), r"shape is \(3,\)"),
-        ([[0, -1, -2]], "site 1, sample 'Ind0': a likelihood is negative"),
+    for array, facts in [
+        (np.ones((2, 4)), ["4 genotypes", "ploidy 2"]),
+        ([[0, 30, 255]], ["PL", "linear"]),
+        (np.ones(3), ["shape", "(3,)"]),
+        ([[0, -1, -2]], ["site 1", "'Ind0'", "negative"]),
     ]:
-        with pytest.raises(seqimpute.InputError, match=message):
+        with pytest.raises(seqimpute.InputError, match=mentions(*facts)):
             frame(array)
 
 
@@ -236,114 +270,86 @@ def test_beagle_markers():
 
 
 GOOD = "C GT 0/0 0/1"
-BROKEN = {
-    "the file is empty": "",
-    "no known genotype format begins with '>a'": ">a\nACGT\n",
-    "line 1: the header has no #CHROM line": "##fileformat=VCFv4.2\n",
-    "line 14: there are no samples": vcf("1\t5\t.\tA\tC\t.\t.\t.\tGT"),
-    "line 14: the columns are not #CHROM": vcf(GOOD).replace("\t", " "),
-    "line 14: duplicate sample names: 's0'": vcf(GOOD).replace("s1", "s0"),
-    "line 16, site 1:20, sample 's1': GT has allele number 2, but ALT has 1": vcf(
-        GOOD, "C GT:PL 0/0 0/2:0,1,2"
-    ),
-    "sample 's0': GT has allele number 1, but ALT has 0": vcf(". GT 0/1"),
-    "sample 's0': 'A/C' is not a genotype": vcf("C GT A/C"),
-    "sample 's0': '0/' is not a genotype": vcf("C GT 0/"),
-    "sample 's0': 'x1' is not a number": vcf("C PL 0,x1,2"),
-    "sample 's0': a likelihood is infinite": vcf("C GL 0,inf,2"),
-    "sample 's0': a likelihood is negative": vcf("C PL 0,-3,-30"),
-    "line 15: an allele is empty": vcf("C, GT 0/0"),
-    "LAA has allele number 2": vcf("C LAA:LPL 2:0,1,2"),
-    "line 16, site 1:20: the header has 2 sample columns, but the line has 1": vcf(
-        GOOD, "C GT 0/0"
-    ),
-    "line 16, site 1:20: the header has 2 sample columns, but the line has 3": vcf(
-        GOOD, GOOD + " 0/0"
-    ),
-    "line 16: a record needs over 9 columns": vcf(GOOD, "1\t20\t.\tA"),
-    "line 15: POS is '1e1'": vcf(GOOD).replace("\t10\t", "\t1e1\t"),
-    "line 16: a header line is among the records": vcf(GOOD) * 2,
-    "200 alleles at ploidy 8 are over the limit": vcf(
-        ",".join("C" * 199) + " GT " + "/".join("0" * 8)
-    ),
-    "ploidy 300 is over the limit": vcf("C GT " + "/".join("0" * 300)),
-    "the gzip file is cut off": gzip.compress(vcf(GOOD).encode())[:-9],
-    "the header: the file is cut off": b"BCF\x02\x02\xff\x00\x00\x00##",
-    "the header: it claims 4,294,967,295 bytes": b"BCF\x02\x02\xff\xff\xff\xff##",
-    "line 1: this is not a Beagle header": BEAGLE.replace("Ind1\n", "\n"),
-    "line 2, site a:1: the header has 6 value columns, but the line has 5": BEAGLE
-    + "a_1 0 1 1 0 0 1 0",
-    "line 2, site a:1, sample 'Ind1': a likelihood is negative": BEAGLE + "a_1 0 1 1 0 0 0 -2 -9",
-    "line 2: the line is too short": BEAGLE + "a_1 0",
-}
+# Each broken file, and the facts that its error must give.
+BROKEN = [
+    ("", ["file", "empty"]),
+    (">a\nACGT\n", ["format", "'>a'"]),
+    ("##fileformat=VCFv4.2\n", ["line 1", "header", "#CHROM"]),
+    (vcf("1\t5\t.\tA\tC\t.\t.\t.\tGT"), ["line 14", "no samples"]),
+    (vcf(GOOD).replace("\t", " "), ["line 14", "#CHROM", "tabs"]),
+    (vcf(GOOD).replace("s1", "s0"), ["line 14", "duplicate", "'s0'"]),
+    (vcf(GOOD, "C GT:PL 0/0 0/2:0,1,2"), ["line 16", "1:20", "'s1'", ("GT", "2"), ("ALT", "1")]),
+    (vcf(". GT 0/1"), ["'s0'", ("GT", "1"), ("ALT", "0")]),
+    (vcf("C GT A/C"), ["'s0'", "'A/C'", "genotype"]),
+    (vcf("C GT 0/"), ["'s0'", "'0/'", "genotype"]),
+    (vcf("C PL 0,x1,2"), ["'s0'", "'x1'", "number"]),
+    (vcf("C GL 0,inf,2"), ["'s0'", "infinite"]),
+    (vcf("C PL 0,-3,-30"), ["'s0'", "negative"]),
+    (vcf("C, GT 0/0"), ["line 15", "allele", "empty"]),
+    (vcf("C LAA:LPL 2:0,1,2"), ["'s0'", ("LAA", "2")]),
+    (vcf(GOOD, "C GT 0/0"), ["line 16", "1:20", "columns", ("header", "2", "1")]),
+    (vcf(GOOD, GOOD + " 0/0"), ["line 16", "1:20", "columns", ("header", "2", "3")]),
+    (vcf(GOOD, "1\t20\t.\tA"), ["line 16", "9 columns", "4"]),
+    (vcf(GOOD).replace("\t10\t", "\t1e1\t"), ["line 15", "POS", "'1e1'"]),
+    (vcf(GOOD) * 2, ["line 16", "header", "bcftools concat"]),
+    (vcf(",".join("C" * 199) + " GT " + "/".join("0" * 8)), ["200 alleles", "ploidy 8", "limit"]),
+    (vcf("C GT " + "/".join("0" * 300)), ["ploidy 300", "limit"]),
+    (gzip.compress(vcf(GOOD).encode())[:-9], ["gzip", "cut off"]),
+    (b"BCF\x02\x02\xff\x00\x00\x00##", ["header", "cut off"]),
+    (b"BCF\x02\x02\xff\xff\xff\xff##", ["header", "4,294,967,295"]),
+    (BEAGLE.replace("Ind1\n", "\n"), ["line 1", "Beagle", "header"]),
+    (BEAGLE + "a_1 0 1 1 0 0 1 0", ["line 2", "a:1", "columns", ("header", "6", "5")]),
+    (BEAGLE + "a_1 0 1 1 0 0 0 -2 -9", ["line 2", "a:1", "'Ind1'", "negative"]),
+    (BEAGLE + "a_1 0", ["line 2", "short"]),
+]
 
 
-@pytest.mark.parametrize("message", BROKEN)
-def test_a_broken_file_gets_one_line_and_no_output(message, cli, save):
-    path = save(BROKEN[message])
+@pytest.mark.parametrize(("content", "facts"), BROKEN, ids=[str(facts) for _, facts in BROKEN])
+def test_a_broken_file_gets_one_line_and_no_output(content, facts, cli, save):
+    path = save(content)
     outcome = cli("genotypes", path, "-o", path.with_name("out.tsv"))
-    assert outcome.status == 1
-    assert message in outcome.err
-    assert re.fullmatch(
-        rf"seqimpute: error: {re.escape(str(path))}[,:] .+\. [A-Z].+\n", outcome.err
-    )
+    assert_mentions(refusal_of(outcome, path), *facts)
     assert list(path.parent.iterdir()) == [path]
 
 
-@pytest.mark.filterwarnings("ignore:.*no site left")
+@pytest.mark.filterwarnings("ignore:.*no site")
 def test_a_bcf_cut_anywhere_but_between_records_is_an_error(save):
     path = save(vcf(GOOD, "C,G GT:PL 0/0:0,1,2,3,4,5 1/2"))
     for raw, whole_records in [(False, []), (True, [0, 3])]:
         content, rows = as_bcf(path, raw).read_bytes(), []
         for size in range(len(content)):
             try:
-                rows.append(len(frame(save(content[:size], "cut"))))
+                rows.append(len(frame(io.BytesIO(content[:size]))))
             except seqimpute.InputError:
                 continue
         assert rows == whole_records
 
 
-@settings(max_examples=300)
-@given(st.booleans(), st.data())
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_damaged_files_are_read_or_refused_but_never_crash(save, binary, data):
-    path = save(vcf("C,G GT:DP:LAA:LPL 0/1:9:1:9,0,9 ./2:300:2,1", "C GT:GL 0:0,-1.5 1/1:-9,-1,0"))
-    content = bytearray((as_bcf(path, raw=True) if binary else path).read_bytes())
-    for _ in range(data.draw(st.integers(1, 3))):
-        byte = data.draw(st.integers(0, 255) | st.sampled_from(b"\t:,./09-e"))
-        content[-data.draw(st.integers(1, 150))] = byte
-    try:
-        sites = frame(save(bytes(content), "damaged"), table="sites")
-    except seqimpute.InputError as error:
-        assert "\n" not in str(error)  # noqa: PT017
-    else:
-        assert not ((sites.het_imputation < 0) | (sites.het_imputation > 1 + 1e-12)).any()
-
-
 @pytest.mark.parametrize(("count", "which"), [(81, "fewer"), (40, "more")])
 def test_a_wrong_sample_count_for_glf3(same_data, count, which):
-    with pytest.raises(seqimpute.InputError, match=f"{which} sites than .*--sample-count"):
+    facts = mentions(f"{count} samples", which, "x.glf.pos.gz", "--sample-count")
+    with pytest.raises(seqimpute.InputError, match=facts):
         frame(same_data["glf3"][0], input_format="glf3", sample_count=count)
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
+    ("text", "facts"),
     [
-        (vcf("C GT 0/1 1/1")[:-3], "its last line has no end"),
-        (vcf("C GT:GL 0/0:0,18,156"), "1 sample value with a GL that rises from 0"),
-        (vcf("C GT:PL" + " 1/1:90,0,90" * 3), "1 record whose likelihoods rule out"),
-        (vcf("C GP 0,1,0"), "1 record with neither GT nor the likelihoods in use"),
-        (vcf(GOOD).partition("\n1\t")[0] + "\n", "has no site left to read"),
+        (vcf("C GT 0/1 1/1")[:-3], ["last line", "cut"]),
+        (vcf("C GT:GL 0/0:0,18,156"), ["1 sample", "GL", "PL"]),
+        (vcf("C GT:PL" + " 1/1:90,0,90" * 3), ["1 record", "likelihoods", "rule out"]),
+        (vcf("C GP 0,1,0"), ["1 record", "neither", "GT", "likelihoods"]),
+        (vcf(GOOD).partition("\n1\t")[0] + "\n", ["no site"]),
     ],
-    ids=lambda text: text[-12:],
+    ids=["no line end", "PL as GL", "contradiction", "no usable field", "no site"],
 )
-def test_doubtful_files_get_a_warning(text, warning, cli, save):
+def test_suspect_files_get_a_warning(text, facts, cli, save):
     outcome = cli("genotypes", save(text))
     assert (outcome.status, outcome.err.count("\n")) == (0, 1)
-    assert warning in outcome.err
+    assert_mentions(outcome.err, "warning", *facts)
 
 
-def test_likelihoods_and_calls_tell_the_same_story_in_1000_genomes():
+def test_likelihoods_and_calls_agree_in_1000_genomes():
     """68 of its records have PL under the name GL."""
     path = real_genotypes("1kg_lowcov_629.vcf.gz")
     ours, calls = (frame(path, table="sites", field=field) for field in ("auto", "GT"))
@@ -353,7 +359,7 @@ def test_likelihoods_and_calls_tell_the_same_story_in_1000_genomes():
 
 def test_warnings_about_fields(cli, save):
     path = save(vcf("C GT:PL:GP 0/0:0,1:1,0,0 0/1:1,2:0,1,0", "C GT 0/0 0/0"))
-    assert "2 sample values with the wrong number of likelihoods" in cli("genotypes", path).err
+    assert_mentions(cli("genotypes", path).err, "2 sample", "number of likelihoods")
     posteriors, absent = cli("genotypes", path, "--field", "gp").err.splitlines()
-    assert "posteriors, not likelihoods" in posteriors
-    assert "1 record without GP: GT was used instead" in absent
+    assert_mentions(posteriors, "GP", "posteriors")
+    assert_mentions(absent, "1 record", ("GP", "GT"))

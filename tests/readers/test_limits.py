@@ -8,11 +8,13 @@ import sys
 
 import pytest
 from genotype_support import CALLS, vcf
+from reader_support import assert_mentions
 from support import EXAMPLE, PROGRAM, ROOT, fasta
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 
-MEMORY, CPU_SECONDS = 800 << 20, 20  # the second only ends a run that would never refuse
+MEMORY = 800 << 20
+CPU_SECONDS = 20  # only there to end a run that would never refuse
 
 
 def capped(shell_command, folder):
@@ -38,52 +40,60 @@ def many_loci(count, alleles):
 
 WIDE = vcf("C GT" + " 0" * 200_000)
 FILES = {
-    "a billion sequences": ("distance", "1000000000 4\na ACGT\nb ACGT\n", "file ends after 2"),
-    "a trillion columns": ("distance", "2 1000000000000\na ACGT\nb ACGT\n", "1,000,000,000,000"),
+    "a billion sequences": (
+        "distance",
+        "1000000000 4\na ACGT\nb ACGT\n",
+        ["1,000,000,000 sequences", "2"],
+    ),
+    "a trillion columns": (
+        "distance",
+        "2 1000000000000\na ACGT\nb ACGT\n",
+        ["1,000,000,000,000 columns"],
+    ),
     "a billion taxa": (
         "distance",
         "#NEXUS\nbegin data; dimensions ntax=1000000000 nchar=2; matrix\na AC\nb AC\n;end;",
-        "NTAX is 1,000,000,000",
+        ["NTAX", "1,000,000,000"],
     ),
     "a matrix": (
         "distance --format npy",
         fasta({f"s{k}": "A" for k in range(12_000)}),
-        "matrix needs 1.2 GB",
+        ["matrix", "1.2 GB"],
     ),
-    "a tree": ("tree", fasta({f"s{k}": "A" for k in range(9000)}), "9,000 x 9,000 matrix needs"),
+    "a tree": ("tree", fasta({f"s{k}": "A" for k in range(9000)}), ["matrix", "9,000 x 9,000"]),
     "200 alleles at ploidy 8": (
         "genotypes",
         vcf(",".join("C" * 199) + " GT " + "/".join("0" * 8)),
-        "limit of 1,000,000 genotypes",
+        ["limit", "1,000,000 genotypes"],
     ),
-    "a ploidy": ("genotypes", vcf("C GT " + "/".join("0" * 10**6)), "over the limit of 256"),
+    "a ploidy": ("genotypes", vcf("C GT " + "/".join("0" * 10**6)), ["ploidy", "limit", "256"]),
     "short records under a wide header": (
         "genotypes",
         WIDE + "1\t20\t.\tA\tC\t.\t.\t.\tGT\t0\n" * 9000,
-        "the header has 200000 sample columns",
+        ["header", "200000", "columns"],
     ),
-    "a BCF header": ("genotypes", b"BCF\2\2" + struct.pack("<I", 10**9), "the file is cut off"),
+    "a BCF header": ("genotypes", b"BCF\2\2" + struct.pack("<I", 10**9), ["header", "cut off"]),
     "alleles": (
         "phenotypes",
         "glstring\n" + "".join(f"A*{k}+A*{k}\n" for k in range(3001)),
-        "over the limit of 3,000",
+        ["3,001 alleles", "3,000"],
     ),
     "typings": (
         "phenotypes",
         "glstring\n" + "+".join(["/".join(f"A*{k}" for k in range(4000))] * 2),
-        "over 10,000,000 genotypes",
+        ["10,000,000 genotypes"],
     ),
-    "loci": ("haplotypes", many_loci(101, 2), "more loci than the limit of 100"),
-    "phases": ("haplotypes", many_loci(60, 400), "more phases than the limit"),
+    "loci": ("haplotypes", many_loci(101, 2), ["loci", "limit", "100"]),
+    "phases": ("haplotypes", many_loci(60, 400), ["phases", "limit"]),
 }
 
 
 @pytest.mark.parametrize("name", FILES)
 def test_a_file_beyond_a_limit(name, save, tmp_path):
-    command, content, message = FILES[name]
+    command, content, facts = FILES[name]
     status, error = capped(f"seqimpute {command} {save(content)}", tmp_path)
     assert status == 1
-    assert message in error
+    assert_mentions(error, *facts)
 
 
 @pytest.mark.parametrize(
@@ -100,31 +110,33 @@ def test_an_endless_line(command, start, tmp_path):
     endless = f"{{ printf '{start}'; tr '\\0' A < /dev/zero; }} 2> /dev/null"
     status, error = capped(f"{endless} | seqimpute {command} -", tmp_path)
     assert status == 1
-    assert "a line is longer than the limit of 209,715,200 bytes" in error
+    assert_mentions(error, "line", "limit", f"{MEMORY // 4:,} bytes")
 
 
 def test_a_small_file_that_inflates_to_one_long_line(save, tmp_path):
     path = save(gzip.compress(b">a\n") + gzip.compress(b"A" * 10**7) * 500)
-    assert "a line is longer than the limit" in capped(f"seqimpute distance {path}", tmp_path)[1]
+    status, error = capped(f"seqimpute distance {path}", tmp_path)
+    assert status == 1
+    assert_mentions(error, "line", "limit", f"{MEMORY // 4:,} bytes")
 
 
 def test_a_sample_count_is_not_trusted(save, tmp_path):
     save("1 5 A C\n", "x.glf.pos")
     flags = "--input-format glf3 --sample-count 40000000"
     error = capped(f"seqimpute genotypes {save(bytes(48), 'x.glf')} {flags}", tmp_path)[1]
-    assert "Check --sample-count" in error
+    assert_mentions(error, "40,000,000 samples", "--sample-count")
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("arguments", "facts"),
     [
-        (f"distance {EXAMPLE} --bootstrap 1000001", "2 to 1,000,000 replicates"),
-        (f"genotypes {CALLS} --bayes 1000001", "to 1,000,000 draws"),
-        (f"mixture {ROOT / 'data' / 'ks.tsv'} --components 21", "from 1 to 20"),
+        (f"distance {EXAMPLE} --bootstrap 1000001", [("2", "1,000,000"), "replicates"]),
+        (f"genotypes {CALLS} --bayes 1000001", ["1,000,000", "draws"]),
+        (f"mixture {ROOT / 'data' / 'ks.tsv'} --components 21", [("1", "20"), "components"]),
     ],
     ids=["replicates", "draws", "components"],
 )
-def test_an_option_beyond_a_limit(arguments, message, tmp_path):
+def test_an_option_beyond_a_limit(arguments, facts, tmp_path):
     status, error = capped(f"seqimpute {arguments}", tmp_path)
     assert status == 2
-    assert message in error
+    assert_mentions(error, *facts)

@@ -1,14 +1,17 @@
 """Readers that other packages add, and `seqimpute formats`."""
 
+import doctest
 import os
 import subprocess
 import sys
 import zipfile
 
 import pytest
+from reader_support import mentions
 from support import EXAMPLE, PROGRAM, read_text
 
 from seqimpute import InputError
+from seqimpute.readers import plugins
 
 PLUGIN = """
 import seqimpute
@@ -39,6 +42,12 @@ def install(tmp_path, monkeypatch):
     return lay_out
 
 
+def test_the_example_in_the_docstring():
+    failed, attempted = doctest.testmod(plugins)
+    assert attempted > 0
+    assert failed == 0
+
+
 @pytest.mark.parametrize("input_format", [None, "commas"])
 def test_a_plugin_adds_a_format(install, input_format):
     install("commas = comma_reader:FORMAT")
@@ -48,14 +57,14 @@ def test_a_plugin_adds_a_format(install, input_format):
 
 def test_a_plugins_sequences_are_checked_like_any_others(install):
     install("commas = comma_reader:FORMAT")
-    with pytest.raises(InputError, match="differ in length"):
+    with pytest.raises(InputError, match=mentions("length", ("'a'", "4", "'b'", "3"))):
         read_text("name,dna\na,ACGT\nb,ACG\n")
 
 
 @pytest.mark.parametrize("target", ["no_such:FORMAT", "comma_reader:read", "comma_reader:CHOKING"])
 def test_a_broken_plugin_breaks_nothing_else(install, cli, target):
     install(f"choking = {target}", "commas = comma_reader:FORMAT")
-    with pytest.warns(UserWarning, match="plugin 'choking' is broken"):
+    with pytest.warns(UserWarning, match=mentions("plugin", "'choking'")):
         assert read_text("name,dna\na,A\n") == {"a": "A"}
     assert cli("distance", EXAMPLE).status == 0
     assert "commas" in [row["name"] for row in cli("formats").rows]
@@ -63,7 +72,7 @@ def test_a_broken_plugin_breaks_nothing_else(install, cli, target):
 
 def test_a_plugin_that_fails_to_read_is_named(install):
     install("failing = comma_reader:FAILING")
-    with pytest.raises(InputError, match=r"'failing'.*ZeroDivisionError"):
+    with pytest.raises(InputError, match=mentions("'failing'", "ZeroDivisionError")):
         read_text("name,dna\na,A\n")
 
 
@@ -79,8 +88,8 @@ def test_a_package_that_pip_installs(tmp_path, save):
             "entry_points.txt": "[seqimpute.readers]\ncommas = comma_reader:FORMAT\nold = gone:X\n",
         }.items():
             archive.writestr(f"comma_reader-1.dist-info/{name}", text)
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--target", site, wheel]
-    subprocess.run(pip, check=True)
+    flags = ["--quiet", "--no-index", "--no-compile", "--disable-pip-version-check"]
+    subprocess.run([sys.executable, "-m", "pip", "install", *flags, "-t", site, wheel], check=True)
 
     def run(*arguments):
         environment = os.environ | {"PYTHONPATH": str(site)}
@@ -91,5 +100,5 @@ def test_a_package_that_pip_installs(tmp_path, save):
     listing = run("formats")
     assert "commas\talignment\tcomma-reader\n" in listing.stdout
     assert "fasta\talignment\tseqimpute\n" in listing.stdout
-    assert listing.stderr.count("plugin 'old' is broken") == 1
+    assert listing.stderr.count("'old'") == 1
     assert "a\tb\tjc\tts\t4\t0.25" in run("distance", save("name,dna\na,ACGT\nb,ACGC\n")).stdout

@@ -3,6 +3,7 @@
 import io
 
 import pytest
+from reader_support import mentions
 
 from seqimpute import InputError
 from seqimpute.readers.genotypes.regions import CONTIG_END
@@ -63,6 +64,7 @@ def test_bed_with_blanks_of_both_kinds(save):
         "chrom\tstart\tend\n1\tNaN\t2500",
     ],
 )
-def test_a_doubtful_line_is_refused(text):
-    with pytest.raises(InputError, match=rf"line {len(text.splitlines())}: .* is not a region"):
+def test_a_line_that_is_not_clearly_a_region_is_refused(text):
+    lines = text.splitlines()
+    with pytest.raises(InputError, match=mentions(f"line {len(lines)}", repr(lines[-1]), "region")):
         read_regions(io.StringIO(text + "\n"))

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from reader_support import assert_mentions, mentions
 
 from seqimpute import InputError
 from seqimpute.readers.tabular.values import read_values
@@ -53,15 +54,15 @@ def test_tables_as_people_save_them(text):
 
 
 def test_guesses_come_with_a_warning():
-    with pytest.warns(UserWarning, match="read as decimal"):
+    with pytest.warns(UserWarning, match=mentions("commas", "decimal", "header")):
         assert read("1,21\n2,23\n").tolist() == [1.21, 2.23]
-    with pytest.warns(UserWarning, match="'<0.01' was taken for the heading"):
+    with pytest.warns(UserWarning, match=mentions("'<0.01'", "heading")):
         assert read("<0.01\n1\n2\n").tolist() == [1, 2]
 
 
 def test_row_numbers_are_never_chosen_unasked():
     assert read("id,x\n" + "".join(f"{k},7.5\n" for k in range(6))).tolist() == [7.5] * 6
-    with pytest.raises(InputError, match="no column has plain numbers"):
+    with pytest.raises(InputError, match=mentions("no column", "numbers", "--column")):
         read("id,gc\n" + "".join(f"{k},41%\n" for k in range(6)))
 
 
@@ -88,32 +89,33 @@ def test_numbers_come_back(values, separator, decimal_comma):
 
 
 @pytest.mark.parametrize(
-    ("text", "flags", "message"),
+    ("text", "flags", "facts"),
     [
-        ("x\n1\n2\nhigh\n4\n", [], "line 4: x is 'high', not a number"),
-        ("x\nlow\n1\n2\n3\n4\n", [], "line 2: x is 'low', not a number"),
-        ("x\n1\n2\n1_0\n4\n", [], "line 4: x is '1_0'"),
-        ("id,x\na,1\nb,2\n", ["--column", "id"], "line 2: id is 'a'"),
-        ("x\n1,200\n900\n1,300\n", [], "line 2: x is '1,200', which can be read two ways"),
-        ("x\n1,5\n2.5\n3\n", [], "line 3: x has a point"),
-        ("x\n7\n7\n7\n7\n", [], "every value is 7"),
-        ("x\n1\n2\n", [], "too few values for 1 component: there are 2"),
-        ("x\nNA\nNA\n", [], "there are 0"),
-        ("x\n", [], "there are 0"),
-        ("x\n1\n2\n3\n4\n5\n", ["--components", 2], "too few values for 2 components"),
-        ("x\n1e200\n2\n3\n", [], "too large"),
-        ("x,y\n1,2.5\n3,4.5\n", [], "Give --column one of 'x', 'y'"),
-        ("x,y\n1,2\n3,4\n", ["--column", "z"], "no column 'z'"),
-        ("x,x\n1,2\n3,4\n", ["--column", "x"], "two columns"),
-        ("a x y\n1 2 3\n4 5\n6 7 8\n9 1 2\n", ["--column", "x"], "line 3: it has 2 cells"),
-        ("a,x\na,1\nb,2,5\nc,3\nd,4\n", ["--column", "x"], "line 3: it has 3 cells"),
-        ("a,x\na,1,5\nb,2,5\na,3,5\n", ["--column", "x"], "it has 3 cells"),
+        ("x\n1\n2\nhigh\n4\n", [], ["line 4", "x", "'high'", "number"]),
+        ("x\nlow\n1\n2\n3\n4\n", [], ["line 2", "x", "'low'", "number"]),
+        ("x\n1\n2\n1_0\n4\n", [], ["line 4", "x", "'1_0'"]),
+        ("id,x\na,1\nb,2\n", ["--column", "id"], ["line 2", "id", "'a'"]),
+        ("x\n1,200\n900\n1,300\n", [], ["line 2", "x", "'1,200'", "thousands"]),
+        ("x\n1,5\n2.5\n3\n", [], ["line 3", "x", "point", "comma", "line 2"]),
+        ("x\n7\n7\n7\n7\n", [], ["every value", "7"]),
+        ("x\n1\n2\n", [], ["too few", "1 component", "2"]),
+        ("x\nNA\nNA\n", [], ["too few", "0"]),
+        ("x\n", [], ["too few", "0"]),
+        ("x\n1\n2\n3\n4\n5\n", ["--components", 2], ["too few", "2 components", "5"]),
+        ("x\n1e200\n2\n3\n", [], ["too large"]),
+        ("x,y\n1,2.5\n3,4.5\n", [], ["several", "--column", "'x'", "'y'"]),
+        ("x,y\n1,2\n3,4\n", ["--column", "z"], ["'z'", "--column"]),
+        ("x,x\n1,2\n3,4\n", ["--column", "x"], ["two columns", "'x'"]),
+        ("a x y\n1 2 3\n4 5\n6 7 8\n9 1 2\n", ["--column", "x"], ["line 3", "2 cells"]),
+        ("a,x\na,1\nb,2,5\nc,3\nd,4\n", ["--column", "x"], ["line 3", "3 cells"]),
+        ("a,x\na,1,5\nb,2,5\na,3,5\n", ["--column", "x"], ["3 cells"]),
     ],
 )
-def test_bad_tables(cli, save, text, flags, message):
-    outcome = cli("mixture", save(text), *flags)
+def test_bad_tables(cli, save, text, flags, facts):
+    path = save(text)
+    outcome = cli("mixture", path, *flags)
     assert (outcome.status, outcome.out) == (1, "")
-    assert message in outcome.err
+    assert_mentions(outcome.err.replace(str(path), ""), *facts)
 
 
 @pytest.mark.parametrize(
@@ -130,9 +132,9 @@ def test_python_objects(data):
     assert np.array_equal(read_values(data, None).values, [1, NAN, 2], equal_nan=True)
 
 
-@pytest.mark.parametrize(("data", "message"), [([1, "x"], "row 2: 'x'"), (np.eye(3), "shaped")])
-def test_bad_objects(data, message):
-    with pytest.raises(InputError, match=message):
+@pytest.mark.parametrize(("data", "facts"), [([1, "x"], ["row 2", "'x'"]), (np.eye(3), ["(3, 3)"])])
+def test_bad_objects(data, facts):
+    with pytest.raises(InputError, match=mentions(*facts)):
         read_values(data, None)
 
 
@@ -143,14 +145,15 @@ GENES = "gene,ks\n" + "".join(f"g{k},{k}.5\n" for k in range(30))
     "footer", [",\nTotal:,450\nN,30\n" + "\n" * 500, "SD,8.8\nMean,15.0\n", "Totals,450\nA note,\n"]
 )
 def test_a_spreadsheets_totals_are_left_out(footer, save):
-    with pytest.warns(UserWarning, match="sums up the rows above: left out"):
+    with pytest.warns(UserWarning, match="left out"):
         found = read_values(save(GENES + footer), "ks")
     assert found.values.tolist() == [k + 0.5 for k in range(30)]
 
 
 @pytest.mark.parametrize("rows", ["median,3\n", "Total,450\n" + "g,1\n" * 20])
 def test_a_row_that_may_be_a_summary_counts_with_a_warning(rows, save):
-    with pytest.warns(UserWarning, match=r"line 32, '\w+', was taken for a value"):
+    label, _, _ = rows.partition(",")
+    with pytest.warns(UserWarning, match=mentions("line 32", repr(label), "value", "remove")):
         assert len(read_values(save(GENES + rows), "ks").values) == 30 + rows.count("\n")
 
 

@@ -1,5 +1,6 @@
 """An index leads to the records that pysam finds, and shares of a file add up to the whole."""
 
+import functools
 import gzip
 import io
 import shutil
@@ -10,6 +11,7 @@ import pytest
 from genotype_support import frame, indexed, scattered_calls
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from reader_support import mentions
 
 import seqimpute
 from seqimpute.readers.genotypes.indexed import open_indexed, shares, whole_file
@@ -17,10 +19,23 @@ from seqimpute.readers.genotypes.read import open_genotypes
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.genotypes.sites import Request
 
+WRONG_INDEX = mentions("index", "not fit", "again")
+
+
+@pytest.fixture(scope="module")
+def indexed_file(tmp_path_factory):
+    """Makes each file once. A test that changes a file or its index must work on a copy."""
+
+    @functools.cache
+    def make(kind, seed=0):
+        return indexed(scattered_calls(seed), tmp_path_factory.mktemp("indexed"), kind)
+
+    return make
+
 
 @pytest.fixture(scope="module", params=["tbi", "csi", "fine csi", "bcf"])
-def path(request, tmp_path_factory):
-    return indexed(scattered_calls(), tmp_path_factory.mktemp("indexed"), request.param)
+def path(request, indexed_file):
+    return indexed_file(request.param)
 
 
 @settings(max_examples=25)
@@ -50,21 +65,20 @@ def test_shares_hold_every_record_once(path, size):
     assert [site for part in parts for site in reader.read(part)[0]] == expected
 
 
-def test_the_index_of_another_file_is_an_error(path, tmp_path):
+def test_the_index_of_another_file_is_an_error(path, indexed_file, tmp_path):
     kind = "bcf" if "bcf" in path.name else "tbi"
-    other = indexed(scattered_calls(seed=1), tmp_path, kind)
+    other = Path(shutil.copy(indexed_file(kind, seed=1), tmp_path))
     [index] = path.parent.glob(f"{path.name}.*i")
     shutil.copy(index, f"{other}.csi")
-    with pytest.raises(seqimpute.InputError, match=r"its index does not fit it\. Index the file"):
+    with pytest.raises(seqimpute.InputError, match=WRONG_INDEX):
         frame(other, regions="chr10")
 
 
-def test_a_cut_inside_a_line_is_an_error(tmp_path):
-    path = indexed(scattered_calls(), tmp_path, "tbi")
-    with open_genotypes(path, None, Request()) as file:
+def test_a_cut_inside_a_line_is_an_error(indexed_file):
+    with open_genotypes(indexed_file("tbi"), None, Request()) as file:
         reader, index = open_indexed(file)
     span = index.spans(None)[0]
-    with pytest.raises(seqimpute.InputError, match="its index does not fit it"):
+    with pytest.raises(seqimpute.InputError, match=WRONG_INDEX):
         list(reader.read([span._replace(end=span.end - 2)])[0])
 
 
@@ -73,14 +87,14 @@ def test_a_cut_off_index_is_an_error(path, tmp_path):
     copy, content = shutil.copy(path, tmp_path), gzip.decompress(index.read_bytes())
     for length in [0, 3, 10, 40, 100, len(content) // 2]:
         Path(f"{copy}.csi").write_bytes(content[:length])
-        with pytest.raises(seqimpute.InputError, match=r"csi: the index is damaged"):
+        with pytest.raises(seqimpute.InputError, match=mentions(".csi", "damaged")):
             frame(Path(copy), regions="chr2")
 
 
-def test_a_bcfs_index_beside_a_vcf_is_an_error(tmp_path):
-    text, binary = (indexed(scattered_calls(), tmp_path, kind) for kind in ("csi", "bcf"))
-    shutil.copy(f"{binary}.csi", f"{text}.csi")
-    with pytest.raises(seqimpute.InputError, match="or another file's"):
+def test_a_bcfs_index_beside_a_vcf_is_an_error(indexed_file, tmp_path):
+    text = Path(shutil.copy(indexed_file("csi"), tmp_path))
+    shutil.copy(f"{indexed_file('bcf')}.csi", f"{text}.csi")
+    with pytest.raises(seqimpute.InputError, match=mentions(".csi", "another file")):
         frame(text, regions="chr2")
 
 

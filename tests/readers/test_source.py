@@ -1,6 +1,7 @@
 """Encodings, compression and open files, which all readers share."""
 
 import bz2
+import functools
 import gzip
 import io
 import lzma
@@ -8,6 +9,7 @@ import struct
 import zlib
 
 import pytest
+from reader_support import mentions
 from support import read, read_text
 
 from seqimpute import InputError
@@ -45,7 +47,7 @@ def test_encodings(codec, line_end):
 
 
 def test_a_windows_code_page_is_read_with_a_warning():
-    with pytest.warns(UserWarning, match="read as Windows-1252"):
+    with pytest.warns(UserWarning, match=mentions("Windows-1252", "UTF-8")):
         assert read_text(TEXT.encode("cp1252") + b"\x1a") == EXPECTED
 
 
@@ -54,12 +56,12 @@ def test_files_joined_with_their_marks():
 
 
 def test_line_numbers_count_crlf_once():
-    with pytest.raises(InputError, match="line 43:"):
+    with pytest.raises(InputError, match=mentions("line 43")):
         read_text("\r\n" * 42 + "what\r\n")
 
 
 def test_cut_off_utf16():
-    with pytest.raises(InputError, match="UTF-16 text is damaged or cut off"):
+    with pytest.raises(InputError, match=mentions("UTF-16", "cut off")):
         read_text(TEXT.encode("utf-16")[:-1])
 
 
@@ -71,10 +73,14 @@ def test_compression(compress):
     assert read_text(gzip.compress(compress(TEXT.encode("utf-16")))) == EXPECTED
 
 
+@functools.cache
+def long_runs(compress):
+    return compress(b">a\n" + b"A" * 3_000_000 + b"\n>b\n" + b"C" * 3_000_000)
+
+
 @pytest.mark.parametrize("compress", COMPRESSORS)
 def test_content_far_larger_than_its_compressed_form(compress):
-    data = b">a\n" + b"A" * 3_000_000 + b"\n>b\n" + b"C" * 3_000_000
-    assert read_text(compress(data)) == {"a": "A" * 3_000_000, "b": "C" * 3_000_000}
+    assert read_text(long_runs(compress)) == {"a": "A" * 3_000_000, "b": "C" * 3_000_000}
 
 
 @pytest.mark.parametrize("compress", COMPRESSORS)
@@ -94,7 +100,7 @@ def test_damage_in_a_later_member_is_an_error(compress):
 
 
 def test_archives_that_we_cannot_open_are_named():
-    with pytest.raises(InputError, match=r"a zip archive\. Unpack it"):
+    with pytest.raises(InputError, match=mentions("zip", "unpack")):
         read_text(b"PK\x03\x04" + bytes(40))
 
 
@@ -104,7 +110,7 @@ def test_an_endless_line_is_refused(monkeypatch):
             return b">" * size
 
     monkeypatch.setattr(source, "MAX_LINE_BYTES", 100_000)
-    with pytest.raises(InputError, match="longer than the limit of 100,000"):
+    with pytest.raises(InputError, match=mentions("line", "limit", "100,000")):
         read(Endless())
 
 
@@ -120,5 +126,5 @@ def test_open_files_are_read_and_left_open(save):
 
 def test_a_compressed_file_opened_as_text(save):
     path = save(gzip.compress(b">a\nA"))
-    with path.open(encoding="utf-8") as file, pytest.raises(InputError, match="mode 'rb'"):
+    with path.open(encoding="utf-8") as file, pytest.raises(InputError, match="'rb'"):
         read(file)
