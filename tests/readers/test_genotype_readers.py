@@ -272,7 +272,7 @@ def test_beagle_markers():
 GOOD = "C GT 0/0 0/1"
 # Each broken file, and the facts that its error must give.
 BROKEN = [
-    ("", ["file", "empty"]),
+    ("", [("file", "empty")]),
     (">a\nACGT\n", ["format", "'>a'"]),
     ("##fileformat=VCFv4.2\n", ["line 1", "header", "#CHROM"]),
     (vcf("1\t5\t.\tA\tC\t.\t.\t.\tGT"), ["line 14", "no samples"]),

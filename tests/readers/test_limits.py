@@ -130,13 +130,15 @@ def test_a_sample_count_is_not_trusted(save, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "facts"),
     [
-        (f"distance {EXAMPLE} --bootstrap 1000001", [("2", "1,000,000"), "replicates"]),
-        (f"genotypes {CALLS} --bayes 1000001", ["1,000,000", "draws"]),
-        (f"mixture {ROOT / 'data' / 'ks.tsv'} --components 21", [("1", "20"), "components"]),
+        (["distance", EXAMPLE, "--bootstrap", 1_000_001], [("2", "1,000,000"), "replicates"]),
+        (["genotypes", CALLS, "--bayes", 1_000_001], ["1,000,000", "draws"]),
+        (["mixture", ROOT / "data/ks.tsv", "--components", 21], [("1", "20"), "components"]),
     ],
     ids=["replicates", "draws", "components"],
 )
-def test_an_option_beyond_a_limit(arguments, facts, tmp_path):
-    status, error = capped(f"seqimpute {arguments}", tmp_path)
-    assert status == 2
-    assert_mentions(error, *facts)
+def test_an_option_beyond_a_limit(arguments, facts, cli, tmp_path):
+    """These are refused before any work is done, so they need no capped process."""
+    outcome = cli(*arguments, "-o", tmp_path / "out")
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert_mentions(outcome.err, *facts)
+    assert not list(tmp_path.iterdir())
