@@ -79,7 +79,7 @@ class AlignmentFormat:
     titles: bool = False
 
 
-def installed(kind: type[Format]) -> Iterator[tuple[str, Format]]:
+def installed_formats(kind: type[Format]) -> Iterator[tuple[str, Format]]:
     """Yield (package name, format) for each format of this kind that another package registers."""
     from importlib.metadata import entry_points  # slow to import, and most runs never get here
 

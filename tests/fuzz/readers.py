@@ -10,9 +10,9 @@ import warnings
 import seqimpute
 from seqimpute.analyses.haplotypes.input import HaplotypeOptions, read_cohort
 from seqimpute.errors import OptionError
-from seqimpute.readers.genotypes.index import read_index
+from seqimpute.readers.genotypes.indexed import read_index
 from seqimpute.readers.genotypes.regions import Regions
-from seqimpute.readers.tabular.phenotype_maps import read_map
+from seqimpute.readers.tabular.phenotype_maps import read_phenotype_map
 from seqimpute.readers.tabular.phenotypes import read_phenotypes
 from seqimpute.readers.tabular.region_files import read_regions
 from seqimpute.readers.tabular.samples import read_population_map
@@ -37,9 +37,9 @@ TARGETS = {
     "index": _index,
     "populations": lambda file: read_population_map(file, ["a", "b"]),
     "regions": lambda file: Regions(read_regions(file)),
-    "phenotypes": lambda file: read_phenotypes(file, read_map("abo")),
+    "phenotypes": lambda file: read_phenotypes(file, read_phenotype_map("abo")),
     "glstrings": lambda file: read_phenotypes(file, None),
-    "map": read_map,
+    "map": read_phenotype_map,
     "loci": lambda file: read_cohort(file, HaplotypeOptions()),
     "values": lambda file: read_values(file, None),
 }

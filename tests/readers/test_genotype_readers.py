@@ -17,14 +17,14 @@ from reference import slow_genotypes as slow
 import seqimpute
 from seqimpute.readers import source
 from seqimpute.readers.genotypes.read import open_genotypes
-from seqimpute.readers.genotypes.sites import Request
+from seqimpute.readers.genotypes.sites import ReadOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*last line")
 
 
 def assert_as_pysam(path, path_for_pysam, field="auto"):
     """Compare every sample at every site. Going site by site keeps large files cheap."""
-    with open_genotypes(path, None, Request(field)) as file:
+    with open_genotypes(path, None, ReadOptions(field)) as file:
         sites, samples = list(file.sites), range(len(file.samples))
         likelihoods = file.scan(sites, np.array(samples, np.int32))
     with pysam.VariantFile(path_for_pysam) as records:

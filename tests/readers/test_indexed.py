@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from reader_support import mentions
 
 import seqimpute
-from seqimpute.readers.genotypes.indexed import open_indexed, shares, whole_file
+from seqimpute.readers.genotypes.indexed import cover_whole_file, divide_into_shares, open_indexed
 from seqimpute.readers.genotypes.read import open_genotypes
 from seqimpute.readers.genotypes.regions import Regions
-from seqimpute.readers.genotypes.sites import Request
+from seqimpute.readers.genotypes.sites import ReadOptions
 
 WRONG_INDEX = mentions("index", "not fit", "again")
 
@@ -49,18 +49,18 @@ def test_a_region_has_the_records_that_pysam_fetches(path, contig, first, digits
 
 
 def test_a_region_reads_little_of_the_file(path):
-    request = Request(regions=Regions([("chr2", 2_000_000, 2_001_000)]))
-    with open_genotypes(path, None, request) as file:
+    options = ReadOptions(regions=Regions([("chr2", 2_000_000, 2_001_000)]))
+    with open_genotypes(path, None, options) as file:
         assert file.source.size < path.stat().st_size / 4
 
 
 @pytest.mark.parametrize("size", [0, 100_000, 10**9])
 def test_shares_hold_every_record_once(path, size):
-    with open_genotypes(path, None, Request()) as file:
+    with open_genotypes(path, None, ReadOptions()) as file:
         expected = [site._replace(number=0) for site in file.sites]
         reader, index = open_indexed(file)
     assert index.records == len(expected)
-    parts = list(shares(whole_file(index.spans(None), reader.size), size))
+    parts = list(divide_into_shares(cover_whole_file(index.spans(None), reader.size), size))
     assert (len(parts) > 3) == (size < 10**9)
     assert [site for part in parts for site in reader.read(part)[0]] == expected
 
@@ -75,7 +75,7 @@ def test_the_index_of_another_file_is_an_error(path, indexed_file, tmp_path):
 
 
 def test_a_cut_inside_a_line_is_an_error(indexed_file):
-    with open_genotypes(indexed_file("tbi"), None, Request()) as file:
+    with open_genotypes(indexed_file("tbi"), None, ReadOptions()) as file:
         reader, index = open_indexed(file)
     span = index.spans(None)[0]
     with pytest.raises(seqimpute.InputError, match=WRONG_INDEX):

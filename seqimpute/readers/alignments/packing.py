@@ -18,7 +18,7 @@ from seqimpute.readers.source import warn
 MAX_COLUMNS = 2_000_000_000  # the kernels count in 31 bits
 
 _CHUNK_COLUMNS = 512
-_BATCH = 1 << 20  # sites are packed this many at a time, so the text is never all in memory
+_SITES_PER_BATCH = 1 << 20  # packing in batches means that the text is never all in memory
 _CACHE_LINE_BYTES = 64
 
 _MISSING_LETTERS = "NX-?~."
@@ -147,7 +147,7 @@ def build_alignment(
         # A wrong length is an error, but reading on lets the message report all the lengths.
         if len(codes) == lengths[0]:
             batch.append(codes)
-        if len(batch) * max(lengths[0], _CHUNK_COLUMNS) >= _BATCH:
+        if len(batch) * max(lengths[0], _CHUNK_COLUMNS) >= _SITES_PER_BATCH:
             pack_batch()
     if batch:
         pack_batch()

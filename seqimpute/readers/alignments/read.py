@@ -11,7 +11,7 @@ from seqimpute.readers.alignments.packing import Alignment, build_alignment, cho
 from seqimpute.readers.alignments.phylip import PHYLIP_FORMATS
 from seqimpute.readers.plugins import (
     AlignmentFormat,
-    installed,
+    installed_formats,
     warn_of_broken_plugin,
     with_plugin_errors,
 )
@@ -61,7 +61,7 @@ def read_alignment(
 def _all_formats() -> Iterator[AlignmentFormat]:
     """Looking for plugins is slow, so it happens only once the built-in formats are used up."""
     yield from BUILT_IN
-    for _package, plugin in installed(AlignmentFormat):
+    for _package, plugin in installed_formats(AlignmentFormat):
         yield with_plugin_errors(plugin)
 
 

@@ -13,8 +13,8 @@ from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, OptionError, counted, quoted
 from seqimpute.readers.genotypes.sites import (
     GenotypeFormat,
+    ReadOptions,
     Record,
-    Request,
     Site,
     SiteFile,
     check_sample_names,
@@ -41,7 +41,7 @@ def _sniff_beagle(source: Source) -> bool:
     return bool(_BEAGLE_HEADER.match(source.text_head()))
 
 
-def _read_beagle(source: Source, request: Request) -> SiteFile:
+def _read_beagle(source: Source, options: ReadOptions) -> SiteFile:
     lines = (
         (number, line)
         for number, line in enumerate(source.lines(), 1)
@@ -102,8 +102,8 @@ def _sniff_glf3(source: Source) -> bool:
     return False
 
 
-def _read_glf3(source: Source, request: Request) -> SiteFile:
-    sample_count = request.sample_count
+def _read_glf3(source: Source, options: ReadOptions) -> SiteFile:
+    sample_count = options.sample_count
     if sample_count is None or not 0 < sample_count <= MAX_LINE_BYTES // _GLF3_BYTES_PER_SAMPLE:
         raise OptionError("glf3 does not say how many samples it has; give --sample-count")
     sites = _read_glf3_sites(source, _find_positions_file(source.path), sample_count)

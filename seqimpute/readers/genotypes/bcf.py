@@ -25,8 +25,8 @@ from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
     GenotypeFormat,
     RandomAccess,
+    ReadOptions,
     Record,
-    Request,
     Site,
     SiteFile,
 )
@@ -52,7 +52,7 @@ def sniff(source: Source) -> bool:
     return source.head().startswith(b"BCF")
 
 
-def read(source: Source, request: Request) -> SiteFile:
+def read(source: Source, options: ReadOptions) -> SiteFile:
     stream = source.binary()
     magic, header_text = _read_header(stream)
     header_text = header_text.decode(errors="replace").encode()  # pysam accepts only valid UTF-8
@@ -63,10 +63,10 @@ def read(source: Source, request: Request) -> SiteFile:
     def number_of(key: str) -> int:
         return key_numbers.get(key, _UNDECLARED)
 
-    keys = request.format_keys()
+    keys = options.format_keys()
     numbered_keys = (number_of(keys.call), number_of(keys.depth), number_of(keys.local_alleles))
     numbered_fields = [
-        (number_of(field.key), field.scale, field.is_local) for field in request.likelihood_fields()
+        (number_of(field.key), field.scale, field.is_local) for field in options.likelihood_fields()
     ]
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
@@ -84,7 +84,7 @@ def read(source: Source, request: Request) -> SiteFile:
         random_access=RandomAccess(read_part, is_text=False, contigs=contigs),
         path=source.path,
     )
-    return narrow_to_regions(file, request.regions)
+    return narrow_to_regions(file, options.regions)
 
 
 def _read_header(stream: IO[bytes]) -> tuple[bytes, bytes]:

@@ -17,8 +17,8 @@ from seqimpute.readers.genotypes.bcf import BCF, converting_pysam_errors
 from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
     GenotypeFormat,
+    ReadOptions,
     Record,
-    Request,
     Site,
     SiteFile,
     numbered_samples,
@@ -31,7 +31,7 @@ BUILT_IN = {file_format.name: file_format for file_format in (BCF, GLF3, vcf.VCF
 
 
 @contextmanager
-def open_genotypes(data: Any, input_format: str | None, request: Request) -> Iterator[SiteFile]:
+def open_genotypes(data: Any, input_format: str | None, options: ReadOptions) -> Iterator[SiteFile]:
     """Open a path, an open file, a `pysam.VariantFile` or an array of likelihoods.
 
     Without `input_format`, a file's format is detected from its content.
@@ -39,22 +39,22 @@ def open_genotypes(data: Any, input_format: str | None, request: Request) -> Ite
     file_format = None
     if input_format:
         file_format = BUILT_IN[parse_choice("input format", input_format, list(BUILT_IN))]
-    if request.sample_count is not None and file_format is not GLF3:
+    if options.sample_count is not None and file_format is not GLF3:
         raise OptionError("a sample count is only for the input format glf3")
-    if request.ploidy is not None and (is_variant_file(data) or is_file(data)):
+    if options.ploidy is not None and (is_variant_file(data) or is_file(data)):
         raise OptionError("ploidy is only for an array; a file gives its own")
 
     if is_variant_file(data):
         with adding_file_name("the VariantFile"):
-            yield _from_pysam("the VariantFile", data, request)
+            yield _from_pysam("the VariantFile", data, options)
     elif is_file(data):
         with open_source(data) as source:
             if file_format is None:
                 file_format = _detect_format(source)
-            yield file_format.read(source, request)
+            yield file_format.read(source, options)
     else:
         with adding_file_name("the array"):
-            yield _from_array("the array", data, request)
+            yield _from_array("the array", data, options)
 
 
 def is_variant_file(data: Any) -> bool:
@@ -73,7 +73,7 @@ def _detect_format(source: Source) -> GenotypeFormat:
     )
 
 
-def _from_pysam(name: str, file: Any, request: Request) -> SiteFile:
+def _from_pysam(name: str, file: Any, options: ReadOptions) -> SiteFile:
     """Read the records as VCF text, from the file's position on, with its selection of samples."""
 
     def lines() -> vcf.NumberedLines:
@@ -82,13 +82,13 @@ def _from_pysam(name: str, file: Any, request: Request) -> SiteFile:
                 yield UNKNOWN_NUMBER, str(record).rstrip("\n").encode()
 
     header = vcf.read_header(enumerate(str(file.header).encode().splitlines(), 1))
-    return vcf.from_lines(name, header, lines(), request)
+    return vcf.from_lines(name, header, lines(), options)
 
 
-def _from_array(name: str, data: Any, request: Request) -> SiteFile:
+def _from_array(name: str, data: Any, options: ReadOptions) -> SiteFile:
     """Sites are numbered from 1 and alleles from 0, since an array has no names for them."""
     array = _as_likelihood_array(data)
-    ploidy = 2 if request.ploidy is None else request.ploidy
+    ploidy = 2 if options.ploidy is None else options.ploidy
     if ploidy < 1:
         raise OptionError(f"ploidy must be at least 1, not {ploidy}")
     sample_count, genotype_count = array.shape[-2:]

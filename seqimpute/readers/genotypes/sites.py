@@ -25,7 +25,7 @@ class LikelihoodField(NamedTuple):
     is_local: bool  # it covers only the alleles that the sample's LAA field lists
 
 
-FIELDS = {
+LIKELIHOOD_FIELDS = {
     "PL": LikelihoodField("PL", Scale.phred, is_local=False),
     "GL": LikelihoodField("GL", Scale.log10, is_local=False),
     "LPL": LikelihoodField("LPL", Scale.phred, is_local=True),
@@ -76,7 +76,7 @@ Scanner = Callable[[Sequence[Record], Codes], kernels.Likelihoods]
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     """The user's options that affect how a genotype file is read."""
 
     field: str = "auto"
@@ -91,10 +91,10 @@ class Request:
     def likelihood_fields(self) -> list[LikelihoodField]:
         """In order of preference. Each record uses the first that it has."""
         if self.field == "auto":
-            return [FIELDS["PL"], FIELDS["GL"], FIELDS["LPL"]]
+            return [LIKELIHOOD_FIELDS["PL"], LIKELIHOOD_FIELDS["GL"], LIKELIHOOD_FIELDS["LPL"]]
         if self.field in {"GT", CALLS_WITH_DEPTH}:
             return []
-        return [FIELDS[self.field]]
+        return [LIKELIHOOD_FIELDS[self.field]]
 
 
 class VcfText(Protocol):
@@ -181,7 +181,7 @@ class GenotypeFormat:
 
     name: str
     sniff: Callable[[Source], bool]
-    read: Callable[[Source, Request], SiteFile]
+    read: Callable[[Source, ReadOptions], SiteFile]
 
 
 def numbered_samples(count: int) -> list[str]:

@@ -12,8 +12,8 @@ from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
     GenotypeFormat,
     RandomAccess,
+    ReadOptions,
     Record,
-    Request,
     Site,
     SiteFile,
     check_sample_names,
@@ -32,22 +32,24 @@ def sniff(source: Source) -> bool:
     return source.text_head().lstrip().startswith(("##", "#CHROM"))
 
 
-def read(source: Source, request: Request) -> SiteFile:
+def read(source: Source, options: ReadOptions) -> SiteFile:
     lines = enumerate(source.lines(), 1)
     header = read_header(lines)
     file = replace(
-        from_lines(source.name, header, lines, request),
+        from_lines(source.name, header, lines, options),
         source=source,
         random_access=RandomAccess(_read_part, is_text=True, contigs={}),
         path=source.path,
     )
-    return narrow_to_regions(file, request.regions)
+    return narrow_to_regions(file, options.regions)
 
 
-def from_lines(name: str, header: list[str], lines: NumberedLines, request: Request) -> SiteFile:
+def from_lines(
+    name: str, header: list[str], lines: NumberedLines, options: ReadOptions
+) -> SiteFile:
     """Open a VCF whose header has been read. `lines` are the lines after it."""
-    keys = request.format_keys()
-    fields = request.likelihood_fields()
+    keys = options.format_keys()
+    fields = options.likelihood_fields()
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
         return kernels.scan_vcf(records, places, keys, fields)

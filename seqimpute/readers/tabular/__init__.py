@@ -1,5 +1,5 @@
 """Readers for tables, as spreadsheets, R and people save them.
 
-`cells` and `sheets` split any table into rows and headings. Each of the other modules reads one
-kind of table that a command takes.
+`tables` splits any table into rows and headings. Each of the other modules reads one kind of table
+that a command takes.
 """

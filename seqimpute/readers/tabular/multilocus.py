@@ -12,14 +12,14 @@ from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, counted, listed, quoted
 from seqimpute.readers.genotypes.sites import Site, SiteFile
 from seqimpute.readers.source import warn
-from seqimpute.readers.tabular.cells import (
+from seqimpute.readers.tabular.tables import (
     COUNT_HEADINGS,
     INDIVIDUAL_HEADINGS,
     POPULATION_HEADINGS,
+    InputTable,
     is_missing_code,
     normalise_name,
 )
-from seqimpute.readers.tabular.sheets import Sheet
 
 _MISSING = -1
 _NOT_DIPLOID = -2  # how the native scanner marks a call of another ploidy
@@ -105,24 +105,24 @@ def _genalex_locus_columns(joined_pairs: Sequence[str]) -> list[LocusColumns]:
     return loci if steps == {2} else []
 
 
-def from_sheet(
-    sheet: Sheet, wanted_loci: Sequence[str] | None, missing_codes: Collection[str]
+def from_table(
+    table: InputTable, wanted_loci: Sequence[str] | None, missing_codes: Collection[str]
 ) -> Multilocus:
     """Read the wanted loci, or all. `missing_codes` are the user's, besides NA and the like."""
-    first_columns = _select_loci(sheet, wanted_loci)
-    calls = np.empty((len(sheet.rows), len(first_columns), 2), np.int32)
+    first_columns = _select_loci(table, wanted_loci)
+    calls = np.empty((len(table.rows), len(first_columns), 2), np.int32)
     alleles = []
     for index, (locus, column) in enumerate(first_columns.items()):
-        locus_alleles, calls[:, index] = _read_locus(sheet, locus, column, missing_codes)
+        locus_alleles, calls[:, index] = _read_locus(table, locus, column, missing_codes)
         alleles.append(locus_alleles)
-    _warn_of_unused_columns(sheet, first_columns, loci_were_chosen=bool(wanted_loci))
+    _warn_of_unused_columns(table, first_columns, loci_were_chosen=bool(wanted_loci))
     loci = list(first_columns)
-    return Multilocus(_individual_names(sheet), loci, alleles, np.sort(calls, axis=2))
+    return Multilocus(_individual_names(table), loci, alleles, np.sort(calls, axis=2))
 
 
-def _select_loci(sheet: Sheet, wanted_loci: Sequence[str] | None) -> dict[str, int]:
+def _select_loci(table: InputTable, wanted_loci: Sequence[str] | None) -> dict[str, int]:
     """Return the first column of each locus to read. Letter case matters only if it has to."""
-    available = locus_columns(sheet.headings)
+    available = locus_columns(table.headings)
     first_columns = dict(available)
     by_lower_case = {locus.casefold(): locus for locus, _ in available}
 
@@ -148,11 +148,11 @@ def _select_loci(sheet: Sheet, wanted_loci: Sequence[str] | None) -> dict[str, i
 
 
 def _read_locus(
-    sheet: Sheet, locus: str, first_column: int, missing_codes: Collection[str]
+    table: InputTable, locus: str, first_column: int, missing_codes: Collection[str]
 ) -> tuple[list[str], Codes]:
     """Return the names of the alleles, and two indexes into them for each row."""
     second_column = first_column + 1
-    cells = [row.cell(column) for row in sheet.rows for column in (first_column, second_column)]
+    cells = [row.cell(column) for row in table.rows for column in (first_column, second_column)]
     # pandas writes 1.0 for 1 in a column that has a missing value.
     allele_in = {cell: re.sub(r"^([0-9]+)\.0$", r"\1", cell) for cell in set(cells)}
     names = {
@@ -160,11 +160,11 @@ def _read_locus(
         for name in allele_in.values()
         if name not in missing_codes and not is_missing_code(name)
     }
-    if sheet.headings[second_column] == locus and locus in names:
+    if table.headings[second_column] == locus and locus in names:
         # What was taken for the header is probably a row of data with two equal alleles.
         cause = f"{quoted(locus)} is both a heading and an allele under it"
         raise InputError(cause, _RENAME_COLUMNS)
-    _check_alleles(sheet.name, locus, names, has_missing_codes=bool(missing_codes))
+    _check_alleles(table.name, locus, names, has_missing_codes=bool(missing_codes))
 
     alleles = sorted(names, key=_natural_sort_key)
     index_of = {name: index for index, name in enumerate(alleles)}
@@ -198,30 +198,30 @@ def _natural_sort_key(name: str) -> list[tuple[int, str]]:
 
 
 def _warn_of_unused_columns(
-    sheet: Sheet, first_columns: dict[str, int], loci_were_chosen: bool
+    table: InputTable, first_columns: dict[str, int], loci_were_chosen: bool
 ) -> None:
     """A user who chose the loci expects unused columns, unless one seems to hold counts."""
     used = {column for first in first_columns.values() for column in (first, first + 1)}
     expected_headings = {"", "name", *INDIVIDUAL_HEADINGS, *POPULATION_HEADINGS}
     unused = []
-    for column, heading in enumerate(sheet.headings):
+    for column, heading in enumerate(table.headings):
         if column in used or normalise_name(heading) in expected_headings:
             continue
         if not loci_were_chosen or normalise_name(heading) in COUNT_HEADINGS:
             unused.append(quoted(heading))
     if unused:
         warn(
-            f"{sheet.name}: the loci are {listed(list(first_columns))}; "
+            f"{table.name}: the loci are {listed(list(first_columns))}; "
             f"the columns {listed(unused)} were not used"
         )
 
 
-def _individual_names(sheet: Sheet) -> list[str]:
+def _individual_names(table: InputTable) -> list[str]:
     """An individual without a name gets the number of its row."""
-    column = sheet.find_column([*INDIVIDUAL_HEADINGS, "name"])
-    if column is None and not sheet.headings[0]:
+    column = table.find_column([*INDIVIDUAL_HEADINGS, "name"])
+    if column is None and not table.headings[0]:
         column = 0  # R's row names, or the index of a data frame
-    names = ("" if column is None else row.cell(column) for row in sheet.rows)
+    names = ("" if column is None else row.cell(column) for row in table.rows)
     return [name or str(number) for number, name in enumerate(names, 1)]
 
 

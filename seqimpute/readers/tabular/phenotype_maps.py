@@ -12,8 +12,13 @@ from typing import Any, NamedTuple
 
 from seqimpute.errors import InputError, adding_file_name, listed, quoted
 from seqimpute.readers.source import is_file, open_source
-from seqimpute.readers.tabular.cells import find_heading, read_rows
-from seqimpute.readers.tabular.sheets import Sheet, open_sheet, sheet_of
+from seqimpute.readers.tabular.tables import (
+    InputTable,
+    find_heading,
+    open_table,
+    read_rows,
+    table_from_rows,
+)
 
 MAX_ALLELES = 3000
 MAX_GENOTYPES = 10_000_000  # the genotypes that each different typing allows, added up
@@ -50,7 +55,7 @@ class _MapEntry(NamedTuple):
     place: str = ""  # for messages
 
 
-def read_map(given: Any) -> PhenotypeMap:
+def read_phenotype_map(given: Any) -> PhenotypeMap:
     """Read 'abo', a file, a data frame, or a mapping from genotypes like 'B/C' to phenotypes."""
     if isinstance(given, str) and given.lower() == "abo":
         return _build_map("the ABO map", _entries_of_mapping(_ABO), _ABO_ALIASES)
@@ -59,13 +64,13 @@ def read_map(given: Any) -> PhenotypeMap:
             rows = read_rows(source)
             starts_with_data = rows and len(rows[0].cells) == 2 and "/" in rows[0].cell(0)
             if starts_with_data:
-                sheet = Sheet(source.name, _MAP_HEADINGS, rows)
+                table = InputTable(source.name, _MAP_HEADINGS, rows)
             else:
-                sheet = sheet_of(source.name, rows, _is_header, _NEEDED_COLUMNS)
-            return _build_map(sheet.name, _entries_of_sheet(sheet), aliases={})
+                table = table_from_rows(source.name, rows, _is_header, _NEEDED_COLUMNS)
+            return _build_map(table.name, _entries_of_table(table), aliases={})
     if hasattr(given, "columns"):
-        with open_sheet(given, _is_header, _NEEDED_COLUMNS) as sheet:
-            return _build_map(sheet.name, _entries_of_sheet(sheet), aliases={})
+        with open_table(given, _is_header, _NEEDED_COLUMNS) as table:
+            return _build_map(table.name, _entries_of_table(table), aliases={})
     if hasattr(given, "items"):
         with adding_file_name("the map"):
             return _build_map("the map", _entries_of_mapping(given), aliases={})
@@ -80,13 +85,13 @@ def _entries_of_mapping(mapping: Any) -> Iterable[_MapEntry]:
     return (_MapEntry(str(genotype), str(phenotype)) for genotype, phenotype in mapping.items())
 
 
-def _entries_of_sheet(sheet: Sheet) -> Iterable[_MapEntry]:
-    genotype_column = sheet.find_column(["genotype"])
-    phenotype_column = sheet.find_column(["phenotype"])
+def _entries_of_table(table: InputTable) -> Iterable[_MapEntry]:
+    genotype_column = table.find_column(["genotype"])
+    phenotype_column = table.find_column(["phenotype"])
     assert genotype_column is not None  # the header was recognised by these two
     assert phenotype_column is not None
-    for row in sheet.rows:
-        yield _MapEntry(row.cell(genotype_column), row.cell(phenotype_column), sheet.place(row))
+    for row in table.rows:
+        yield _MapEntry(row.cell(genotype_column), row.cell(phenotype_column), table.place(row))
 
 
 def _build_map(name: str, entries: Iterable[_MapEntry], aliases: Mapping[str, str]) -> PhenotypeMap:

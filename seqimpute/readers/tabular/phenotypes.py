@@ -12,14 +12,6 @@ import numpy as np
 from seqimpute.core.arrays import Floats
 from seqimpute.errors import InputError, OptionError, adding_file_name, counted, listed, quoted
 from seqimpute.readers.source import warn
-from seqimpute.readers.tabular.cells import (
-    COUNT_HEADINGS,
-    INDIVIDUAL_HEADINGS,
-    find_heading,
-    is_absent,
-    is_missing_code,
-    normalise_name,
-)
 from seqimpute.readers.tabular.phenotype_maps import (
     Genotype,
     PhenotypeMap,
@@ -27,7 +19,16 @@ from seqimpute.readers.tabular.phenotype_maps import (
     check_genotype_count,
     parse_gl_string,
 )
-from seqimpute.readers.tabular.sheets import Sheet, open_sheet
+from seqimpute.readers.tabular.tables import (
+    COUNT_HEADINGS,
+    INDIVIDUAL_HEADINGS,
+    InputTable,
+    find_heading,
+    is_absent,
+    is_missing_code,
+    normalise_name,
+    open_table,
+)
 
 _MAX_INDIVIDUALS = 1e15
 
@@ -65,10 +66,10 @@ def read_phenotypes(data: Any, phenotype_map: PhenotypeMap | None) -> PhenotypeC
         with adding_file_name("the counts"):
             return _add_up("the counts", _entries_of_mapping(data), phenotype_map)
 
-    with open_sheet(data, _is_header, "a column called phenotype or glstring") as sheet:
-        column = sheet.find_column(["phenotype" if phenotype_map else "glstring"])
+    with open_table(data, _is_header, "a column called phenotype or glstring") as table:
+        column = table.find_column(["phenotype" if phenotype_map else "glstring"])
         if column is not None:
-            return _add_up(sheet.name, _entries_of_sheet(sheet, column), phenotype_map)
+            return _add_up(table.name, _entries_of_table(table, column), phenotype_map)
         if phenotype_map:
             raise OptionError("GL strings name their own genotypes, and need no map")
         raise OptionError(
@@ -94,48 +95,48 @@ def _entries_of_mapping(counts: Any) -> Iterator[_CountEntry]:
         yield _CountEntry("all", name, individuals, place="")
 
 
-def _entries_of_sheet(sheet: Sheet, phenotype_column: int) -> Iterator[_CountEntry]:
+def _entries_of_table(table: InputTable, phenotype_column: int) -> Iterator[_CountEntry]:
     """If the table has no column of counts, each row is one individual."""
-    populations = sheet.populations()
-    phenotypes = [row.cell(phenotype_column) for row in sheet.rows]
-    count_column = sheet.find_column(COUNT_HEADINGS)
+    populations = table.populations()
+    phenotypes = [row.cell(phenotype_column) for row in table.rows]
+    count_column = table.find_column(COUNT_HEADINGS)
     if count_column is not None:
-        _refuse_row_numbers(sheet, count_column)
-        for row, population, phenotype in zip(sheet.rows, populations, phenotypes, strict=True):
-            count = sheet.number(row, count_column)
-            yield _CountEntry(population, phenotype, count, sheet.place(row))
+        _refuse_row_numbers(table, count_column)
+        for row, population, phenotype in zip(table.rows, populations, phenotypes, strict=True):
+            count = table.number(row, count_column)
+            yield _CountEntry(population, phenotype, count, table.place(row))
         return
 
     keys = list(zip(populations, phenotypes, strict=True))
     counts = Counter(keys)
     all_rows_differ = len(counts) == len(keys)
-    if all_rows_differ and normalise_name(sheet.headings[phenotype_column]) == "phenotype":
-        _refuse_unrecognised_counts(sheet, phenotype_column)
+    if all_rows_differ and normalise_name(table.headings[phenotype_column]) == "phenotype":
+        _refuse_unrecognised_counts(table, phenotype_column)
     # Going backwards leaves each key with the first row that has it.
-    first_rows = dict(zip(reversed(keys), reversed(sheet.rows), strict=True))
+    first_rows = dict(zip(reversed(keys), reversed(table.rows), strict=True))
     for (population, phenotype), count in counts.items():
         first_row = first_rows[population, phenotype]
-        yield _CountEntry(population, phenotype, count, sheet.place(first_row))
+        yield _CountEntry(population, phenotype, count, table.place(first_row))
 
 
-def _refuse_row_numbers(sheet: Sheet, count_column: int) -> None:
+def _refuse_row_numbers(table: InputTable, count_column: int) -> None:
     """A column headed 'n' or 'number' that runs 1, 2, 3, 4, 5 does not hold counts."""
-    if len(sheet.rows) < 5:
+    if len(table.rows) < 5:
         return
-    if all(row.cell(count_column) == str(number) for number, row in enumerate(sheet.rows, 1)):
-        heading = quoted(sheet.headings[count_column])
+    if all(row.cell(count_column) == str(number) for number, row in enumerate(table.rows, 1)):
+        heading = quoted(table.headings[count_column])
         raise InputError(f"{heading} would be the counts, but it numbers the rows", "Call it 'id'")
 
 
-def _refuse_unrecognised_counts(sheet: Sheet, phenotype_column: int) -> None:
+def _refuse_unrecognised_counts(table: InputTable, phenotype_column: int) -> None:
     """With one row for each phenotype, a column of numbers probably holds their counts.
 
     Reading the rows as individuals would give every phenotype a count of 1.
     """
-    for column, heading in enumerate(sheet.headings):
+    for column, heading in enumerate(table.headings):
         if column == phenotype_column or normalise_name(heading) in {"", *INDIVIDUAL_HEADINGS}:
             continue
-        if all(row.cell(column)[:1].isdigit() for row in sheet.rows):
+        if all(row.cell(column)[:1].isdigit() for row in table.rows):
             raise InputError(
                 f"each phenotype has one row, and {quoted(heading)} may hold its count",
                 "Call that column 'count', or add one",

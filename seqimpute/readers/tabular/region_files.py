@@ -17,7 +17,7 @@ from seqimpute.readers.genotypes.regions import (
     parse_regions,
 )
 from seqimpute.readers.source import FileLike, open_source
-from seqimpute.readers.tabular.cells import (
+from seqimpute.readers.tabular.tables import (
     GROUPED_NUMBER,
     HEADER_SEARCH_ROWS,
     WHITE_SPACE,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from seqimpute.errors import InputError, listed, quoted
 from seqimpute.readers.source import FileLike, open_source, warn
-from seqimpute.readers.tabular.cells import (
+from seqimpute.readers.tabular.tables import (
     HEADER_SEARCH_ROWS,
     INDIVIDUAL_HEADINGS,
     POPULATION_HEADINGS,
@@ -27,7 +27,7 @@ class _Columns(NamedTuple):
     is_guess: bool  # whether another column could also be the population
 
 
-def read_names(file: FileLike) -> list[str]:
+def read_sample_names(file: FileLike) -> list[str]:
     """Read one name from each line. As in bcftools, anything after a tab is ignored."""
     names = []
     with open_source(file) as source:
@@ -59,7 +59,7 @@ def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, s
                     f"line {row.line_number}",
                 )
         if not population_of:
-            raise no_sample_matches(samples)
+            raise no_sample_matches_error(samples)
 
     populations = list(dict.fromkeys(population_of.values()))
     if columns.is_guess:
@@ -72,7 +72,7 @@ def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, s
     return population_of
 
 
-def no_sample_matches(samples: Collection[str]) -> InputError:
+def no_sample_matches_error(samples: Collection[str]) -> InputError:
     examples = listed([quoted(sample) for sample in samples], 2)
     return InputError(
         f"it gives a population or group to none of {examples}",

@@ -16,7 +16,7 @@ import numpy as np
 from seqimpute.core.arrays import Floats
 from seqimpute.errors import InputError, OptionError, adding_file_name, counted, listed, quoted
 from seqimpute.readers.source import Source, is_file, open_source, warn
-from seqimpute.readers.tabular.cells import (
+from seqimpute.readers.tabular.tables import (
     HEADER_SEARCH_ROWS,
     RawRow,
     Row,
