@@ -10,9 +10,9 @@ import warnings
 import seqimpute
 from seqimpute.analyses.haplotypes.input import HaplotypeOptions, read_cohort
 from seqimpute.errors import OptionError
-from seqimpute.readers.genotypes.index import read_index
+from seqimpute.readers.genotypes.indexed import read_index
 from seqimpute.readers.genotypes.regions import Regions
-from seqimpute.readers.tabular.phenotype_maps import read_map
+from seqimpute.readers.tabular.phenotype_maps import read_phenotype_map
 from seqimpute.readers.tabular.phenotypes import read_phenotypes
 from seqimpute.readers.tabular.region_files import read_regions
 from seqimpute.readers.tabular.samples import read_population_map
@@ -20,8 +20,8 @@ from seqimpute.readers.tabular.values import read_values
 
 
 def _genotypes(file):
-    shares = seqimpute.genotypes(file, table="sites", threads=1)["het_imputation"]
-    assert not ((shares < 0) | (shares > 1 + 1e-9)).any()
+    heterozygosity = seqimpute.genotypes(file, table="sites", threads=1)["het_imputation"]
+    assert not ((heterozygosity < 0) | (heterozygosity > 1 + 1e-12)).any()
 
 
 def _index(file):
@@ -37,22 +37,22 @@ TARGETS = {
     "index": _index,
     "populations": lambda file: read_population_map(file, ["a", "b"]),
     "regions": lambda file: Regions(read_regions(file)),
-    "phenotypes": lambda file: read_phenotypes(file, read_map("abo")),
+    "phenotypes": lambda file: read_phenotypes(file, read_phenotype_map("abo")),
     "glstrings": lambda file: read_phenotypes(file, None),
-    "map": read_map,
+    "map": read_phenotype_map,
     "loci": lambda file: read_cohort(file, HaplotypeOptions()),
     "values": lambda file: read_values(file, None),
 }
 
 
-def attempt(target, content):
-    """The refusal, or None."""
+def attempt(target, content, refusals=(seqimpute.InputError, OptionError)):
+    """Return the message if `content` is refused, or None if it is read. Anything else raises."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", UserWarning)
         try:
             TARGETS[target](io.BytesIO(content))
-        except (seqimpute.InputError, OptionError) as error:
+        except refusals as error:
             refusal = str(error)
         else:
             return None
@@ -63,10 +63,11 @@ def attempt(target, content):
 def _fuzz(target, flags):
     import atheris
 
-    attempt(target, b"")  # which loads what is imported lazily
-    for own in gc.get_objects():  # Atheris's import hook misses an editable install
-        if inspect.isfunction(own) and (own.__module__ or "").startswith("seqimpute.readers"):
-            atheris.instrument_func(own)
+    attempt(target, b"")  # loads the modules that are imported lazily
+    # Atheris's import hook misses an editable install, so each function is instrumented here.
+    for function in filter(inspect.isfunction, gc.get_objects()):
+        if (function.__module__ or "").startswith("seqimpute.readers"):
+            atheris.instrument_func(function)
     atheris.Setup([sys.argv[0], *flags], lambda content: attempt(target, content))
     atheris.Fuzz()
 
