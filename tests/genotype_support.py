@@ -14,7 +14,7 @@ from support import ROOT, public_file
 
 import seqimpute
 from seqimpute.readers.genotypes.read import open_genotypes
-from seqimpute.readers.genotypes.sites import Request
+from seqimpute.readers.genotypes.sites import ReadOptions
 
 CALLS = ROOT / "data" / "example.vcf"
 POPULATIONS = ROOT / "data" / "populations.tsv"
@@ -119,7 +119,7 @@ def frame(data, **options):
 def scanned(data, field="auto"):
     """For each site, the individuals as the scanner reads them."""
     data = io.StringIO(data) if isinstance(data, str) else data
-    with open_genotypes(data, None, Request(field)) as file:
+    with open_genotypes(data, None, ReadOptions(field)) as file:
         sites, samples = list(file.sites), range(len(file.samples))
         likelihoods = file.scan(sites, np.array(samples, np.int32))
     return [[likelihoods.of_sample(site, s) for s in samples] for site in range(len(sites))]

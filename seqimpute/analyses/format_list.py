@@ -8,7 +8,7 @@ from seqimpute.core.report import RowGroup, Section, Summary
 from seqimpute.core.table import Block, Provenance, Table, Text
 from seqimpute.readers.alignments.read import BUILT_IN as ALIGNMENT_FORMATS
 from seqimpute.readers.genotypes.read import BUILT_IN as GENOTYPE_FORMATS
-from seqimpute.readers.plugins import AlignmentFormat, installed
+from seqimpute.readers.plugins import AlignmentFormat, installed_formats
 
 
 class _Format(NamedTuple):
@@ -19,7 +19,7 @@ class _Format(NamedTuple):
 
 def list_formats() -> Table:
     rows = sorted(_Format(known.name, "alignment", "seqimpute") for known in ALIGNMENT_FORMATS)
-    for package, plugin in installed(AlignmentFormat):
+    for package, plugin in installed_formats(AlignmentFormat):
         rows.append(_Format(plugin.name, "alignment", package))
     rows += sorted(_Format(name, "genotypes", "seqimpute") for name in GENOTYPE_FORMATS)
 

@@ -21,8 +21,8 @@ from seqimpute.readers.genotypes.regions import Regions, parse_regions
 from seqimpute.readers.genotypes.sites import check_sample_names
 from seqimpute.readers.source import FileLike, is_file, name_of
 from seqimpute.readers.tabular import samples as sample_files
-from seqimpute.readers.tabular.cells import is_absent
 from seqimpute.readers.tabular.region_files import read_regions
+from seqimpute.readers.tabular.tables import is_absent
 
 
 @dataclass(kw_only=True)
@@ -97,7 +97,7 @@ def select_samples(
 
 def renamed(samples: Sequence[str], given: Any) -> Sequence[str]:
     """The names that the user gave for these samples, in a file or a list, once checked."""
-    names = sample_files.read_names(given) if is_file(given) else given
+    names = sample_files.read_sample_names(given) if is_file(given) else given
     with adding_file_name(name_of(given) if is_file(given) else "sample_names"):
         if len(names) != len(samples):
             cause = f"it has {counted(len(names), 'name')} for {counted(len(samples), 'sample')}"
@@ -122,7 +122,7 @@ def _chosen_samples(names: Sequence[str], options: SelectionOptions) -> Sequence
         wanted = [name.strip() for name in as_list(given)]
     elif options.samples_file is not None:
         negated, file = _split_negation(options.samples_file)
-        wanted = sample_files.read_names(file)
+        wanted = sample_files.read_sample_names(file)
     else:
         return names
     known, chosen = set(names), set(wanted)
@@ -145,5 +145,5 @@ def _population_map(given: Any, samples: Mapping[str, None]) -> dict[str, str]:
     known = {str(name): group for name, group in given.items() if not is_absent(group)}
     found = {name: str(group) for name, group in known.items() if name in samples}
     if not found:
-        raise add_file_name(sample_files.no_sample_matches(samples), "populations")
+        raise add_file_name(sample_files.no_sample_matches_error(samples), "populations")
     return found

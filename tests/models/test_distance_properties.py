@@ -69,7 +69,7 @@ def test_threads_block_size_and_cpu_path_change_no_byte(flags, cli, save, monkey
         monkeypatch.setattr(analysis, "BLOCK_ROWS", size)
         monkeypatch.setattr(analysis, "CACHE_BYTES", size**2)
         monkeypatch.setattr(matrix, "BLOCK_VALUES", size)
-        monkeypatch.setattr(packing, "_BATCH", size * 20)
+        monkeypatch.setattr(packing, "_SITES_PER_BATCH", size * 20)
         monkeypatch.setenv("SEQIMPUTE_CPU", cpu.name)
         assert cli("distance", path, "--threads", threads, *flags) == expected
 

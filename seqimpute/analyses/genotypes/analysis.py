@@ -56,8 +56,8 @@ class AnnotatedVcf(NamedTuple):
 def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["GenotypeAnalysis"]:
     """The input is open within the `with` block, and can be read through once."""
     check_one_pipe([data, *options.files()])
-    request = options.request()
-    with open_genotypes(data, options.input_format, request) as file:
+    read_options = options.read_options()
+    with open_genotypes(data, options.input_format, read_options) as file:
         if options.field != "auto" and not file.vcf:
             raise OptionError(f"only VCF and BCF have fields to choose from, and not {file.name}")
         if options.field in {"GP", "PP"}:
@@ -70,7 +70,7 @@ def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["Genotype
             if file.vcf:
                 raise OptionError("VCF and BCF name their own samples; give no sample names")
             file = replace(file, samples=renamed(file.samples, options.sample_names))
-        yield GenotypeAnalysis(file, request.regions, options)
+        yield GenotypeAnalysis(file, read_options.regions, options)
 
 
 class GenotypeAnalysis:

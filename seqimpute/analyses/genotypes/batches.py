@@ -14,7 +14,7 @@ from typing import NamedTuple
 from seqimpute.analyses.genotypes.fit import SiteFitter
 from seqimpute.errors import InputError
 from seqimpute.readers.genotypes import indexed
-from seqimpute.readers.genotypes.index import Index, Span
+from seqimpute.readers.genotypes.indexed import Index, Span
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.genotypes.sites import Site, SiteFile
 from seqimpute.readers.source import Source
@@ -69,10 +69,10 @@ class Batcher:
         if self.regions:
             self.regions.warn_of_unused(partial(self._has_site, reader, index))
         else:
-            spans = indexed.whole_file(spans, reader.size)
+            spans = indexed.cover_whole_file(spans, reader.size)
         estimates = 3 * self.fitter.fits_per_site * max(1, index.records)  # of three genotypes
         size = min(SHARE_BYTES, reader.size * _SHARE_ESTIMATES // estimates)
-        return (Share(reader, share) for share in indexed.shares(spans, size))
+        return (Share(reader, share) for share in indexed.divide_into_shares(spans, size))
 
     def of_share(self, share: Share) -> Iterator[Batch]:
         """This runs on a worker, so warnings about the input travel back with the batches."""

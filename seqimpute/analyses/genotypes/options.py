@@ -9,12 +9,12 @@ from seqimpute.analyses.options import UncertaintyOptions, check_choices
 from seqimpute.analyses.selection import SelectionOptions
 from seqimpute.errors import OptionError
 from seqimpute.models.genotypes.hardy_weinberg import MODELS
-from seqimpute.readers.genotypes.sites import FIELDS, Request
+from seqimpute.readers.genotypes.sites import LIKELIHOOD_FIELDS, ReadOptions
 from seqimpute.readers.source import FileLike, is_file
 
 CHOICES = {
     "table": ("genotypes", "sites", "summary"),
-    "field": ("auto", *FIELDS, "GT"),
+    "field": ("auto", *LIKELIHOOD_FIELDS, "GT"),
     "model": MODELS,
     "missing": ("skip", "impute"),
 }
@@ -53,5 +53,5 @@ class GenotypeOptions(SelectionOptions, UncertaintyOptions):
         copied.populations = copied.samples_file = copied.regions_file = copied.sample_names = None
         return copied
 
-    def request(self) -> Request:
-        return Request(self.field, self.read_regions(), self.sample_count, self.ploidy)
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(self.field, self.read_regions(), self.sample_count, self.ploidy)

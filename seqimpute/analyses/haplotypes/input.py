@@ -15,13 +15,12 @@ from seqimpute.models.genotypes.haplotypes import MOST_LOCI
 from seqimpute.readers.genotypes.angsd import BEAGLE
 from seqimpute.readers.genotypes.bcf import BCF
 from seqimpute.readers.genotypes.read import is_variant_file, open_genotypes
-from seqimpute.readers.genotypes.sites import CALLS_WITH_DEPTH, Request, SiteFile
+from seqimpute.readers.genotypes.sites import CALLS_WITH_DEPTH, ReadOptions, SiteFile
 from seqimpute.readers.genotypes.vcf import VCF
 from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.tabular import multilocus
-from seqimpute.readers.tabular.cells import read_rows
 from seqimpute.readers.tabular.multilocus import Multilocus
-from seqimpute.readers.tabular.sheets import Sheet, open_sheet, sheet_of
+from seqimpute.readers.tabular.tables import InputTable, open_table, read_rows, table_from_rows
 
 CHOICES = {"table": ("haplotypes", "diplotypes", "individuals")}
 
@@ -56,21 +55,21 @@ class Cohort(NamedTuple):
 
 def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
     check_one_pipe([data, *options.files()])
-    request = Request(CALLS_WITH_DEPTH, options.read_regions())
+    read_options = ReadOptions(CALLS_WITH_DEPTH, options.read_regions())
     if is_variant_file(data):
-        with open_genotypes(data, None, request) as file:
-            return _of_sites(file, request, options)
+        with open_genotypes(data, None, read_options) as file:
+            return _of_sites(file, read_options, options)
     if not is_file(data):
-        with open_sheet(data, _is_header, _EXPECTED_COLUMNS) as sheet:
-            return _of_sheet(sheet, options)
+        with open_table(data, _is_header, _EXPECTED_COLUMNS) as table:
+            return _of_table(table, options)
     with open_source(data) as source:
         for variants in (BCF, VCF):
             if variants.sniff(source):
-                return _of_sites(variants.read(source, request), request, options)
+                return _of_sites(variants.read(source, read_options), read_options, options)
         if BEAGLE.sniff(source):
             raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
-        return _of_sheet(
-            sheet_of(source.name, read_rows(source), _is_header, _EXPECTED_COLUMNS), options
+        return _of_table(
+            table_from_rows(source.name, read_rows(source), _is_header, _EXPECTED_COLUMNS), options
         )
 
 
@@ -87,12 +86,12 @@ def _too_many_loci(remedy: str) -> InputError:
     return InputError(f"there are more loci than the limit of {MOST_LOCI}", remedy)
 
 
-def _of_sites(file: SiteFile, request: Request, options: HaplotypeOptions) -> Cohort:
+def _of_sites(file: SiteFile, read_options: ReadOptions, options: HaplotypeOptions) -> Cohort:
     if options.loci or options.missing_code:
         raise OptionError(
             "loci and a missing code are for tables; check_choices a VCF's sites by regions"
         )
-    sites, regions = [], request.regions
+    sites, regions = [], read_options.regions
     for site in file.sites:
         within = not regions or regions.overlap(site.chrom, site.pos, site.last)
         if within and (site.passed or not options.pass_only):
@@ -109,17 +108,17 @@ def _of_sites(file: SiteFile, request: Request, options: HaplotypeOptions) -> Co
     return _cohort(file.name, multilocus.from_sites(file, sites), options, None)
 
 
-def _of_sheet(sheet: Sheet, options: HaplotypeOptions) -> Cohort:
+def _of_table(table: InputTable, options: HaplotypeOptions) -> Cohort:
     if options.regions or options.regions_file or options.pass_only:
         raise OptionError(
             "regions and filters are for VCF; check_choices a table's columns by loci"
         )
     loci = None if options.loci is None else list(options.loci)
-    if len(loci or multilocus.locus_columns(sheet.headings)) > MOST_LOCI:
+    if len(loci or multilocus.locus_columns(table.headings)) > MOST_LOCI:
         raise _too_many_loci("Choose some linked ones with --loci")
-    genotypes = multilocus.from_sheet(sheet, loci, _words(options.missing_code or []))
-    populations_in_input = sheet.populations() if options.populations is None else None
-    return _cohort(sheet.name, genotypes, options, populations_in_input)
+    genotypes = multilocus.from_table(table, loci, _words(options.missing_code or []))
+    populations_in_input = table.populations() if options.populations is None else None
+    return _cohort(table.name, genotypes, options, populations_in_input)
 
 
 def _cohort(

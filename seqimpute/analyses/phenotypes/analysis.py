@@ -27,7 +27,7 @@ from seqimpute.models.genotypes.phenotypes import Draws, PhenotypeFit, Phenotype
 from seqimpute.parallel.machine import usable_memory
 from seqimpute.parallel.runner import Runner
 from seqimpute.readers.source import FileLike
-from seqimpute.readers.tabular.phenotype_maps import PhenotypeMap, read_map
+from seqimpute.readers.tabular.phenotype_maps import PhenotypeMap, read_phenotype_map
 from seqimpute.readers.tabular.phenotypes import read_phenotypes
 
 CHOICES = {"table": ("genotypes", "alleles"), "model": MODELS}
@@ -60,7 +60,9 @@ class PhenotypeAnalysis:
         check_one_pipe([data, options.map])
         self._options = options
         self._inbreeding = options.model == "inbreeding"
-        self._data = read_phenotypes(data, None if options.map is None else read_map(options.map))
+        self._data = read_phenotypes(
+            data, None if options.map is None else read_phenotype_map(options.map)
+        )
         self._alleles = self._data.map.alleles
         self._model = _model_of(self._data.map)
         self._whole_counts = all((counts % 1 == 0).all() for counts in self._data.counts.values())
