@@ -22,6 +22,8 @@ from seqimpute.readers.alignments.read import read_alignment
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "data" / "example.fasta"
 QUERIES = ROOT / "data" / "queries.fasta"
+SHARED = ROOT.parent / "shared"
+NO_SHARED_FOLDER = "the public data files are not beside the checkout"  # --no-skips allows this one
 PROGRAM = [sys.executable, "-m", "seqimpute"]
 
 # Public files from other projects, which can't be shipped: their sequences and columns.
@@ -48,9 +50,11 @@ def real_alignment(name):
 
 
 def public_file(folder, name):
-    path = ROOT.parent / "shared" / "data" / folder / name
+    if not SHARED.exists():
+        pytest.skip(NO_SHARED_FOLDER)
+    path = SHARED / "data" / folder / name
     if not path.exists():
-        pytest.skip("the public data files are not beside the checkout")
+        pytest.skip(f"{path} is missing")
     return path
 
 
@@ -63,6 +67,33 @@ def has_r(package):
 def require_r(package):
     if not has_r(package):
         pytest.skip(f"R with {package} is not installed")
+
+
+def all_of(*facts):
+    """A pattern for a message that holds these facts, in any order and however it is phrased.
+
+    A fact is a piece of text, or an integer that must be there as a whole number.
+    """
+    patterns = [
+        rf"(?<![\w.,-]){fact:,}(?![.,]?\d)" if isinstance(fact, int) else re.escape(fact)
+        for fact in facts
+    ]
+    return "(?s)^" + "".join(f"(?=.*{pattern})" for pattern in patterns)
+
+
+def assert_mentions(message, *facts):
+    missing = [fact for fact in facts if not re.search(all_of(fact), message)]
+    assert not missing, message
+
+
+def assert_refused(outcome, status, *facts):
+    """The command wrote no result, and one line of error with these facts."""
+    assert (outcome.status, outcome.out) == (status, "")
+    [line] = outcome.err.splitlines()
+    assert line.startswith("seqimpute: error: ")
+    assert "--debug" not in line, "a crash is no refusal"
+    without_folders = re.sub(r"(?<= )/\S*/", "", line)  # which are named after the test
+    assert_mentions(without_folders, *facts)
 
 
 def code_blocks(page, language):
