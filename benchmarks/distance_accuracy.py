@@ -88,9 +88,13 @@ def errors(
         if on_codons:
             peers.append([values[0] for values in yn00(list(pair.values()), folder).values()])
     for index, (label, true) in enumerate(truth.items()):
-        own = 100 * (np.mean(ours, axis=0)[..., index] / true - 1)
+        our_errors = 100 * (np.mean(ours, axis=0)[..., index] / true - 1)
         theirs = 100 * (np.mean(peers, axis=0)[:, index] / true - 1) if on_codons else []
-        yield [f"`{label}`", *map(cell, own), " / ".join(f"{error:+.0f}" for error in theirs)]
+        yield [
+            f"`{label}`",
+            *map(cell, our_errors),
+            " / ".join(f"{error:+.0f}" for error in theirs),
+        ]
 
 
 def cell(both: np.ndarray) -> str:

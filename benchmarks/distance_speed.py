@@ -41,26 +41,21 @@ def compare(folder: Path, sequences: int, columns: int, runs: int) -> None:
     small, numpy = measure_in_turn(start_ups, runs)
     table = measure(ours(sequences, "table.tsv"), runs)
 
-    def row(job: str, cost: Cost, ratio: str = "", target: str = "") -> list[str]:
-        return [job, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}", ratio, target]
+    def row(job: str, cost: Cost, ratio: str = "") -> list[str]:
+        return [job, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}", ratio]
 
     def faster(cost: Cost) -> str:
         return f"{ape.seconds / cost.seconds:.0f}x ape's speed"
 
     print_table(
-        ["Job", "Seconds", "Peak MB", "Ratio", "Target"],
+        ["Job", "Seconds", "Peak MB", "Ratio"],
         [
             row("ape `dist.dna`, K80, pairwise deletion", ape),
-            row("`--model k2p --format phylip`", matrix, faster(matrix), "75x"),
-            row("The default table, to a file", table, faster(table), "10x, under 300 MB"),
-            row("100 sequences, `--bootstrap 1000`", bootstrap, faster(bootstrap), "20x"),
+            row("`--model k2p --format phylip`", matrix, faster(matrix)),
+            row("The default table, to a file", table, faster(table)),
+            row("100 sequences, `--bootstrap 1000`", bootstrap, faster(bootstrap)),
             row('`python -c "import numpy"`', numpy),
-            row(
-                "20 sequences",
-                small,
-                f"{small.seconds / numpy.seconds:.1f}x that time",
-                "3x at most",
-            ),
+            row("20 sequences", small, f"{small.seconds / numpy.seconds:.1f}x that time"),
         ],
     )
     values = np.loadtxt(folder / "matrix.phy", skiprows=1, usecols=range(1, sequences + 1))

@@ -56,25 +56,22 @@ def compare(folder: Path, samples: int, sites: int, runs: int) -> None:
     def time(cost: Cost) -> str:
         return f"{cost.seconds / plain.seconds:.1f}x the default's time"
 
-    verdicts = [
-        ("", ""),
-        ("", ""),
-        (
-            speed(plain, on_vcf, "bcftools'") + ", " + speed(plain, of_plink, "plink2's"),
-            "4x bcftools, under 300 MB",
-        ),
-        (speed(by_site, on_vcf, "bcftools'"), "2x"),
-        (time(resampled), "30x at most"),
-        ("", ""),
-        (speed(from_bcf, on_bcf, "bcftools'"), "1x"),
-        ("", ""),
-        (speed(from_beagle, of_gzip, "gzip's"), "1x"),
-        (time(tenfold), "No more memory"),
+    ratios = [
+        "",
+        "",
+        speed(plain, on_vcf, "bcftools'") + ", " + speed(plain, of_plink, "plink2's"),
+        speed(by_site, on_vcf, "bcftools'"),
+        time(resampled),
+        "",
+        speed(from_bcf, on_bcf, "bcftools'"),
+        "",
+        speed(from_beagle, of_gzip, "gzip's"),
+        time(tenfold),
     ]
-    rows = zip([*jobs, "Ten times the sites"], costs, verdicts, strict=True)
+    rows = zip([*jobs, "Ten times the sites"], costs, ratios, strict=True)
     print_table(
-        ["Job", "Seconds", "Peak MB", "Ratio", "Target"],
-        ([job, f"{c.seconds:.2f}", f"{c.megabytes:.0f}", *verdict] for job, c, verdict in rows),
+        ["Job", "Seconds", "Peak MB", "Ratio"],
+        ([job, f"{c.seconds:.2f}", f"{c.megabytes:.0f}", ratio] for job, c, ratio in rows),
     )
 
 

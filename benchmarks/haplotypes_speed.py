@@ -49,10 +49,10 @@ def compare(folder: Path, table: Path, loci: str, samples: int, runs: int) -> No
     printed = subprocess.check_output(
         ["Rscript", "-e", HAPLO_EM, table, loci, str(runs)], text=True
     )
-    times, heights = zip(*(map(float, line.split()) for line in printed.splitlines()), strict=True)
+    times, logliks = zip(*(map(float, line.split()) for line in printed.splitlines()), strict=True)
     peer = statistics.median(times)
-    own = measure(ours("haplotypes", table, "--loci", loci, "--missing-code", "0"), runs)
-    own_heights = [
+    phasing = measure(ours("haplotypes", table, "--loci", loci, "--missing-code", "0"), runs)
+    our_logliks = [
         seqimpute.haplotypes(table, loci=loci, missing_code=0, seed=seed)["loglik"][0]
         for seed in range(1, runs + 1)
     ]
@@ -60,16 +60,16 @@ def compare(folder: Path, table: Path, loci: str, samples: int, runs: int) -> No
     few, many = measure_in_turn([abo(100), abo(1_000_000)], runs)
 
     rows = [
-        ("`seqimpute haplotypes`", own, f"{peer / own.seconds:.1f}x haplo.em's speed", "1x"),
-        (f"30 linked SNPs in {samples:,} samples", snps, "", "Under 1 GB"),
-        ("ABO, `--bootstrap 1000 --bayes 4000`, 100 individuals", few, "", ""),
-        ("A million individuals", many, f"{many.seconds / few.seconds:.2f}x that time", "About 1x"),
+        ("`seqimpute haplotypes`", phasing, f"{peer / phasing.seconds:.1f}x haplo.em's speed"),
+        (f"30 linked SNPs in {samples:,} samples", snps, ""),
+        ("ABO, `--bootstrap 1000 --bayes 4000`, 100 individuals", few, ""),
+        ("A million individuals", many, f"{many.seconds / few.seconds:.2f}x that time"),
     ]
     print_table(
-        ["Job", "Seconds", "Peak MB", "Ratio", "Target"],
+        ["Job", "Seconds", "Peak MB", "Ratio"],
         [
-            ["`haplo.em`, the call alone", f"{peer:.2f}", "", "", ""],
-            *([job, f"{c.seconds:.2f}", f"{c.megabytes:.0f}", *rest] for job, c, *rest in rows),
+            ["`haplo.em`, the call alone", f"{peer:.2f}", "", ""],
+            *([job, f"{c.seconds:.2f}", f"{c.megabytes:.0f}", ratio] for job, c, ratio in rows),
         ],
     )
     print()
@@ -77,7 +77,7 @@ def compare(folder: Path, table: Path, loci: str, samples: int, runs: int) -> No
         [f"Log-likelihood over {runs} seeds", "Lowest", "Median", "Highest"],
         (
             [name, *(f"{pick(found):.2f}" for pick in (min, statistics.median, max))]
-            for name, found in {"haplo.em": heights, "seqimpute": own_heights}.items()
+            for name, found in {"haplo.em": logliks, "seqimpute": our_logliks}.items()
         ),
     )
 

@@ -30,7 +30,7 @@ def measure(command: Sequence[object], runs: int) -> Cost:
 
 
 def measure_in_turn(commands: Sequence[Sequence[object]], runs: int) -> list[Cost]:
-    """The median wall time and highest peak memory of each. Turns share out a machine's moods."""
+    """The median wall time and highest peak memory of each. Turns even out a varying load."""
     rounds = [[_once(command) for command in commands] for _ in range(runs)]
     return [
         Cost(statistics.median(c.seconds for c in costs), max(c.megabytes for c in costs))

@@ -35,25 +35,25 @@ def main() -> None:
         np.savetxt(path, values, "%.8g", header="value", comments="")
         printed = subprocess.check_output(["Rscript", "-e", MCLUST, path], text=True)
         for components, line in zip(["2", "auto"], printed.splitlines(), strict=True):
-            seconds, size, height = map(float, line.split())
+            seconds, size, loglik = map(float, line.split())
             flags = ["--components", components, "--table", "assignments", "--quiet", "-o", output]
-            own = measure([SEQIMPUTE, "mixture", path, *flags], given.runs)
+            cost = measure([SEQIMPUTE, "mixture", path, *flags], given.runs)
             with warnings.catch_warnings(record=True) as caught:
-                heights = seqimpute.mixture(path, components=components)["loglik"]
+                our_logliks = seqimpute.mixture(path, components=components)["loglik"]
             notes += [f"With {components}: {warning.message}." for warning in caught]
-            ratio = f"{seconds / own.seconds:.1f}x mclust's speed"
+            ratio = f"{seconds / cost.seconds:.1f}x mclust's speed"
             rows += [
                 [
                     f"mclust, {components}",
                     f"{size:.0f}",
-                    f"{height:,.1f}",
+                    f"{loglik:,.1f}",
                     f"{seconds:.2f}",
                     "",
                     "",
                 ],
-                [f"`--components {components}`", len(heights), f"{heights[0]:,.1f}"],
+                [f"`--components {components}`", len(our_logliks), f"{our_logliks[0]:,.1f}"],
             ]
-            rows[-1] += [f"{own.seconds:.2f}", f"{own.megabytes:.0f}", ratio]
+            rows[-1] += [f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}", ratio]
     print_table(["Job", "Components", "Log-likelihood", "Seconds", "Peak MB", "Ratio"], rows)
     print("", *notes, sep="\n")
 

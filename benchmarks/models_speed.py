@@ -36,10 +36,10 @@ def main() -> None:
         rows = on_bases(folder, arguments.sequences, arguments.cogent3, arguments.runs)
         rows += on_genes(folder, arguments.genes, arguments.runs)
     print_table(
-        ["Job", "Seconds", "Peak MB", "Ratio", "Target"],
+        ["Job", "Seconds", "Peak MB", "Ratio"],
         (
-            [job, f"{c.seconds:.2f}", f"{c.megabytes:.0f}" * (c.megabytes > 0), *rest]
-            for job, c, *rest in rows
+            [job, f"{c.seconds:.2f}", f"{c.megabytes:.0f}" * (c.megabytes > 0), ratio]
+            for job, c, ratio in rows
         ),
     )
 
@@ -56,15 +56,10 @@ def on_bases(folder: Path, sequences: int, python: str, runs: int) -> list[tuple
     costs = {n: measure([*c, path, folder / "peer"], 1) for n, c in peers.items() if c[0] != "none"}
     ratios = ", ".join(f"{cost.seconds / tn93.seconds:.0f}x {name}" for name, cost in costs.items())
     return [
-        *((f"{name}, TN93", cost, "", "") for name, cost in costs.items()),
-        ("`--model tn93`", tn93, ratios, "30x ape, 10x cogent3"),
-        ("`--model k2p`", k2p, "", ""),
-        (
-            "`--label 'ct=C<>T'`",
-            custom,
-            f"{custom.seconds / k2p.seconds:.1f}x that time",
-            "3x at most",
-        ),
+        *((f"{name}, TN93", cost, "") for name, cost in costs.items()),
+        ("`--model tn93`", tn93, ratios),
+        ("`--model k2p`", k2p, ""),
+        ("`--label 'ct=C<>T'`", custom, f"{custom.seconds / k2p.seconds:.1f}x that time"),
     ]
 
 
@@ -80,17 +75,16 @@ def on_genes(folder: Path, genes: Path, runs: int) -> list[tuple]:
     seconds = sum(measure(paml.prepare(pair, folder), 1).seconds for pair in chosen)
     by_pair = Cost(seconds * len(pairs) / len(chosen), 0)
     return [
-        ("yn00, once for the whole file", of_yn00, "", ""),
-        ("yn00, once for each pair, from a sample", by_pair, "", ""),
+        ("yn00, once for the whole file", of_yn00, ""),
+        ("yn00, once for each pair, from a sample", by_pair, ""),
         (
             "`--model k2p --label syn,nonsyn`",
             codons,
             f"{of_yn00.seconds / codons.seconds:.1f}x the first, "
             f"{by_pair.seconds / codons.seconds:.0f}x the second",
-            "20x the second",
         ),
-        ("SciPy, GTR, from a sample of pairs", of_scipy, "", ""),
-        ("`--model gtr --label total`", gtr, f"{of_scipy.seconds / gtr.seconds:.0f}x SciPy", "20x"),
+        ("SciPy, GTR, from a sample of pairs", of_scipy, ""),
+        ("`--model gtr --label total`", gtr, f"{of_scipy.seconds / gtr.seconds:.0f}x SciPy"),
     ]
 
 
@@ -108,7 +102,7 @@ def scipy_cost(states: np.ndarray, sample: int = 200) -> Cost:
     pairs = list(itertools.combinations(states, 2))
     chosen = pairs[:: max(1, len(pairs) // sample)]
 
-    def depth(exchanges: np.ndarray, counts: np.ndarray) -> float:
+    def negative_log_likelihood(exchanges: np.ndarray, counts: np.ndarray) -> float:
         q = np.zeros((4, 4))
         q[np.triu_indices(4, 1)] = exchanges
         q = (q + q.T) * pi
@@ -117,7 +111,13 @@ def scipy_cost(states: np.ndarray, sample: int = 200) -> Cost:
     start = time.perf_counter()
     for first, second in chosen:
         counts = np.bincount(5 * first + second, minlength=25).reshape(5, 5)[:4, :4]
-        minimize(depth, np.full(6, 0.1), (counts,), method="L-BFGS-B", bounds=[(1e-8, 50)] * 6)
+        minimize(
+            negative_log_likelihood,
+            np.full(6, 0.1),
+            (counts,),
+            method="L-BFGS-B",
+            bounds=[(1e-8, 50)] * 6,
+        )
     return Cost((time.perf_counter() - start) * len(pairs) / len(chosen), 0)
 
 

@@ -60,7 +60,7 @@ def jobs(folder: Path, shrink: int) -> Iterator[Job]:
         times = max(2, replicates // shrink)
         yield on_pairs("`tree`", *size, "tree", "--bootstrap", times, times=times)
     for size in (2000, 10_000), (20_000, 10_000), (2000, 100_000), (100_000, 2000):
-        samples, sites = (max(2, own // shrink) for own in size)
+        samples, sites = (max(2, count // shrink) for count in size)
         path = workloads.calls(folder / "calls.vcf.gz", samples, sites)
         yield Job("`genotypes`", f"{samples:,} x {sites:,}", ["genotypes", path], samples * sites)
 

@@ -41,13 +41,13 @@ def main() -> None:
         theirs, ours = Path(folder, "ape.nwk"), Path(folder, "ours.nwk")
         peer = measure(["Rscript", "-e", APE, given.alignment, given.replicates, theirs], 1)
         command = [SEQIMPUTE, "tree", given.alignment, "--bootstrap", given.replicates, "-o", ours]
-        rows = [["ape `boot.phylo`", f"{peer.seconds:.2f}", f"{peer.megabytes:.0f}", "", ""]]
-        for job, flags, target in [("`tree`", [], "15x"), ("On one thread", ["--threads", 1], "")]:
-            own = measure([*command, "--quiet", *flags], given.runs)
-            ratio = f"{peer.seconds / own.seconds:.1f}x ape's speed"
-            rows.append([job, f"{own.seconds:.2f}", f"{own.megabytes:.0f}", ratio, target])
+        rows = [["ape `boot.phylo`", f"{peer.seconds:.2f}", f"{peer.megabytes:.0f}", ""]]
+        for job, flags in [("`tree`", []), ("On one thread", ["--threads", 1])]:
+            cost = measure([*command, "--quiet", *flags], given.runs)
+            ratio = f"{peer.seconds / cost.seconds:.1f}x ape's speed"
+            rows.append([job, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}", ratio])
         expected, found = supports(theirs), supports(ours)
-    print_table(["Job", "Seconds", "Peak MB", "Ratio", "Target"], rows)
+    print_table(["Job", "Seconds", "Peak MB", "Ratio"], rows)
     gaps = [abs(found[split] - expected[split]) for split in found.keys() & expected.keys()]
     print(f"\n{len(gaps)} of {len(expected)} inner branches are shared.", end=" ")
     print(f"Their support differs by {max(gaps):.1f} points at most.")

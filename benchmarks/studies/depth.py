@@ -30,16 +30,16 @@ def study(repeats: int) -> Figure:
     lines = []
     for f, (top, bottom) in zip(INBREEDING, grid.T, strict=True):
         found = np.stack([errors(repeats, depth, f) for depth in DEPTHS], axis=1)
-        bias, whole = found.mean(axis=2), np.sqrt((found**2).mean(axis=2))
-        for axes, values in [(top, bias), (bottom, whole)]:
-            for (name, marker), own in zip(MARKERS.items(), values, strict=True):
-                axes.plot(range(len(DEPTHS)), own, marker=marker, color=COLOURS[name], label=name)
+        bias, rmse = found.mean(axis=2), np.sqrt((found**2).mean(axis=2))
+        for axes, values in [(top, bias), (bottom, rmse)]:
+            for (name, marker), curve in zip(MARKERS.items(), values, strict=True):
+                axes.plot(range(len(DEPTHS)), curve, marker=marker, color=COLOURS[name], label=name)
             axes.set_xticks(range(len(DEPTHS)), map(str, DEPTHS))
             axes.axhline(0, color="0.6", linewidth=0.8, zorder=0)
         top.set_title(f"Inbreeding {f}")
         bottom.set_xlabel("depth")
         for k in (0, 2, 4):
-            cells = (f"{a:+z.0f} ({b:.0f})" for a, b in zip(bias[:, k], whole[:, k], strict=True))
+            cells = (f"{a:+z.0f} ({b:.0f})" for a, b in zip(bias[:, k], rmse[:, k], strict=True))
             lines.append([f, DEPTHS[k], *cells])
     grid[0, 0].set_ylabel("mean error, %")
     grid[1, 0].set_ylabel("root mean square error of a site, %")

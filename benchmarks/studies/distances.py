@@ -33,11 +33,11 @@ def study(repeats: int) -> Figure:
         gap = max(gap, abs(found / limits(alpha, betas) - 1).max())
         axes.axhline(alpha, color="black", linewidth=1, label="truth")
         names = {"plug-in": "o", "imputation": "^"}
-        for (name, marker), own, curve in zip(
+        for (name, marker), points, curve in zip(
             names.items(), found, limits(alpha, smooth), strict=True
         ):
             axes.plot(smooth, curve, color=COLOURS[name], linewidth=1)
-            axes.plot(betas, own, marker, color=COLOURS[name], markersize=4, label=name)
+            axes.plot(betas, points, marker, color=COLOURS[name], markersize=4, label=name)
         axes.set(title=f"Transition rate {alpha}", xlabel="rate of each transversion")
         axes.locator_params("x", nbins=4)
         axes.set_ylabel("transitions per site")

@@ -33,8 +33,12 @@ def study(repeats: int) -> Figure:
     print_table(
         ["Mean error", *(f"Tail above {c:g}" for c in THRESHOLDS), "Clustering"],
         [
-            [name, *(f"{mean:+z.0f}%" for mean in own[:4].mean(axis=1)), f"{own[4].mean():.2f}%"]
-            for name, own in series.items()
+            [
+                name,
+                *(f"{mean:+z.0f}%" for mean in percents[:4].mean(axis=1)),
+                f"{percents[4].mean():.2f}%",
+            ]
+            for name, percents in series.items()
         ],
     )
 
@@ -46,17 +50,17 @@ def study(repeats: int) -> Figure:
     data.vlines(THRESHOLDS, 0, 0.16, "0.4", ":", linewidth=0.8)
     data.set(title="One data set, its fit and the thresholds", xlabel="value", ylabel="density")
     positive = grid[grid > 0]
-    truth = [[w * own.pdf(np.log(x)) / x for w, own in LOGS.items()] for x in positive]
+    truth = [[w * normal.pdf(np.log(x)) / x for w, normal in LOGS.items()] for x in positive]
     densities.plot(positive, truth, ":", color="black")[0].set_label("truth")
     for name, column, style in [("plug-in", "plugin", "--"), ("imputation", "imputation", "-")]:
         lines = densities.plot(grid, curves[column].reshape(2, -1).T, style, color=COLOURS[name])
         lines[0].set_label(name)
     densities.set(title="Its components", xlabel="value", ylabel="density")
     densities.legend()
-    boxes(tails, THRESHOLDS, {name: spread(own[:4]) for name, own in series.items()})
+    boxes(tails, THRESHOLDS, {name: spread(percents[:4]) for name, percents in series.items()})
     tails.set(title="The first component's tail", xlabel="threshold", ylabel="error, %")
     tails.legend(loc="lower left")
-    boxes(clusters, [""], {name: spread(own[4:]) for name, own in series.items()})
+    boxes(clusters, [""], {name: spread(percents[4:]) for name, percents in series.items()})
     clusters.set(title="Clustering", ylabel="values misplaced, %")
     clusters.legend()
     return figure
