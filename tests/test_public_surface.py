@@ -42,11 +42,11 @@ _TABLES = [
 
 def arguments_of(name, function):
     yield name
-    for place, own in enumerate(inspect.signature(function).parameters.values()):
-        where = "*" if own.kind in {own.KEYWORD_ONLY, own.VAR_KEYWORD} else place
-        default = "" if own.default is own.empty else f" = {own.default!r}"
-        if own.name != "self":
-            yield f"{name}({where}: {own.name}{default})"
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = "*" if parameter.kind in {parameter.KEYWORD_ONLY, parameter.VAR_KEYWORD} else place
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        if parameter.name != "self":
+            yield f"{name}({where}: {parameter.name}{default})"
 
 
 def python_names():
@@ -61,8 +61,10 @@ def python_names():
             for member in sorted({member for kind in ours for member in vars(kind)}):
                 value = getattr(thing, member, None)
                 if member[0] != "_" or member in {"__len__", "__getitem__"}:
-                    own = f"{name}.{member}"
-                    yield from arguments_of(own, value) if inspect.isfunction(value) else [own]
+                    dotted = f"{name}.{member}"
+                    yield from (
+                        arguments_of(dotted, value) if inspect.isfunction(value) else [dotted]
+                    )
 
 
 def flags():
@@ -90,8 +92,8 @@ def columns():
     annotated = output_of("genotypes example.vcf --format vcf --bootstrap 2 --bayes 16")
     yield from (f"vcf: {tag}" for tag in re.findall(r"ID=(SEQIMPUTE_.*?),Description", annotated))
     yield from (f"input: {line.split()[0]}" for line in output_of("formats").splitlines()[1:])
-    own = seqimpute.estimate(families.Kimura(), ["AA"] * 9, "ts", bootstrap=2)
-    yield "estimate: " + " ".join(own.columns)
+    result = seqimpute.estimate(families.Kimura(), ["AA"] * 9, "ts", bootstrap=2)
+    yield "estimate: " + " ".join(result.columns)
 
 
 def surface():

@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import pickle
+import re
 import subprocess
 
 import pandas as pd
@@ -20,7 +21,7 @@ from genotype_support import (
     require,
     vcf,
 )
-from support import on_terminal
+from support import all_of, assert_refused, on_terminal
 
 import seqimpute
 from seqimpute.analyses.genotypes import batches as genotype_batches
@@ -88,28 +89,26 @@ def test_standard_input(cli, save, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "facts"),
     [
-        ("--table alleles", "choose from genotypes, sites, summary"),
-        ("--field DS", "choose from auto, PL"),
-        ("--model k2p", "choose from hwe, inbreeding"),
-        ("--min-maf 5", "from 0 to 1"),
-        ("-s a -S b", "not both"),
-        ("-r chr1:1,000-2,000", "without them"),
-        ("-r chr1:9-5", "ends before it begins"),
-        ("--sample-count 3", "only for the input format glf3"),
-        ("--input-format glf3", "give --sample-count"),
-        (f"--sample-names {POPULATIONS}", "name their own samples"),
-        ("--format vcf --table summary", "no place for a summary"),
-        ("--format phylip", "the formats are table, tsv, csv, json, vcf"),
-        ("-o out.bcf", "can't write .bcf"),
+        ("--table alleles", ["'alleles'", "genotypes, sites, summary"]),
+        ("--field DS", ["'DS'", "auto, PL"]),
+        ("--model k2p", ["'k2p'", "hwe, inbreeding"]),
+        ("--min-maf 5", ["allele frequency", 0, 1, "5"]),
+        ("-s a -S b", ["samples", "both"]),
+        ("-r chr1:1,000-2,000", ["commas", "chr1:1000-2000"]),
+        ("-r chr1:9-5", ["chr1:9-5", "before"]),
+        ("--sample-count 3", ["count", "only", "glf3"]),
+        ("--input-format glf3", ["--sample-count"]),
+        (f"--sample-names {POPULATIONS}", ["VCF", "sample names"]),
+        ("--format vcf --table summary", ["vcf", "summary"]),
+        ("--format phylip", ["'phylip'", "table, tsv, csv, json, vcf"]),
+        ("-o out.bcf", [".bcf", "table, tsv, csv, json, vcf"]),
     ],
-    ids=lambda text: text[:14],
+    ids=lambda value: str(value)[:20],
 )
-def test_bad_usage_exits_2(flags, message, cli):
-    outcome = cli("genotypes", CALLS, *flags.split())
-    assert (outcome.status, outcome.out) == (2, "")
-    assert message in outcome.err
+def test_bad_usage_exits_2(flags, facts, cli):
+    assert_refused(cli("genotypes", CALLS, *flags.split()), 2, *facts)
 
 
 def test_no_input_is_overwritten(cli, save):
@@ -125,11 +124,12 @@ def test_the_view_leads_with_the_summary_and_the_largest_differences(cli):
         "genotypes", CALLS, "--populations", POPULATIONS, "--format", "table"
     ).out.splitlines()
     summary = frame(CALLS, table="summary", **options).iloc[0]
-    assert lines[5].split() == ["island", "40", "150", *(f"{v:.4f}" for v in summary.iloc[3:7])]
+    rows = [line.split() for line in lines if re.match(r" *(island|mainland|chr1:\d+) ", line)]
+    assert rows[0] == ["island", "40", "150", *(f"{v:.4f}" for v in summary.iloc[3:7])]
+    assert rows[1][0] == "mainland"
     sites = frame(CALLS, table="sites", **options)
     top = sites.loc[abs(sites.het_imputation - sites.het_plugin).nlargest(6).index]
-    start = lines.index("Heterozygosity where the two differ most") + 2
-    assert [line.split()[0] for line in lines[start : start + 6]] == [f"chr1:{p}" for p in top.pos]
+    assert [row[0] for row in rows[2:8]] == [f"chr1:{p}" for p in top.pos]
 
 
 @pytest.mark.parametrize("flags", ["", "--table sites", "--table summary", "--model inbreeding"])
@@ -222,7 +222,7 @@ def test_iter_genotypes_reads_no_further_than_it_must(monkeypatch):
 def test_bad_options_fail_at_the_call():
     with pytest.raises(TypeError, match="'modle'"):
         seqimpute.iter_genotypes(CALLS, modle="hwe")
-    with pytest.raises(ValueError, match="unknown model"):
+    with pytest.raises(ValueError, match=all_of("model", "'x'")):
         seqimpute.iter_genotypes(CALLS, model="x")
 
 

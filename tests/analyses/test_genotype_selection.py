@@ -8,6 +8,7 @@ import pysam
 import pytest
 from genotype_support import CALLS, POPULATIONS, as_bcf, frame, real_genotypes, require, vcf
 from pysam import bcftools
+from support import all_of, assert_refused
 
 import seqimpute
 
@@ -49,26 +50,28 @@ def test_population_maps_as_people_save_them(text, encoding, save):
 
 
 @pytest.mark.parametrize(
-    ("text", "warning", "names"),
+    ("text", "facts", "names"),
     [
-        ('"","who","where"\n"1","s0","A"\n"2","s1","B"\n', "column 3 was taken", ["A", "B"]),
-        ("sample\tpop\ns0\tA\tF\ns1\tB\tF\n", "column 2 was taken", ["A", "B"]),
-        ("s0 Lake Erie\ns1 Lake Huron\n", "quotes around names with spaces", ["Lake"]),
-        ("A s0 0 0 1 -9\nB s1 0 0 1 -9\n", "column 1 was taken", ["A", "B"]),
-        ("s0,isle\ns1,Isle.\n", "look alike", ["isle", "Isle."]),
-        ("s0,NA\ns1,EU\n", "'NA' counts as a population", ["NA", "EU"]),
+        (
+            '"","who","where"\n"1","s0","A"\n"2","s1","B"\n',
+            ["column 3", "'population'"],
+            ["A", "B"],
+        ),
+        ("sample\tpop\ns0\tA\tF\ns1\tB\tF\n", ["column 2", "'population'"], ["A", "B"]),
+        ("s0 Lake Erie\ns1 Lake Huron\n", ["'Lake'", "quotes", "spaces"], ["Lake"]),
+        ("A s0 0 0 1 -9\nB s1 0 0 1 -9\n", ["column 1", "'population'"], ["A", "B"]),
+        ("s0,isle\ns1,Isle.\n", ["'isle'", "'Isle.'", "alike"], ["isle", "Isle."]),
+        ("s0,NA\ns1,EU\n", ["'NA'", "population", "empty"], ["NA", "EU"]),
     ],
 )
-def test_a_doubtful_map_gets_a_warning(text, warning, names, save):
-    with pytest.warns(UserWarning, match=warning):
+def test_an_ambiguous_map_gets_a_warning(text, facts, names, save):
+    with pytest.warns(UserWarning, match=all_of(*facts)):
         rows = frame(vcf("C GT 0/0 0/1"), populations=save(text), table="summary")
     assert list(rows.population) == names
 
 
 def test_samples_without_a_population_are_counted():
-    with pytest.warns(
-        UserWarning, match=r"2 samples without a population: left out \('s1', 's3'\)"
-    ):
+    with pytest.warns(UserWarning, match=all_of("2 samples", "population", "'s1', 's3'")):
         rows = frame(
             FOUR,
             populations=pd.Series({"s0": "NA", "s2": "01", "s3": None}, dtype="string"),
@@ -78,7 +81,7 @@ def test_samples_without_a_population_are_counted():
 
 
 def test_the_real_population_map():
-    with pytest.warns(UserWarning, match="11 samples without a population"):
+    with pytest.warns(UserWarning, match=all_of("11 samples", "population")):
         rows = frame(
             real_genotypes("radseq_ipyrad_214.vcf.gz"),
             populations=real_genotypes("radseq_ipyrad.popmap"),
@@ -88,25 +91,19 @@ def test_the_real_population_map():
 
 
 @pytest.mark.parametrize(
-    ("flag", "text", "message"),
+    ("flag", "text", "facts"),
     [
-        (
-            "--populations",
-            "x A\ny B\n",
-            "gives a population or group to none of 's0', 's1' and",
-        ),
-        ("--populations", "s0\ns1\n", "gives a population or group to none"),
-        ("--populations", "s0 A\ns0 B\n", "line 2: 's0' is in both 'A' and 'B'"),
-        ("--populations", 's0,A\ns1,"B\ns2,A\n', "line 2: a quotation is never closed"),
-        ("--samples-file", "s0\ns9\n", "there is no sample 's9'"),
-        ("--regions-file", "1\t5\t9\n1\t9\t5\n", "line 2: '1\\t9\\t5' is not a region"),
-        ("--regions-file", "# nothing\n", "there is no region"),
+        ("--populations", "x A\ny B\n", ["population", "none", "'s0', 's1'"]),
+        ("--populations", "s0\ns1\n", ["population", "none", "'s0', 's1'"]),
+        ("--populations", "s0 A\ns0 B\n", ["line 2", "'s0'", "'A'", "'B'"]),
+        ("--populations", 's0,A\ns1,"B\ns2,A\n', ["line 2", "quot", "closed"]),
+        ("--samples-file", "s0\ns9\n", ["no sample", "'s9'"]),
+        ("--regions-file", "1\t5\t9\n1\t9\t5\n", ["line 2", "'1\\t9\\t5'", "region"]),
+        ("--regions-file", "# nothing\n", ["no region"]),
     ],
 )
-def test_bad_lists_exit_1(flag, text, message, cli, save):
-    outcome = cli("genotypes", save(FOUR), flag, save(text, "list"))
-    assert outcome.status == 1
-    assert message in outcome.err
+def test_bad_lists_exit_1(flag, text, facts, cli, save):
+    assert_refused(cli("genotypes", save(FOUR), flag, save(text, "list")), 1, *facts)
 
 
 def test_samples(save, cli):
@@ -115,7 +112,7 @@ def test_samples(save, cli):
     for options in [{"samples": "s3, s0"}, {"samples": "^s1,s2"}, {"samples_file": path}]:
         assert frame(FOUR, table="sites", **options).alt_freq[0] == (0.5,)
     assert frame(FOUR, table="sites", samples_file=f"^{path}").alt_freq[0] == (0.75,)
-    with pytest.raises(seqimpute.InputError, match="no sample is left"):
+    with pytest.raises(seqimpute.InputError, match=all_of("no sample", "left")):
         frame(FOUR, samples="^s0,s1,s2,s3")
 
 
@@ -123,7 +120,7 @@ def test_sample_names_for_beagle(save):
     text = "marker allele1 allele2 Ind0 Ind0 Ind0 Ind1 Ind1 Ind1\na_1 0 1 1 0 0 0 0 1\n"
     for names in (["x", "y"], save("x\ny\n")):
         assert frame(text, sample_names=names, samples="y", table="sites").alt_freq[0] == (1,)
-    with pytest.raises(seqimpute.InputError, match="1 name for 2 samples"):
+    with pytest.raises(seqimpute.InputError, match=all_of("1 name", "2 samples")):
         frame(text, sample_names=["x"])
 
 
@@ -196,11 +193,12 @@ def test_region_files(spread, save):
 
 
 def test_regions_without_a_site_are_a_warning(spread):
-    with pytest.warns(UserWarning, match="chr1 against 1"):
+    with pytest.warns(UserWarning, match=all_of("no site", "contig")):
         assert frame(spread, regions="chr2").shape == (0, 12)
-    with pytest.warns(UserWarning, match="no site is in 'chr2:5';"):
+    with pytest.warns(UserWarning, match=all_of("no site", "'chr2:5'")) as caught:
         assert len(frame(spread, regions="10,chr2:5")) == 3
-    with pytest.raises(TypeError, match="each region is a string"):
+    assert "'10'" not in str(caught[0].message)
+    with pytest.raises(TypeError, match=all_of("region", "string")):
         frame(spread, regions=("2", 5, 9))
 
 
@@ -220,7 +218,7 @@ def test_the_index_is_used_unless_it_is_stale(save):
     assert len(seqimpute.genotypes(path, regions="2:10")) == 3
     os.utime(path + ".tbi", (0, 0))
     with (
-        pytest.warns(UserWarning, match="older than its file"),
+        pytest.warns(UserWarning, match=all_of(".tbi", "older")),
         pytest.raises(seqimpute.InputError),
     ):
         seqimpute.genotypes(path, regions="2:10")

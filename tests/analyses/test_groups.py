@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import EXAMPLE, QUERIES, alignments, related
+from support import EXAMPLE, QUERIES, alignments, all_of, assert_refused, related
 
 import seqimpute
 
@@ -24,25 +24,27 @@ def test_means_are_those_of_the_pairs(sequences, data):
     pairs = seqimpute.distance(sequences).to_pandas().query("status != 'no_overlap'")
     cells = [{groups[a], groups[b]} for a, b in zip(pairs.seq1, pairs.seq2, strict=True)]
     for row in seqimpute.distance(sequences, groups=groups).to_pandas().itertuples():
-        own = pairs.loc[np.array([cell == {row.group1, row.group2} for cell in cells], bool)]
-        own = own[(own.model == row.model) & (own.label == row.label)]
-        assert row.pairs == len(own)
+        members = pairs.loc[np.array([cell == {row.group1, row.group2} for cell in cells], bool)]
+        members = members[(members.model == row.model) & (members.label == row.label)]
+        assert row.pairs == len(members)
         for name in VALUES:
-            assert getattr(row, name) == pytest.approx(own[name].mean(skipna=False), nan_ok=True)
-        assert (row.status == "saturated") == (own.status == "saturated").any()
+            assert getattr(row, name) == pytest.approx(
+                members[name].mean(skipna=False), nan_ok=True
+            )
+        assert (row.status == "saturated") == (members.status == "saturated").any()
 
 
 def test_intervals_equal_a_slow_bootstrap_of_whole_columns():
     sequences = related(6, 400)
     options = {"model": "jc", "label": "ts", "groups": dict(zip(sequences, "aaabbb", strict=True))}
-    rng, letters = np.random.default_rng(0), np.array([list(own) for own in sequences.values()])
+    rng, letters = np.random.default_rng(0), np.array([list(row) for row in sequences.values()])
     replicates = []
     for _ in range(500):
         drawn = map("".join, letters[:, rng.integers(400, size=400)].tolist())
         replicates.append(seqimpute.distance(dict(zip(sequences, drawn, strict=True)), **options))
     found = seqimpute.distance(sequences, bootstrap=1000, **options)
     for name in ("plugin", "imputation"):
-        slow = np.array([own[name] for own in replicates])
+        slow = np.array([replicate[name] for replicate in replicates])
         assert found[f"{name}_se"] == pytest.approx(slow.std(axis=0), rel=0.12)
         for end, share in [("lo", 0.025), ("hi", 0.975)]:
             gap = found[f"{name}_{end}"] - np.quantile(slow, share, axis=0)
@@ -65,7 +67,7 @@ def test_the_commands_rows(cli, groups_file):
 
 
 def test_sequences_without_a_group_are_left_out():
-    with pytest.warns(UserWarning, match="without a group"):
+    with pytest.warns(UserWarning, match=all_of("group", "'south'", "'valley'", "'island'")):
         result = seqimpute.distance(EXAMPLE, groups={"north": "a", "ridge": "a"}, model="jc")
     pair = seqimpute.distance(EXAMPLE, model="jc").matrix(label="ts")[0, 3]
     assert result["imputation"][0] == pair
@@ -83,9 +85,7 @@ def test_a_label_with_a_direction_is_refused():
     [["--against", QUERIES], ["--max-distance", 1], ["--bayes", 100], ["--format", "phylip"]],
 )
 def test_what_groups_dont_go_with(cli, groups_file, flags):
-    outcome = cli("distance", EXAMPLE, "--groups", groups_file, *flags)
-    assert outcome.status == 2
-    assert "group" in outcome.err
+    assert_refused(cli("distance", EXAMPLE, "--groups", groups_file, *flags), 2, "group")
 
 
 def test_the_groups_file_is_never_overwritten(cli, groups_file):

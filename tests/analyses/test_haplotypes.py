@@ -10,7 +10,15 @@ from genotype_support import as_bcf, vcf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import slow_genotypes as slow
-from support import ROOT, on_terminal, public_file, require_r
+from support import (
+    ROOT,
+    all_of,
+    assert_mentions,
+    assert_refused,
+    on_terminal,
+    public_file,
+    require_r,
+)
 from workloads import linked_snps
 
 import seqimpute
@@ -58,7 +66,7 @@ def every_haplotype(calls):
 
 @settings(max_examples=20)
 @given(st.integers(0, 9999), st.sampled_from([(2,), (2, 2), (2, 3), (2, 2, 2), (2, 2, 3)]))
-@pytest.mark.filterwarnings("ignore:.*'0' was read as an allele")
+@pytest.mark.filterwarnings("ignore:.*--missing-code")
 def test_all_three_tables_match_em_over_every_haplotype(seed, sizes):
     rng = np.random.default_rng(seed)
     pool = np.array(list(itertools.product(*map(range, sizes))))
@@ -160,33 +168,33 @@ def test_spellings_of_one_allele_and_of_none():
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
+    ("text", "facts"),
     [
-        ("A_1 A_2 B_1 C_2\n1 1 2 2\n", "the loci are A; the columns 'B_1', 'C_2' were not used"),
-        ("A_1 A_2\na A\nG G\n", "differ in letter case"),
+        ("A_1 A_2 B_1 C_2\n1 1 2 2\n", ["'B_1', 'C_2'", "not used"]),
+        ("A_1 A_2\na A\nG G\n", ["'A'", "letter case"]),
     ],
 )
-def test_doubtful_tables_get_a_warning(text, warning):
-    with pytest.warns(UserWarning, match=warning):
+def test_ambiguous_tables_get_a_warning(text, facts):
+    with pytest.warns(UserWarning, match=all_of(*facts)):
         frame(text)
 
 
 def test_a_phase_that_is_a_coin_toss_gets_a_warning():
     text = "A_1 A_2 B_1 B_2\n1 2 3 4\n5 5 6 6\n5 7 6 8\n"
     [warning] = seqimpute.haplotypes(io.StringIO(text), table="individuals").warnings
-    assert warning.startswith("1 individual with two haplotypes that nobody else has")
+    assert_mentions(warning, "1 individual", "phase", "guess")
 
 
 def test_zero_is_an_allele_unless_it_is_the_missing_code():
     text = "A1 A2 B1 B2\n1 2 5 5\n0 0 5 5\n"
-    with pytest.warns(UserWarning, match="'0' was read as an allele"):
+    with pytest.warns(UserWarning, match=all_of("'0'", "--missing-code")):
         assert len(frame(text)) == 3
     assert list(frame(text, missing_code=0).haplotype) == ["1~5", "2~5"]
 
 
 def test_populations_and_individuals_without_data():
     text = "id pop A1 A2 B1 B2\nx p 1 1 5 5\ny q 2 2 NA NA\nz p NA NA NA NA\n"
-    with pytest.warns(UserWarning, match="1 individual without a genotype"):
+    with pytest.warns(UserWarning, match=all_of("1 individual", "genotype")):
         rows = frame(text)
     assert rows[["population", "haplotype"]].to_numpy().tolist() == [["p", "1~5"], ["q", "2~?"]]
     rows = frame(text, populations={"y": "r", "x": "r"}, samples="x,y")
@@ -208,7 +216,7 @@ def test_a_vcf_region_is_the_table_of_its_calls(save):
             pd.testing.assert_frame_equal(
                 frame(data, regions="1:20-30", table="individuals"), expected
             )
-    with pytest.warns(UserWarning, match="1 call of another ploidy"):
+    with pytest.warns(UserWarning, match=all_of("1 call", "ploidy")):
         assert list(frame(vcf("C GT 0/0 1", "C GT 0/0 0/0")).haplotype) == ["A~A"]
 
 
@@ -237,42 +245,40 @@ WIDE = " ".join(f"L{k}_1 L{k}_2" for k in range(3))
 
 
 @pytest.mark.parametrize(
-    ("text", "flags", "status", "message"),
+    ("text", "flags", "status", "facts"),
     [
-        (vcf(*["C GT 0/1"] * 101), "", 1, "limit of 100. Choose a few dozen linked sites"),
+        (vcf(*["C GT 0/1"] * 101), "", 1, ["loci", "limit", 100, "sites"]),
         (
             WIDE
             + "".join(f"\n{k} {k} {k} {k} {k} {k}" for k in range(1, 200))
             + "".join(f"\n{k} {k} NA NA NA NA" for k in range(1, 200)),
             "",
             1,
-            "more phases than the limit of 2,000,000. Use fewer loci",
+            ["phases", "limit", 2_000_000, "fewer loci"],
         ),
-        (vcf("C PL 0,1,2"), "", 1, "have no GT"),
-        (vcf("C GT 0/1"), "-r 2", 1, "no site was found"),
-        (vcf("C GT ./."), "", 1, "nobody has a genotype"),
-        (TABLE, "--loci A,C", 1, "no pair of columns for 'C'. Its loci are 'A', 'B'"),
-        ("id,age\n1,2\n", "", 1, "It needs two columns for each locus"),
-        (TABLE + "v,1,1,c\n", "", 1, "line 6: it has 4 cells, but the header has 5"),
-        ("a,1,1,3,4\nb,1,2,3,3\n", "", 1, "the header was not found"),
-        ("a,C,C\nb,C,T\n", "", 1, "'C' is both a heading and an allele"),
-        ("SNP1,SNP2\nA/G,C/T\n", "", 1, "'A/G' at the locus 'SNP' is not one allele"),
-        ("A1,A2,A1,A2\n1,1,1,1\n", "", 1, "more than one pair of columns for 'A'"),
-        ("marker allele1 allele2 Ind0 Ind0 Ind0\n", "", 1, "likelihoods, not calls"),
-        (vcf("C GT 0 1"), "", 1, "no call is diploid"),
-        (TABLE, "-r 1", 2, "regions and filters are for VCF"),
-        (vcf("C GT 0/1"), "--loci A", 2, "are for tables"),
-        (TABLE, "--table individuals --bootstrap 9", 2, "the bootstrap is for"),
+        (vcf("C PL 0,1,2"), "", 1, ["no GT"]),
+        (vcf("C GT 0/1"), "-r 2", 1, ["no site", "regions"]),
+        (vcf("C GT ./."), "", 1, ["nobody", "genotype"]),
+        (TABLE, "--loci A,C", 1, ["columns", "'C'", "'A', 'B'"]),
+        ("id,age\n1,2\n", "", 1, ["header", "'id', 'age'", "two columns"]),
+        (TABLE + "v,1,1,c\n", "", 1, ["line 6", "4 cells", "header", 5]),
+        ("a,1,1,3,4\nb,1,2,3,3\n", "", 1, ["header", "'a', '1'"]),
+        ("a,C,C\nb,C,T\n", "", 1, ["'C'", "heading", "allele"]),
+        ("SNP1,SNP2\nA/G,C/T\n", "", 1, ["'A/G'", "'SNP'", "one allele"]),
+        ("A1,A2,A1,A2\n1,1,1,1\n", "", 1, ["more than one", "'A'"]),
+        ("marker allele1 allele2 Ind0 Ind0 Ind0\n", "", 1, ["likelihoods", "GT"]),
+        (vcf("C GT 0 1"), "", 1, ["diploid"]),
+        (TABLE, "-r 1", 2, ["regions", "filters", "VCF"]),
+        (vcf("C GT 0/1"), "--loci A", 2, ["loci", "missing code", "tables"]),
+        (TABLE, "--table individuals --bootstrap 9", 2, ["bootstrap", "haplotypes", "diplotypes"]),
     ],
     ids=lambda value: str(value)[-20:],
 )
-def test_refusals(text, flags, status, message, cli, save):
-    outcome = cli("haplotypes", save(text), *flags.split())
-    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1)
-    assert message in outcome.err
+def test_refusals(text, flags, status, facts, cli, save):
+    assert_refused(cli("haplotypes", save(text), *flags.split()), status, *facts)
 
 
 def test_a_row_of_missing_alleles_is_never_the_header(save):
     path = save("Y.a2,Y.a1,X.a2,X.a1\n1,2,1,1\nNA,NA,1,2\n1,1,2,2\n")
-    with pytest.raises(seqimpute.InputError, match=r"header was not found.* side by side"):
+    with pytest.raises(seqimpute.InputError, match=all_of("header", "side by side")):
         seqimpute.haplotypes(path)

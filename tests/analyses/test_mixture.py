@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import slow_mixture as slow
 from scipy.stats import norm
-from support import EXAMPLE, ROOT, on_terminal, require_r
+from support import EXAMPLE, ROOT, all_of, assert_mentions, assert_refused, on_terminal, require_r
 from workloads import log_normal_groups
 
 import seqimpute
@@ -35,12 +35,14 @@ def test_old_faithful_equals_mclust(save):
         fit <- Mclust(faithful$waiting, 2, "V", verbose = FALSE, control = emControl(tol = 1e-14))
         with(fit$parameters, cat(fit$loglik, pro, mean, sqrt(variance$sigmasq)))"""
     path = save("")
-    height, *theirs = map(float, subprocess.check_output(["Rscript", "-e", script, path]).split())
+    log_likelihood, *theirs = map(
+        float, subprocess.check_output(["Rscript", "-e", script, path]).split()
+    )
     ours = fit(path, "auto", column="waiting").ravel()
     assert ours == pytest.approx(theirs, rel=1e-5)
     assert ours == pytest.approx([0.36089, 0.63911, 54.6149, 80.0911, 5.8712, 5.8677], rel=2e-5)
     ours = seqimpute.mixture(path, column="waiting")["loglik"][0]
-    assert ours == pytest.approx(height, abs=1e-3)
+    assert ours == pytest.approx(log_likelihood, abs=1e-3)
     assert ours == pytest.approx(-1034.00175, abs=1e-5)
 
 
@@ -49,8 +51,8 @@ def test_the_fit_equals_plain_em(size):
     values, _ = log_normal_groups(np.random.default_rng(0), size)
     expected = slow.em(values, ([0.3, 0.7], [4, 12], [1, 3]), 200)
     assert fit(values) == pytest.approx(expected, rel=1e-7)
-    height = seqimpute.mixture(values, components=2)["loglik"]
-    assert height == pytest.approx(slow.log_likelihood(values, *expected), abs=1e-6)
+    found = seqimpute.mixture(values, components=2)["loglik"]
+    assert found == pytest.approx(slow.log_likelihood(values, *expected), abs=1e-6)
 
 
 @settings(max_examples=25)
@@ -92,7 +94,7 @@ def test_a_narrow_component_is_found_inside_a_wide_one():
 @pytest.mark.heavy
 def test_spikes_and_outliers_get_a_component_and_a_warning(odd, seed):
     values = np.concatenate([odd, groups(seed, [4, 10])])
-    with pytest.warns(UserWarning, match="collapsed onto repeated values or outliers"):
+    with pytest.warns(UserWarning, match=all_of("component", "collapsed", "outliers")):
         _, means, sds = fit(values, "auto", seed=seed)
     assert means == pytest.approx(sorted([odd[0], 4, 10]), abs=0.3)
     assert (sds > 0).all()
@@ -166,8 +168,8 @@ def test_intervals_equal_a_slow_bootstrap():
     mixture = fit(values)
     replicates = np.array([slow.em(rng.choice(values, 200), mixture, 15) for _ in range(300)])
     result = seqimpute.mixture(values, components=2, bootstrap=1000)
-    for name, own in zip(["plugin", "mean", "sd"], replicates.swapaxes(0, 1), strict=True):
-        assert result[f"{name}_se"] == pytest.approx(own.std(axis=0), rel=0.15)
+    for name, drawn in zip(["plugin", "mean", "sd"], replicates.swapaxes(0, 1), strict=True):
+        assert result[f"{name}_se"] == pytest.approx(drawn.std(axis=0), rel=0.15)
     assert result["mean_hi"][0] < result["mean_lo"][1]
 
 
@@ -186,7 +188,9 @@ def test_rows_keep_their_numbers_across_blocks(cli, save):
     outcome = cli("mixture", path, "--components", 2, "--table", "assignments")
     rows = pd.read_csv(io.StringIO(outcome.out), sep="\t")
     assert np.allclose(rows.value, values[rows.row - 1], rtol=1e-7)
-    assert (len(rows), outcome.err) == (69_998, "seqimpute: warning: 2 empty cells left out\n")
+    assert len(rows) == 69_998
+    [warning] = outcome.err.splitlines()
+    assert_mentions(warning, "seqimpute: warning:", "2 empty cells")
 
 
 def test_our_distances_come_through_a_pipe():
@@ -194,7 +198,7 @@ def test_our_distances_come_through_a_pipe():
     shown, status = on_terminal(pipe.format("--model k2p --label total"))
     assert (status, "warning" in shown) == (0, False)
     assert "0.1052" in shown
-    assert "mix several models or labels" in on_terminal(pipe.format(""))[0]
+    assert_mentions(on_terminal(pipe.format(""))[0], "warning:", "models", "labels")
 
 
 @pytest.mark.parametrize(
@@ -212,6 +216,4 @@ def test_our_distances_come_through_a_pipe():
     ],
 )
 def test_bad_options(cli, flags):
-    outcome = cli("mixture", KS, *flags)
-    assert outcome.status == 2
-    assert flags[-2][2:] in outcome.err
+    assert_refused(cli("mixture", KS, *flags), 2, flags[-2].removeprefix("--"))

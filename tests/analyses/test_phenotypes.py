@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import slow_genotypes as slow
-from support import ROOT, on_terminal
+from support import ROOT, all_of, assert_refused, on_terminal
 
 import seqimpute
 from seqimpute.analyses.phenotypes import analysis
@@ -87,31 +87,33 @@ def test_any_map_reaches_what_plain_em_does(phenotypes, seed):
 
 
 @pytest.mark.parametrize("counts", [ABO, {"A": 186, "B": 38, "AB": 4, "O": 284}])
-@pytest.mark.filterwarnings("ignore:.*determine f")
+@pytest.mark.filterwarnings(r"ignore:.*\bf\b.*not_identified")
 def test_inbreeding_reaches_the_maximum(counts):
     fit, groups = (
         frame(counts, map="abo", model="inbreeding", table="alleles"),
         individuals(counts, ABO_MAP),
     )
-    height = slow.log_likelihood(groups, fit.frequency.to_numpy(), fit.f[0])
-    assert height == pytest.approx(slow.best_inbreeding(groups, 3), abs=1e-5)
+    reached = slow.log_likelihood(groups, fit.frequency.to_numpy(), fit.f[0])
+    assert reached == pytest.approx(slow.best_inbreeding(groups, 3), abs=1e-5)
 
 
 @pytest.mark.parametrize(
-    ("phenotypes", "model", "message", "tangled"),
+    ("phenotypes", "model", "unidentifiable"),
     [
-        ("a ab b ab b b", "hwe", "tell apart the alleles B and C", "BC"),
-        ("x y x", "hwe", "tell apart the alleles A and B", "AB"),  # only by a swap
-        ("x x y x y y", "hwe", "tell apart the alleles B and C", "BC"),
-        ("x x y", "inbreeding", "tell apart the alleles A and B, nor determine f", "AB"),
+        ("a ab b ab b b", "hwe", "BC"),
+        ("x y x", "hwe", "AB"),  # only by a swap
+        ("x x y x y y", "hwe", "BC"),
+        ("x x y", "inbreeding", "AB"),
     ],
 )
-def test_a_map_that_cannot_identify_the_parameters_says_so(phenotypes, model, message, tangled):
+def test_a_map_that_cannot_identify_the_parameters_says_so(phenotypes, model, unidentifiable):
     phenotype_of = dict(zip(names(3), phenotypes.split(), strict=False))
     counts = {name: 10 + 7 * k for k, name in enumerate(dict.fromkeys(phenotypes.split()))}
-    with pytest.warns(UserWarning, match=f"the map can't {message}:"):
+    alleles = " and ".join(unidentifiable)
+    with pytest.warns(UserWarning, match=all_of("map", alleles, "not_identified")) as caught:
         rows = frame(counts, map=phenotype_of, model=model, table="alleles")
-    assert "".join(rows.allele[rows.status == "not_identified"]) == tangled
+    assert ("f" in re.findall(r"\w+", str(caught[0].message))) == (model == "inbreeding")
+    assert "".join(rows.allele[rows.status == "not_identified"]) == unidentifiable
 
 
 GL = """sample\tglstring
@@ -126,7 +128,9 @@ GL = """sample\tglstring
 def test_gl_strings_are_phenotypes():
     alleles = ["A*01:01", "A*02:01", "A*02:05", "A*03:01", "A*24:02"]
     allowed = [{(0, 1), (0, 2)}, {(1, 1)}, {(0, 3), (2, 4)}, {(0, 3)}, {(2, 4)}]
-    groups = {2: np.array([[g in own for g in slow.genotypes(5, 2)] for own in allowed], float)}
+    groups = {
+        2: np.array([[g in typing for g in slow.genotypes(5, 2)] for typing in allowed], float)
+    }
     rows = frame(GL)
     assert list(rows.genotype) == [f"{alleles[a]}/{alleles[b]}" for a, b in slow.genotypes(5, 2)]
     expected = slow.estimates(groups, slow.plain_em(groups, 5))[:, 2:]
@@ -135,31 +139,29 @@ def test_gl_strings_are_phenotypes():
 
 
 @pytest.mark.parametrize("typing", ["B*07/B*08+B*44", "B*07+B*07|B*08+B*08"])
-def test_alleles_that_the_typings_never_part(typing):
-    with pytest.warns(
-        UserWarning, match=r"population all can't tell apart the alleles B\*07 and B\*08"
-    ):
+def test_alleles_that_the_typings_never_separate(typing):
+    with pytest.warns(UserWarning, match=all_of("population all", "B*07 and B*08")):
         rows = frame({typing: 5, "B*44+B*44": 3, "B*35+B*51": 1}, table="alleles")
     assert list(rows.allele[rows.status != "ok"]) == ["B*07", "B*08"]
 
 
 @pytest.mark.parametrize(
-    ("counts", "options", "message"),
+    ("counts", "options", "unknown"),
     [
-        ({"A": 3690, "B": 2931, "AB": 1725, "O": 1654}, {"map": "abo"}, "determine f"),  # two peaks
-        ({"A": 10, "O": 20}, {"map": "abo"}, "determine f"),  # a ridge
-        ({"A+A|A+O": 10, "O+O": 20}, {}, "determine f"),
-        ({"a+c|b+d": 10}, {"model": "hwe"}, "tell apart the alleles a and b and c and d"),
+        ({"A": 3690, "B": 2931, "AB": 1725, "O": 1654}, {"map": "abo"}, "f"),  # two peaks
+        ({"A": 10, "O": 20}, {"map": "abo"}, "f"),  # a ridge
+        ({"A+A|A+O": 10, "O+O": 20}, {}, "f"),
+        ({"a+c|b+d": 10}, {"model": "hwe"}, "a and b and c and d"),
     ],
 )
-def test_equally_good_fits_are_noticed(counts, options, message):
-    with pytest.warns(UserWarning, match=f"population all can't {message}"):
+def test_equally_good_fits_are_noticed(counts, options, unknown):
+    with pytest.warns(UserWarning, match=rf"population all\b.*\b{unknown}\b"):
         rows = frame(counts, **{"model": "inbreeding"} | options)
     assert set(rows.status) == {"not_identified"}
 
 
 def test_a_prior_that_outweighs_the_data_gets_a_warning():
-    with pytest.warns(UserWarning, match="as much as 3 copies of alleles, against 8"):
+    with pytest.warns(UserWarning, match=all_of(3, 8, "--prior")):
         frame({"A": 1, "B": 1, "O": 2}, map="abo", bayes=16)
 
 
@@ -168,7 +170,7 @@ def test_pandas_objects():
     table = pd.DataFrame(ABO_MAP.items(), columns=["Genotype", "Phenotype"])
     counts = people.groupby(["pop", "phenotype"]).size().to_frame("count")
     assert frame(counts, map=table).equals(frame(people.dropna(), map="abo"))
-    with pytest.warns(UserWarning, match="1 individual without"):
+    with pytest.warns(UserWarning, match=all_of("1 individual", "phenotype")):
         assert frame(people.phenotype.value_counts(dropna=False), map="abo").n[0] == 3
     with pytest.raises(seqimpute.InputError, match="value_counts"):
         frame(people.phenotype, map="abo")
@@ -220,11 +222,11 @@ def test_names_are_text_and_na_is_a_phenotype_if_the_map_has_it(save):
     assert dict(zip(rows.allele, rows.frequency, strict=True)) == pytest.approx(
         {"0101": 0.25, "101": 0.75}
     )
-    with pytest.warns(UserWarning, match="2 individuals without a phenotype"):
+    with pytest.warns(UserWarning, match=all_of("2 individuals", "phenotype")):
         assert frame("id,phenotype\n1,NA\n2,\n3,O\n4,O\n", map="abo").n[0] == 2
 
 
-@pytest.mark.filterwarnings("ignore:the prior weighs")
+@pytest.mark.filterwarnings("ignore:.*--prior")
 def test_each_population_is_fitted_alone():
     data = pd.DataFrame(
         [("x", "A", 5), ("y", "B", 7), ("x", "O", 9), ("z", "O", 0), ("y", "AB", 1)]
@@ -287,7 +289,7 @@ def test_threads_and_block_size_change_no_byte(table, cli, monkeypatch):
 def test_the_view_fits_80_columns():
     flags = "--map abo --bootstrap 20 --bayes 400 --model inbreeding -q"
     shown, status = on_terminal(f"seqimpute phenotypes data/abo.tsv {flags}")
-    assert (status, "521 individuals, f =" in shown) == (0, True)
+    assert (status, "521 individuals" in shown, "f =" in shown) == (0, True, True)
     assert max(map(len, shown.splitlines())) <= 80
 
 
@@ -296,60 +298,55 @@ COUNTS = "phenotype,count\na,5\n"
 
 
 @pytest.mark.parametrize(
-    ("table", "map_text", "message"),
+    ("table", "map_text", "facts"),
     [
-        (COUNTS + "c,1\n", MAP, "table, line 3: the phenotype 'c' is not in"),
-        (COUNTS + "b,-2\n", MAP, "table, line 3: the count of 'b' is -2"),
-        (COUNTS + "b,many\n", MAP, "line 3: count is 'many', not a number"),
-        (COUNTS + "b,\n", MAP, "line 3: count is '', not a number"),
-        (COUNTS + 'b,"1,200"\n', MAP, "line 3: count is '1,200', which can be read two ways"),
-        (COUNTS + "b,1,200\n", MAP, "line 3: it has 3 cells, but the header has 2"),
-        ("phenotype,count\na,0\n", MAP, "nobody has a phenotype"),
-        ("phenotype,count\n", MAP, "no row under the header"),
-        ("type,count\na,1\n", MAP, "the header was not found: its first row is 'type', 'count'"),
-        ("phenotype,total\na,10\nb,3\n", MAP, "'total' may hold its count"),
-        ("phenotype,pop\na,x\nb,\n", MAP, "line 3: the population is empty"),
-        (COUNTS, MAP + "B/A,b\n", "map, line 5: the genotype 'B/A' is mapped twice"),
-        (COUNTS, MAP.replace("A/B,ab\n", ""), "map: these genotypes are not mapped: 'A/B'"),
-        (COUNTS, MAP + "AC,c\n", "line 5: 'AC' is not a genotype"),
-        (COUNTS, MAP.replace(",ab", ","), "line 3: the genotype 'A/B' has no phenotype"),
-        (
-            "glstring\nA*01+A*02^B*07+B*08\n",
-            None,
-            "line 2: the GL string 'A*01+A*02^B*07+B*08' spans",
-        ),
-        ("N,phenotype\n1,a\n2,a\n3,b\n4,a\n5,b\n", MAP, "it numbers the rows"),
-        ("glstring,n\nA*01+02,3\nTotal,3\n", None, "'02', 'Total' can't be among alleles"),
-        ("glstring\nA*01+A*02+A*03\n", None, "is not a genotype"),
-        ("glstring\nA*01:01/02+A*03\n", None, "abbreviates an allele"),
-        ("glstring\nA*01+A*02\nB*07+B*08\n", None, "begin in several ways: 'A', 'B'"),
+        (COUNTS + "c,1\n", MAP, ["table, line 3", "phenotype", "'c'", "map"]),
+        (COUNTS + "b,-2\n", MAP, ["table, line 3", "count", "'b'", -2]),
+        (COUNTS + "b,many\n", MAP, ["line 3", "count", "'many'", "number"]),
+        (COUNTS + "b,\n", MAP, ["line 3", "count", "''", "number"]),
+        (COUNTS + 'b,"1,200"\n', MAP, ["line 3", "count", "'1,200'", "two ways"]),
+        (COUNTS + "b,1,200\n", MAP, ["line 3", "3 cells", "header", 2]),
+        ("phenotype,count\na,0\n", MAP, ["nobody", "phenotype"]),
+        ("phenotype,count\n", MAP, ["no row", "header"]),
+        ("type,count\na,1\n", MAP, ["header", "'type', 'count'"]),
+        ("phenotype,total\na,10\nb,3\n", MAP, ["'total'", "'count'"]),
+        ("phenotype,pop\na,x\nb,\n", MAP, ["line 3", "population", "empty"]),
+        (COUNTS, MAP + "B/A,b\n", ["map, line 5", "'B/A'", "twice"]),
+        (COUNTS, MAP.replace("A/B,ab\n", ""), ["map:", "not mapped", "'A/B'"]),
+        (COUNTS, MAP + "AC,c\n", ["line 5", "'AC'", "two alleles"]),
+        (COUNTS, MAP.replace(",ab", ","), ["line 3", "'A/B'", "no phenotype"]),
+        ("glstring\nA*01+A*02^B*07+B*08\n", None, ["line 2", "'A*01+A*02^B*07+B*08'", "loci"]),
+        ("N,phenotype\n1,a\n2,a\n3,b\n4,a\n5,b\n", MAP, ["'N'", "rows", "'id'"]),
+        ("glstring,n\nA*01+02,3\nTotal,3\n", None, ["'02', 'Total'", "allele in full"]),
+        ("glstring\nA*01+A*02+A*03\n", None, ["'A*01+A*02+A*03'", "not a genotype"]),
+        ("glstring\nA*01:01/02+A*03\n", None, ["'A*01:01/02+A*03'", "abbreviat"]),
+        ("glstring\nA*01+A*02\nB*07+B*08\n", None, ["'A', 'B'", "one locus"]),
         (
             "glstring\n" + "".join(f"a{k}+b{k}\n" for k in range(1501)),
             None,
-            "over the limit of 3,000",
+            [3002, "alleles", "limit", 3000],
         ),
     ],
     ids=lambda value: str(value)[-25:],
 )
-def test_bad_data_is_named_in_one_line(table, map_text, message, cli, save):
+def test_bad_data_is_named_in_one_line_with_a_remedy(table, map_text, facts, cli, save):
     flags = ["--map", save(map_text, "map")] if map_text else []
     outcome = cli("phenotypes", save(table, "table"), *flags)
-    assert (outcome.status, outcome.out) == (1, "")
-    assert message in outcome.err
+    assert_refused(outcome, 1, *facts)
     assert re.fullmatch(r"seqimpute: error: .+\. [A-Z].+\n", outcome.err)
 
 
 def test_bad_usage(cli, save):
-    assert "need a map" in cli("phenotypes", ABO_FILE).err
-    assert cli("phenotypes", save(GL), "--map", "abo").status == 2
-    with pytest.raises(seqimpute.InputError, match="not whole numbers"):
+    assert_refused(cli("phenotypes", ABO_FILE), 2, "map", "abo")
+    assert_refused(cli("phenotypes", save(GL), "--map", "abo"), 2, "GL strings", "map")
+    with pytest.raises(seqimpute.InputError, match="whole numbers"):
         frame({"A": 0.5, "O": 0.5}, map="abo", bootstrap=10)
-    with pytest.raises(seqimpute.InputError, match="the counts: the count of 'A' is nan"):
+    with pytest.raises(seqimpute.InputError, match=all_of("counts", "'A'", "nan")):
         frame({"A": np.nan}, map="abo")
 
 
 def test_a_phenotype_that_the_map_misspells_once_gets_a_warning():
     known = {"B/B": "dark", "B/b": "Dark.", "b/b": "pale"}
-    with pytest.warns(UserWarning, match="nobody has 'Dark.', which looks like 'dark'"):
+    with pytest.warns(UserWarning, match=all_of("'Dark.'", "'dark'")):
         seqimpute.phenotypes({"dark": 9, "pale": 4}, map=known)
     assert len(seqimpute.phenotypes({"dark": 9, "Dark.": 0, "pale": 4}, map=known)) == 3

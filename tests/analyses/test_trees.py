@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import subprocess
 
 import numpy as np
@@ -11,7 +12,17 @@ from genotype_support import require
 from hypothesis import given
 from hypothesis import strategies as st
 from reference.slow_trees import branches, join
-from support import EXAMPLE, REAL_ALIGNMENTS, fasta, read, real_alignment, related, require_r
+from support import (
+    EXAMPLE,
+    REAL_ALIGNMENTS,
+    assert_mentions,
+    assert_refused,
+    fasta,
+    read,
+    real_alignment,
+    related,
+    require_r,
+)
 
 import seqimpute
 from seqimpute._native import kernels
@@ -88,7 +99,9 @@ def test_the_report_compares_the_two_estimators_trees(cli, save, tmp_path):
     )
     report = tmp_path / "a.html"
     cli("tree", save(fasta(sequences)), "--model", "jc", "--label", "tv", "--report", report)
-    assert f"plug-in estimates lacks {len(ours.keys() - other.keys())} of" in report.read_text()
+    [comparison] = re.findall(r"[^.<>]*plug-in[^.<>]*branches", report.read_text())
+    counts = [int(number) for number in re.findall(r"\d+", comparison)]
+    assert counts[0] == len(ours.keys() - other.keys())
     assert all(f"<td>{name}</td>" in report.read_text() for name in sequences)
 
 
@@ -96,7 +109,7 @@ def test_the_report_compares_the_two_estimators_trees(cli, save, tmp_path):
 @pytest.mark.parametrize("name", REAL_ALIGNMENTS)
 @pytest.mark.heavy
 def test_real_trees_equal_apes(name, method, save):
-    sequences = {f"s{k}": own for k, own in enumerate(read(real_alignment(name)).values())}
+    sequences = {f"s{k}": row for k, row in enumerate(read(real_alignment(name)).values())}
     names = list(sequences)
     script = f"""x <- read.dna(given[1], "fasta")
         cat(write.tree({method}(dist.dna(x, "JC69", pairwise.deletion = TRUE))))"""
@@ -110,7 +123,7 @@ def test_real_trees_equal_apes(name, method, save):
 @pytest.mark.parametrize("name", ["primates14.phy", "iqtree_example.phy"])
 @pytest.mark.heavy
 def test_support_is_within_sampling_error_of_apes(name, save):
-    sequences = {f"s{k}": own for k, own in enumerate(read(real_alignment(name)).values())}
+    sequences = {f"s{k}": row for k, row in enumerate(read(real_alignment(name)).values())}
     script = """x <- read.dna(given[1], "fasta"); set.seed(1)
         build <- function(x) nj(dist.dna(x, "JC69", pairwise.deletion = TRUE)); tree <- build(x)
         tree$node.label <- boot.phylo(tree, x, build, 1000, quiet = TRUE, rooted = FALSE) / 10
@@ -179,20 +192,19 @@ def test_saturated_replicates_are_counted(cli, save):
     far = "A" * 6 + "C" * 14
     path = save(fasta({"a": "A" * 20, "b": "A" * 19 + "C", "c": far, "d": far}))
     err = cli("tree", path, "--model", "jc", "--bootstrap", 400).err
-    count = int(err.partition(" of 400 replicates had a pair that was saturated")[0].split()[-1])
+    count = int(re.search(r"(\d+) of 400", err)[1])
     assert count == pytest.approx(400 * 0.416, abs=35)  # P(Binomial(20, 0.7) >= 15)
-    assert f"over the other {400 - count}" in err
+    assert_mentions(err, "replicates", "saturated", 400 - count)
     assert "filled" in cli("tree", path, "--model", "jc", "--bootstrap", 400, "--fill", 9).err
 
 
 def test_a_saturated_pair_is_named_unless_filled(cli, save):
     path = save(fasta({"a": "AAAA", "b": "AAAA", "c": "CCCC"}))
-    refused = cli("tree", path)
-    assert (refused.status, refused.out) == (1, "")
-    assert "between 'a' and 'c' is infinite" in refused.err
+    assert_refused(cli("tree", path), 1, "'a'", "'c'", "infinite", "--fill")
     filled = cli("tree", path, "--fill", 2)
     assert filled.out == "(a:0,b:0,c:2);\n"
-    assert "takes 2 as the distance of 2 pairs" in filled.err
+    assert_mentions(filled.err, "warning:", "distance", "2 pairs")
+    assert_mentions(cli("tree", path, "--fill", 7).err, 7, "2 pairs")
 
 
 def test_two_sequences_share_their_distance():
@@ -202,26 +214,24 @@ def test_two_sequences_share_their_distance():
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "facts"),
     [
-        (["--model", "jc,k2p"], "one model and one label"),
-        (["--label", "x=A>G"], "direction"),
-        (["--method", "upgma"], "bionj"),
-        (["-o", "tree.tsv"], "newick"),
-        (["--fill", "-1"], "negative"),
-        (["--fill", "inf"], "finite"),
-        (["--bootstrap", "-1"], "bootstrap"),
+        (["--model", "jc,k2p"], ["one model", "one label"]),
+        (["--label", "x=A>G"], ["'x'", "direction"]),
+        (["--method", "upgma"], ["'upgma'", "bionj"]),
+        (["-o", "tree.tsv"], [".tsv", "newick"]),
+        (["--fill", "-1"], ["fill", "negative"]),
+        (["--fill", "inf"], ["fill", "finite"]),
+        (["--bootstrap", "-1"], ["bootstrap", -1]),
     ],
 )
-def test_bad_options(cli, flags, message):
-    outcome = cli("tree", EXAMPLE, *flags)
-    assert outcome.status == 2
-    assert message in outcome.err
+def test_bad_options(cli, flags, facts):
+    assert_refused(cli("tree", EXAMPLE, *flags), 2, *facts)
 
 
 def awkward_alignment(save, names):
     rows = zip(names, related(len(names), 300, missing=0).values(), strict=True)
-    matrix = "".join("'{}' {}\n".format(name.replace("'", "''"), own) for name, own in rows)
+    matrix = "".join("'{}' {}\n".format(name.replace("'", "''"), row) for name, row in rows)
     size = f"dimensions ntax={len(names)} nchar=300"
     return save(f"#NEXUS\nbegin data; {size}; format datatype=dna; matrix\n{matrix};\nend;\n")
 

@@ -6,7 +6,7 @@ import pytest
 from Bio import Align, AlignIO, SeqIO
 from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
-from support import EXAMPLE, QUERIES
+from support import EXAMPLE, QUERIES, all_of
 
 import seqimpute
 
@@ -54,7 +54,7 @@ def test_columns_are_arrays(result):
     assert (len(result), len(result.columns)) == (90, 9)
     assert (result["plugin"].dtype, result["sites"].dtype) == (np.float64, np.int64)
     assert list(result["label"][:3]) == ["ts", "tv", "total"]
-    with pytest.raises(KeyError, match="there are seq1, seq2"):
+    with pytest.raises(KeyError, match=all_of("'distance'", "seq1, seq2")):
         result["distance"]
     with pytest.raises(ValueError, match="read-only"):
         result["plugin"][0] = 1
@@ -76,8 +76,12 @@ def test_matrix_picks_one_number_a_pair(result):
 def test_matrix_asks_when_the_choice_is_open():
     result = seqimpute.distance(EXAMPLE, model="jc", label=["ts", "tv"], estimator="plugin")
     assert result.matrix(label="ts")[0, 1] == result["plugin"][0]
-    for choice in [{}, {"label": "ts,tv"}, {"label": "ts", "model": "k2p"}]:
-        with pytest.raises(ValueError, match="choose one"):
+    for choice, facts in [
+        ({}, ["label", "ts, tv"]),
+        ({"label": "ts,tv"}, ["label", "ts, tv"]),
+        ({"label": "ts", "model": "k2p"}, ["model", "jc"]),
+    ]:
+        with pytest.raises(ValueError, match=all_of(*facts)):
             result.matrix(**choice)
 
 
@@ -103,9 +107,9 @@ def test_write_gives_the_commands_bytes(name, result, cli, tmp_path):
 
 
 def test_write_refuses_what_the_command_would(result, tmp_path):
-    with pytest.raises(ValueError, match="max_distance left some out"):
+    with pytest.raises(ValueError, match="max_distance"):
         seqimpute.distance(EXAMPLE, max_distance=0.1).write(tmp_path / "a.phy", fill=9)
-    with pytest.raises(ValueError, match="needs a file name"):
+    with pytest.raises(ValueError, match="file name"):
         result.write("-")
 
 
@@ -116,7 +120,7 @@ def test_against_one_record():
 
 def test_write_spares_the_input(save):
     path = save(EXAMPLE.read_bytes())
-    with pytest.raises(ValueError, match="is an input"):
+    with pytest.raises(ValueError, match=all_of("an input", "output")):
         seqimpute.distance(path).write(path)
 
 
@@ -129,17 +133,17 @@ def test_results_and_errors_cross_processes(result):
 
 def test_errors():
     assert issubclass(seqimpute.InputError, ValueError)
-    with pytest.raises(seqimpute.InputError, match="no sequence data"):
+    with pytest.raises(seqimpute.InputError, match="no sequence"):
         seqimpute.distance([])
     with pytest.raises(seqimpute.InputError, match="undefined"):
         seqimpute.distance([SeqRecord(Seq(None, 4), "a")])
-    with pytest.raises(seqimpute.InputError, match="against, sequence 'b': it is a float"):
+    with pytest.raises(seqimpute.InputError, match=all_of("against", "'b'", "float")):
         seqimpute.distance({"a": "ACG"}, against={"b": float("nan")})
-    with pytest.raises(TypeError, match="expected a path"):
+    with pytest.raises(TypeError, match=all_of("path", "SeqRecords", "str")):
         seqimpute.distance(["ACGT", "ACGA"])
     with pytest.raises(ValueError, match="threads"):
         seqimpute.distance(EXAMPLE, threads=0)
-    with pytest.raises(ValueError, match="unknown model"):
+    with pytest.raises(ValueError, match=all_of("model", "jc, k2p")):
         seqimpute.distance(EXAMPLE, model=[])
     with pytest.raises(FileNotFoundError):
         seqimpute.distance("no such file")

@@ -8,7 +8,7 @@ from Bio import Align, AlignIO
 from Bio.Phylo.Consensus import bootstrap_consensus, majority_consensus
 from Bio.Phylo.TreeConstruction import DistanceCalculator, DistanceTreeConstructor
 from reference.slow_trees import branches, side
-from support import EXAMPLE, QUERIES, fasta, related
+from support import EXAMPLE, QUERIES, all_of, assert_mentions, fasta, related
 
 import seqimpute
 from seqimpute.biopython import LabeledDistanceCalculator
@@ -51,7 +51,7 @@ def test_biopythons_bootstrap(read):
 @pytest.mark.parametrize(("last", "word"), [("CCCC", "infinite"), ("----", "undefined")])
 def test_a_distance_that_is_not_finite_raises(save, last, word):
     alignment = AlignIO.read(save(fasta({"a": "AAAA", "b": "AAAA", "c": last})), "fasta")
-    with pytest.raises(seqimpute.InputError, match=f"'a' and 'c' is {word}") as caught:
+    with pytest.raises(seqimpute.InputError, match=all_of("'a'", "'c'", word)) as caught:
         LabeledDistanceCalculator().get_distance(alignment)
     assert "--fill" not in str(caught.value)
 
@@ -79,6 +79,6 @@ def test_a_notebook_shows_the_first_rows_as_text():
     sequences = dict(zip(["<b>", *"abcd"], related(5, 50).values(), strict=True))
     view = seqimpute.distance(sequences)._repr_html_()
     assert view.count("<tr>") == 21
-    assert "20 of 90 rows" in view
+    assert_mentions(view, 20, "90 rows")
     assert "<b>" not in view
     assert "&lt;b&gt;" in view

@@ -1,4 +1,6 @@
-"""`seqimpute.estimate`, with a model of the user's and with our own."""
+"""`seqimpute.estimate`, with a model of the user's and with our specialised."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ from genotypes_calibration import likelihoods
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import beta
-from support import related
+from support import all_of, assert_mentions, related
 from workloads import log_normal_groups
 
 import seqimpute
@@ -68,7 +70,7 @@ def test_threads_change_nothing_and_the_seed_does(tmp_path):
     assert run().to_pandas().equals(run(threads=3).to_pandas())
     assert not run().to_pandas().equals(run(seed=2).to_pandas())
     run().report(tmp_path / "a.html")
-    assert "prior of the model" in (tmp_path / "a.html").read_text()
+    assert re.search(r"prior[^.<]*model|model[^.<]*prior", (tmp_path / "a.html").read_text())
 
 
 @pytest.mark.filterwarnings("ignore:Mean of empty slice")
@@ -83,7 +85,7 @@ def test_mistakes_are_explained():
         def expected_given(self, chance, data, worth):
             return chance
 
-    with pytest.raises(ValueError, match=r"a row for each observation, in shape \(100,\)"):
+    with pytest.raises(ValueError, match=all_of("expected_given", "shape", "(100,)")):
         seqimpute.estimate(Averaging(), TOSSES, 1)
     with pytest.raises(TypeError, match="expected_given"):
         seqimpute.estimate(Coin, TOSSES, 1)
@@ -96,16 +98,18 @@ def test_mistakes_are_explained():
 
 
 def test_a_summary_that_does_not_suit_the_model():
-    with pytest.raises(ValueError, match="each of 3 genotypes"):
+    with pytest.raises(ValueError, match=all_of("summary", "3 genotypes")):
         seqimpute.estimate(HardyWeinberg(), [[1, 0, 0]], [0, 1])
-    with pytest.raises(ValueError, match="one number for each value"):
+    with pytest.raises(ValueError, match=all_of("summary", "one number")):
         seqimpute.estimate(NormalMixture(1), [1, 2, 4], np.sum)
-    assert "gave NaN" in seqimpute.estimate(Coin(), TOSSES, np.nan).warnings[0]
+    assert_mentions(
+        seqimpute.estimate(Coin(), TOSSES, np.nan).warnings[0], "estimate", "model", "NaN"
+    )
 
 
-def assert_same(general, own, **tolerance):
+def assert_same(general, specialised, **tolerance):
     for name in ("plugin", "imputation"):
-        assert general[name] == pytest.approx(own[name], **tolerance)
+        assert general[name] == pytest.approx(specialised[name], **tolerance)
 
 
 @settings(max_examples=30)
@@ -132,11 +136,13 @@ def test_hardy_weinbergs_posterior_equals_that_of_phenotypes():
         == np.repeat([*counts], [*counts.values()])[:, None]
     )
     general = seqimpute.estimate(HardyWeinberg(prior=2), kinds, np.eye(6), bayes=3000)
-    own = seqimpute.phenotypes(counts, map="abo", bayes=20_000, prior=2)
-    assert_same(general, own, abs=1e-7)
+    specialised = seqimpute.phenotypes(counts, map="abo", bayes=20_000, prior=2)
+    assert_same(general, specialised, abs=1e-7)
     for kind in ("plugin", "sampled", "imputation"):
-        assert general[f"bayes_{kind}"] == pytest.approx(own[f"bayes_{kind}"], abs=0.005)
-        assert general[f"bayes_{kind}_sd"] == pytest.approx(own[f"bayes_{kind}_sd"], rel=0.12)
+        assert general[f"bayes_{kind}"] == pytest.approx(specialised[f"bayes_{kind}"], abs=0.005)
+        assert general[f"bayes_{kind}_sd"] == pytest.approx(
+            specialised[f"bayes_{kind}_sd"], rel=0.12
+        )
 
 
 def test_the_normal_mixture_equals_mixture():

@@ -1,5 +1,6 @@
 """Exit codes, messages, pipes, signals, and never losing a file."""
 
+import errno
 import gzip
 import os
 import resource
@@ -7,7 +8,16 @@ import stat
 import subprocess
 
 import pytest
-from support import EXAMPLE, PROGRAM, QUERIES, fasta, on_terminal, related
+from support import (
+    EXAMPLE,
+    PROGRAM,
+    QUERIES,
+    assert_mentions,
+    assert_refused,
+    fasta,
+    on_terminal,
+    related,
+)
 
 import seqimpute
 
@@ -20,35 +30,33 @@ def large(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "facts"),
     [
-        ("--model k4p", "unknown model 'k4p'; choose from jc, k2p, k3p"),
-        ("--model jc,", "unknown model ''"),
-        ("--label transitions", "choose from ts, tv, total"),
-        ("--gaps none", "choose from pairwise, complete"),
-        ("--modle jc", "--model"),
-        ("--format xml", "the formats are table, tsv"),
-        ("-o out.xlsx", "can't write .xlsx files"),
-        ("--input-format genbank", "choose from clustal, fasta"),
-        ("--bootstrap -5", "2 to 1,000,000"),
-        ("--level 95", "such as 0.95"),
-        ("--level nan", "such as 0.95"),
-        ("--seed -1", "must not be negative"),
-        ("--threads 0", "--threads"),
-        ("--max-distance nan", "0 or more"),
-        ("--format phylip --model jc,k2p", "one --model and one --label"),
-        ("--format npy --label ts --label tv", "one --model and one --label"),
-        ("--format phylip --bootstrap 10", "use tsv"),
-        ("--format matrix --max-distance 1", "use tsv"),
-        ("--format phylip --against x", "only a square matrix"),
-        ("--format phylip --fill inf", "finite"),
-        ("--fill 1", "for the matrix formats"),
+        ("--model k4p", ["model", "'k4p'", "jc, k2p, k3p"]),
+        ("--model jc,", ["model", "''"]),
+        ("--label transitions", ["'transitions'", "ts, tv, total"]),
+        ("--gaps none", ["'none'", "pairwise, complete"]),
+        ("--modle jc", ["--modle", "--model"]),
+        ("--format xml", ["'xml'", "table, tsv"]),
+        ("-o out.xlsx", [".xlsx", "table, tsv"]),
+        ("--input-format genbank", ["'genbank'", "clustal, fasta"]),
+        ("--bootstrap -5", ["bootstrap", 2, 1_000_000, -5]),
+        ("--level 95", ["level", "0.95"]),
+        ("--level nan", ["level", "0.95"]),
+        ("--seed -1", ["seed", "negative"]),
+        ("--threads 0", ["--threads"]),
+        ("--max-distance nan", ["distance", 0, "nan"]),
+        ("--format phylip --model jc,k2p", ["phylip", "--model", "--label"]),
+        ("--format npy --label ts --label tv", ["npy", "--model", "--label"]),
+        ("--format phylip --bootstrap 10", ["phylip", "intervals", "tsv"]),
+        ("--format matrix --max-distance 1", ["matrix", "--max-distance", "tsv"]),
+        ("--format phylip --against x", ["phylip", "square", "against"]),
+        ("--format phylip --fill inf", ["fill", "finite"]),
+        ("--fill 1", ["fill", "matrix", "phylip"]),
     ],
 )
-def test_bad_usage_exits_2_with_one_line(flags, message, cli):
-    outcome = cli("distance", EXAMPLE, *flags.split())
-    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
-    assert message in outcome.err
+def test_bad_usage_exits_2_with_one_line(flags, facts, cli):
+    assert_refused(cli("distance", EXAMPLE, *flags.split()), 2, *facts)
 
 
 def test_help_and_version(cli):
@@ -62,23 +70,21 @@ def test_an_unknown_cpu_path(cli, monkeypatch):
     monkeypatch.setenv("SEQIMPUTE_CPU", "abacus")
     outcome = cli("distance", EXAMPLE)
     assert outcome.status == 2
-    assert "this machine runs portable" in outcome.err
+    assert_mentions(outcome.err, "SEQIMPUTE_CPU", "abacus", "portable")
 
 
 @pytest.mark.parametrize(
-    ("text", "flags", "message"),
+    ("text", "flags", "facts"),
     [
-        (">a\nACGT\n", [], "only one sequence, 'a'"),
-        (">a\nAC--\n>b\n--GT\n", ["--gaps", "complete"], "Use --gaps pairwise"),
-        (">a\nACGT\n", ["--against", EXAMPLE], "it has 2,400 columns, but"),
-        (">a\nACGT\n", ["--input-format", "phylip"], "line 1: there is no PHYLIP header"),
-        ("\nx\n>a\nACGT\n", ["--input-format", "fasta"], "line 2: text comes before"),
+        (">a\nACGT\n", [], ["one sequence", "'a'"]),
+        (">a\nAC--\n>b\n--GT\n", ["--gaps", "complete"], ["--gaps pairwise"]),
+        (">a\nACGT\n", ["--against", EXAMPLE], ["columns", 2400, 4]),
+        (">a\nACGT\n", ["--input-format", "phylip"], ["line 1", "PHYLIP", "header"]),
+        ("\nx\n>a\nACGT\n", ["--input-format", "fasta"], ["line 2", "'>name'"]),
     ],
 )
-def test_unusable_data_exits_1(text, flags, message, cli, save):
-    outcome = cli("distance", save(text), *flags)
-    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (1, "", 1)
-    assert message in outcome.err
+def test_unusable_data_exits_1(text, flags, facts, cli, save):
+    assert_refused(cli("distance", save(text), *flags), 1, *facts)
 
 
 def test_files_that_cannot_be_opened_exit_1(cli, tmp_path):
@@ -110,7 +116,7 @@ def test_warnings_are_counted_and_given_once(cli, save, monkeypatch):
     assert outcome.status == 0
     encoding, overlap = outcome.err.splitlines()
     assert "Windows-1252" in encoding
-    assert overlap.startswith("seqimpute: warning: 3 pairs with no site in common")
+    assert_mentions(overlap, "seqimpute: warning:", "3 pairs", "no_overlap")
     assert cli("distance", path, "--quiet") == (0, outcome.raw, "")
 
 
@@ -152,19 +158,20 @@ def test_pipes(command, cli, save, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "status", "message"),
+    ("arguments", "status", "facts"),
     [
-        (f"{EXAMPLE} -o out >&-", 0, "Wrote"),
-        (f"{EXAMPLE} -o out 2>&-", 0, ""),
-        (f"{EXAMPLE} >&-", 1, "seqimpute: error: standard output: Bad file"),
-        ("- <&-", 1, "seqimpute: error: standard input: the file is empty"),
+        (f"{EXAMPLE} -o out >&-", 0, ["Wrote", "out"]),
+        (f"{EXAMPLE} -o out 2>&-", 0, []),
+        (f"{EXAMPLE} >&-", 1, ["seqimpute: error: standard output:", os.strerror(errno.EBADF)]),
+        ("- <&-", 1, ["seqimpute: error: standard input:", "empty"]),
     ],
     ids=["stdout unused", "stderr", "stdout", "stdin"],
 )
-def test_closed_standard_streams(arguments, status, message, tmp_path):
+def test_closed_standard_streams(arguments, status, facts, tmp_path):
     shown, code = on_terminal(f"seqimpute distance {arguments}", tmp_path)
     assert code == status
-    assert shown.startswith(message)
+    assert len(shown.splitlines()) == (1 if facts else 0)
+    assert_mentions(shown, *facts)
 
 
 def test_a_closed_pipe_is_silent(large):
@@ -180,14 +187,16 @@ def test_a_failed_write_leaves_the_old_file(name, large, save):
         capture_output=True,
         text=True,
     )
-    assert (run.returncode, run.stderr) == (1, f"seqimpute: error: {output}: File too large\n")
+    assert (run.returncode, run.stderr.count("\n")) == (1, 1)
+    assert_mentions(run.stderr, f"seqimpute: error: {output}:", os.strerror(errno.EFBIG))
     assert {path: path.read_text() for path in output.parent.iterdir()} == {output: "old"}
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_the_last_flush_is_checked():
-    shown = on_terminal(f"seqimpute distance {QUERIES} > /dev/full")
-    assert shown == ("seqimpute: error: standard output: No space left on device\n", 1)
+    shown, status = on_terminal(f"seqimpute distance {QUERIES} > /dev/full")
+    assert (status, shown.count("\n")) == (1, 1)
+    assert_mentions(shown, "seqimpute: error: standard output:", os.strerror(errno.ENOSPC))
 
 
 @pytest.mark.parametrize("quiet", [False, True])
@@ -206,4 +215,4 @@ def test_no_room_for_threads(cli, monkeypatch):
     monkeypatch.setattr("threading.Thread.start", refuse)
     outcome = cli("distance", EXAMPLE, "--threads", 64)
     assert outcome.status == 1
-    assert "Ask for fewer with --threads" in outcome.err
+    assert_mentions(outcome.err, 64, "--threads")

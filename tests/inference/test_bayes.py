@@ -8,7 +8,7 @@ from genotype_support import CALLS, POPULATIONS, as_record, frame, sequenced, vc
 from reference import slow_distance
 from reference import slow_genotypes as slow
 from scipy.signal import lfilter
-from support import EXAMPLE, fasta, on_terminal, pair_with
+from support import EXAMPLE, assert_mentions, assert_refused, fasta, on_terminal, pair_with
 
 import seqimpute
 from seqimpute.analyses.distance import analysis as distance_analysis
@@ -149,13 +149,14 @@ def test_rhat_notices_chains_that_differ_or_drift_but_not_a_constant():
 
 def test_poor_mixing_gets_a_warning(cli, save):
     saturated = save(fasta(pair_with(5000, 5000, 5000, 5000)))
-    assert "chains that mixed poorly" in cli("distance", saturated, "--bayes", 400).err
+    assert_mentions(cli("distance", saturated, "--bayes", 400).err, "warning:", "rhat", "--bayes")
     assert cli("distance", EXAMPLE, "--bayes", 2000).err == ""
 
 
 def test_a_prior_that_inflates_the_summary_gets_a_warning(cli, save):
     path = save(vcf("C GT 0/0 0/0 0/0", "C GT 0/0 0/0 0/1"))
-    assert "the prior inflates" in cli("genotypes", path, "--table", "summary", "--bayes", 16).err
+    outcome = cli("genotypes", path, "--table", "summary", "--bayes", 16)
+    assert_mentions(outcome.err, "1 population", "heterozygosity", "--prior")
 
 
 def test_undefined_estimates_have_no_posterior():
@@ -197,22 +198,21 @@ def test_the_columns(cli):
 )
 def test_the_view(command):
     shown, status = on_terminal(f"seqimpute {command} --bayes 100 -q")
-    assert (status, "Posterior means, from 100 draws" in shown) == (0, True)
+    assert status == 0
+    assert_mentions(shown, "Posterior", "100 draws")
     assert max(map(len, shown.splitlines())) <= 80
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "facts"),
     [
-        ("--bayes 3", "16 to 1,000,000 draws"),
-        ("--bayes 100 --chains 0", "chains must be"),
-        ("--bayes 100 --prior 2", "a positive shape and rate"),
-        ("--bayes 100 --prior 1,-1", "a positive shape and rate"),
-        ("--prior 1,1", "only for bayes"),
-        ("--bayes 100 --format phylip", "use tsv"),
+        ("--bayes 3", ["draws", 16, 1_000_000, 3]),
+        ("--bayes 100 --chains 0", ["chains", 0]),
+        ("--bayes 100 --prior 2", ["prior", "positive", "shape", "rate"]),
+        ("--bayes 100 --prior 1,-1", ["prior", "positive", "shape", "rate"]),
+        ("--prior 1,1", ["prior", "bayes"]),
+        ("--bayes 100 --format phylip", ["phylip", "tsv"]),
     ],
 )
-def test_bad_usage(flags, message, cli):
-    outcome = cli("distance", EXAMPLE, *flags.split())
-    assert outcome.status == 2
-    assert message in outcome.err
+def test_bad_usage(flags, facts, cli):
+    assert_refused(cli("distance", EXAMPLE, *flags.split()), 2, *facts)

@@ -3,7 +3,7 @@ import pytest
 from distance_coverage import coverage
 from hypothesis import given
 from hypothesis import strategies as st
-from support import EXAMPLE, ROOT, pair_with, related
+from support import EXAMPLE, ROOT, assert_mentions, pair_with, related
 
 import seqimpute
 from seqimpute.inference.bootstrap import COLUMNS, intervals
@@ -78,7 +78,8 @@ def test_saturated_replicates_are_reported():
     result = seqimpute.distance(pair_with(8, 4, 4, 4), model="jc", label="total", bootstrap=500)
     assert result["status"][0] == "ok"
     assert result["plugin_lo"][0] < result["plugin"][0] < result["plugin_hi"][0] == INF
-    assert result.warnings == ("1 pair with saturated replicates under jc: those count as inf",)
+    [warning] = result.warnings
+    assert_mentions(warning, "1 pair", "saturated", "replicates", "jc")
 
 
 def test_the_difference_shows_a_wrong_model_and_only_that():

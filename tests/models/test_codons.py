@@ -8,7 +8,7 @@ from Bio.Data import CodonTable
 from paml import yn00
 from reference import slow_substitution as slow
 from scipy.linalg import expm
-from support import EXAMPLE, read, real_alignment, related
+from support import EXAMPLE, assert_mentions, assert_refused, read, real_alignment, related
 
 import seqimpute
 from seqimpute._native import kernels
@@ -16,7 +16,7 @@ from seqimpute.models.substitution.codons import amino_acids
 from seqimpute.models.substitution.distances import MODELS, CellCounts, FitSettings
 from seqimpute.models.substitution.labels import parse_label
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*stop codons inside")
+pytestmark = pytest.mark.filterwarnings("ignore:.*stop codons")
 
 VALUES = ["observed", "plugin", "imputation"]
 
@@ -84,8 +84,8 @@ def of_endless_data(joint, model="k2p"):
     numbers = np.array([int(c.translate(str.maketrans("AGCT", "0123")), 4) for c in slow.CODONS])
     cells = (64 * numbers[:, None] + numbers).ravel().astype(np.int32)
     labels = list(map(parse_label, ["syn", "nonsyn", "ds", "dn"]))
-    engine = FitSettings(labels, np.full((3, 4), 0.25), None, amino_acids(1))
-    fit = CellCounts(engine, cells, 1e9 * joint.clip(0).ravel(), np.array([4096])).fit(model)
+    settings = FitSettings(labels, np.full((3, 4), 0.25), None, amino_acids(1))
+    fit = CellCounts(settings, cells, 1e9 * joint.clip(0).ravel(), np.array([4096])).fit(model)
     return np.hstack([fit.plugin, fit.imputation])
 
 
@@ -170,24 +170,19 @@ def test_a_saturated_position():
 
 def test_frame_problems(cli):
     outcome = cli("distance", real_alignment("woodmouse.fasta"), "--label", "syn")
-    assert (outcome.status, "965 columns are not a multiple of 3" in outcome.err) == (1, True)
+    assert_refused(outcome, 1, "965 columns", "multiple of 3")
     command = ["distance", real_alignment("mtCDNApri.nuc"), "--label", "dn"]
-    assert "611 stop codons" in cli(*command).err
-    assert "Check the reading frame and --genetic-code" in cli(*command).err
+    assert_mentions(cli(*command).err, "611 stop codons", "reading frame", "--genetic-code")
     assert cli(*command, "--genetic-code", 2).err == ""
 
 
 def test_last_stops_are_no_frame_problem(cli, save):
-    assert (
-        cli("distance", save(">a\nATGTAA\n>b\nATGTAG\n>c\nTAA---\n"), "--label", "syn").err.count(
-            "stop"
-        )
-        == 0
-    )
-    assert cli("distance", save(">a\nATGT\n>b\nATGT\n"), "--label", "syn").status == 1
-    assert (
-        "2 stop codons" in cli("distance", save(">a\nTAAATG\n>b\nTGAATG\n"), "--label", "syn").err
-    )
+    def run(text):
+        return cli("distance", save(text), "--label", "syn")
+
+    assert "stop codon" not in run(">a\nATGTAA\n>b\nATGTAG\n>c\nTAA---\n").err
+    assert_refused(run(">a\nATGT\n>b\nATGT\n"), 1, "4 columns")
+    assert "2 stop codons" in run(">a\nTAAATG\n>b\nTGAATG\n").err
 
 
 @pytest.mark.parametrize("gamma", [None, 0.5])

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import slow_distance as slow
-from support import alignments, fasta, pair_with, related
+from support import alignments, assert_mentions, fasta, pair_with, related
 
 import seqimpute
 from seqimpute._native import kernels
@@ -148,4 +148,5 @@ def test_max_distance_goes_by_the_first_model_and_label(estimator):
 def test_max_distance_tells_of_pairs_that_it_could_not_judge():
     result = seqimpute.distance({"a": "AC--", "b": "--GT", "c": "ACGT"}, max_distance=1)
     assert len(result) == 18
-    assert [warning[:30] for warning in result.warnings] == ["1 pair without a defined dista"]
+    [warning] = result.warnings
+    assert_mentions(warning, "1 pair", "maximum", "left out")

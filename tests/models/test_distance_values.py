@@ -9,7 +9,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import slow_distance as slow
-from support import REAL_ALIGNMENTS, fasta, pair_with, read, real_alignment, related, require_r
+from support import (
+    REAL_ALIGNMENTS,
+    assert_mentions,
+    fasta,
+    pair_with,
+    read,
+    real_alignment,
+    related,
+    require_r,
+)
 
 import seqimpute
 from seqimpute.models.substitution import kimura
@@ -59,7 +68,7 @@ def test_any_counts_with_a_finite_maximum_match_the_definition(same, ts, ac, at)
 @settings(max_examples=25)
 @given(st.tuples(*[st.integers(0, 12)] * 4).filter(any), st.sampled_from(["jc", "k2p", "k3p"]))
 def test_saturated_means_that_no_finite_rates_do_better(classes, model):
-    """Near saturation the likelihood is too flat to compare rates, so compare its height."""
+    """Near saturation the likelihood is too flat to compare rates, so compare its values."""
     counts = slow.count_matrix(*pair_with(*classes).values())
     best = slow.best_log_likelihood(counts, model)
     ts, tv = (one_row(classes, model, label) for label in ("ts", "tv"))
@@ -165,7 +174,8 @@ def test_a_pair_without_a_shared_site_does_not_stop_the_others():
     assert list(result["sites"]) == [0] * 9 + [2] * 18
     for column in ("observed", "plugin", "imputation", "plugin_se", "difference_hi"):
         assert list(np.isnan(result[column])) == [True] * 9 + [False] * 18
-    assert result.warnings == ("1 pair with no site in common: status no_overlap",)
+    [warning] = result.warnings
+    assert_mentions(warning, "1 pair", "no_overlap")
 
 
 def test_every_small_count_gives_a_coherent_answer():

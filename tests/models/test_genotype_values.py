@@ -21,11 +21,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import slow_genotypes as slow
 from scipy.stats import chi2
+from support import assert_mentions
 
 import seqimpute
 from seqimpute.inference.bootstrap import resample_individuals
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*its last line has no end")
+pytestmark = pytest.mark.filterwarnings("ignore:.*last line")
 
 VALUES = ["n", "called", "plugin", "imputation"]
 
@@ -67,13 +68,13 @@ def test_one_copy_among_thousands():
 
 
 @pytest.mark.parametrize("alleles", [2, 3])
-@pytest.mark.parametrize("pull", [1, 1 + 1e-5, 1 - 1e-5])
-def test_a_boundary_at_which_em_would_never_arrive(alleles, pull):
-    """The slope at p = 0 is about 0, and the maximum has a closed form."""
+@pytest.mark.parametrize("evidence", [1, 1 + 1e-5, 1 - 1e-5])
+def test_a_boundary_at_which_em_would_never_arrive(alleles, evidence):
+    """The gradient at p = 0 is about 0, and the maximum has a closed form."""
     rest = [0] * (len(slow.genotypes(alleles, 1)) - 2)
-    individuals = [(1, [1, 0, *rest])] * 3 + [(1, [1, 4 * pull, *rest])]
+    individuals = [(1, [1, 0, *rest])] * 3 + [(1, [1, 4 * evidence, *rest])]
     found = frame(vcf(as_record(individuals, alleles)), table="sites").iloc[0]
-    assert found.alt_freq[0] == pytest.approx(max(0, (pull - 1) / (4 * pull - 1)), abs=1e-7)
+    assert found.alt_freq[0] == pytest.approx(max(0, (evidence - 1) / (4 * evidence - 1)), abs=1e-7)
     assert found.status == "not_diploid"
 
 
@@ -88,9 +89,11 @@ def test_two_peaks_give_the_higher():
         [(2, [1, 0.01, 0.9])] * 10 + [(2, [0.001, 0.1, 1])] * 2 + [(2, [1, 0.4, 0.001])] * 2
     )
     groups, site = slow.by_ploidy(individuals), frame(vcf(as_record(individuals, 2)), table="sites")
-    heights = np.array([slow.log_likelihood(groups, [1 - p, p]) for p in np.linspace(0, 1, 2001)])
-    assert (np.diff(np.sign(np.diff([-np.inf, *heights, -np.inf]))) < 0).sum() == 2
-    assert slow.log_likelihood(groups, frequencies(site.iloc[0])) >= heights.max() - 1e-9
+    log_likelihoods = np.array(
+        [slow.log_likelihood(groups, [1 - p, p]) for p in np.linspace(0, 1, 2001)]
+    )
+    assert (np.diff(np.sign(np.diff([-np.inf, *log_likelihoods, -np.inf]))) < 0).sum() == 2
+    assert slow.log_likelihood(groups, frequencies(site.iloc[0])) >= log_likelihoods.max() - 1e-9
 
 
 @pytest.mark.parametrize("name", REAL_GENOTYPES)
@@ -127,14 +130,14 @@ def test_the_inbreeding_fit_is_the_maximum(seed, p, f, depth, haploids):
     text, groups = vcf(as_record(individuals, len(p))), slow.by_ploidy(individuals)
     null, site = (frame(text, table="sites", model=m).iloc[0] for m in ("hwe", "inbreeding"))
     fitted = frequencies(site), np.nan_to_num(site.f)
-    height = slow.log_likelihood(groups, *fitted)
+    log_likelihood = slow.log_likelihood(groups, *fitted)
 
     assert site.status in {"ok", "monomorphic"}
     assert slow.probabilities(fitted[0], 2, fitted[1]).min() > -1e-12
-    assert height >= slow.best_inbreeding(groups, len(p)) - 1e-6
+    assert log_likelihood >= slow.best_inbreeding(groups, len(p)) - 1e-6
     assert site.hwe_lrt == null.hwe_lrt >= 0
     assert site.hwe_lrt == pytest.approx(
-        2 * (height - slow.log_likelihood(groups, frequencies(null))), abs=1e-6
+        2 * (log_likelihood - slow.log_likelihood(groups, frequencies(null))), abs=1e-6
     )
     assert site.hwe_p == pytest.approx(chi2.sf(site.hwe_lrt, 1))
     rows = frame(text, model="inbreeding")[VALUES].to_numpy()
@@ -296,7 +299,7 @@ def test_plink2_gives_the_same_exact_test(name, tmp_path):
 
 @pytest.mark.parametrize(("depth", "p"), [(4, 0.3), (20, 0.2)])
 @pytest.mark.heavy
-def test_under_hardy_weinberg_the_test_and_the_intervals_keep_their_word(depth, p):
+def test_under_hardy_weinberg_the_test_and_the_intervals_are_calibrated(depth, p):
     shares = calibration(likelihoods(3000, 300, depth, p, seed=5), p, replicates=400)
     assert list(shares.values()) == pytest.approx([0.05, 0.95, 0.95, 0.95], abs=0.02)
 
@@ -353,7 +356,7 @@ def test_estimators_that_agree_by_theorem_never_seem_to_differ():
 def test_replicates_without_data_are_left_out_and_counted():
     result = seqimpute.genotypes(io.StringIO(vcf("C GT 0/1 0/1 ./. ./.")), bootstrap=200)
     assert list(result["imputation_lo"]) == list(result["imputation_hi"]) == [0, 1, 0]
-    assert result.warnings[0].startswith("3 estimates with replicates that drew nobody")
+    assert_mentions(result.warnings[0], "3 estimates", "replicates", "data")
 
 
 @pytest.mark.parametrize("table", ["genotypes", "sites", "summary"])

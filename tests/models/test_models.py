@@ -15,6 +15,8 @@ from support import (
     EXAMPLE,
     QUERIES,
     alignments,
+    all_of,
+    assert_refused,
     fasta,
     pair_with,
     read,
@@ -42,7 +44,7 @@ def indicator(*singles):
     return np.array([[f"{a}>{b}" in singles for b in BASES] for a in BASES], float)
 
 
-OWN = {
+TESTED_LABELS = {
     "total": LABELS["total"],
     "ts": LABELS["ts"],
     "A>C": indicator("A>C"),
@@ -51,13 +53,15 @@ OWN = {
 
 
 def assert_as_defined(sequences, model, gamma=None, ambiguous="skip", pairs=2):
-    rows = frame(sequences, model=model, label=list(OWN), gamma=gamma, ambiguous=ambiguous)
+    rows = frame(
+        sequences, model=model, label=list(TESTED_LABELS), gamma=gamma, ambiguous=ambiguous
+    )
     rows = iter(rows.itertuples())
     for first, second in itertools.islice(itertools.combinations(sequences.values(), 2), pairs):
         sites = slow.patterns(first, second, ambiguous == "impute")
         pi, q = slow.fit(sites, model, slow.frequencies(sequences.values()), gamma)
         resolved = slow_distance.count_matrix(first, second)
-        for label, row in zip(OWN.values(), rows, strict=False):
+        for label, row in zip(TESTED_LABELS.values(), rows, strict=False):
             assert (row.sites, row.status in {"ok", "boundary"}) == (sites[1].sum(), True)
             assert row.observed == pytest.approx((resolved * label).sum() / resolved.sum())
             expected = slow.base_estimates(sites, pi, q, label, gamma)
@@ -106,7 +110,7 @@ def test_repeated_eigenvalues(model):
     pd.testing.assert_frame_equal(ours, jc, atol=1e-10, rtol=0)
 
 
-def test_the_engine_gives_the_shortcuts_answer_for_every_small_count():
+def test_the_general_fit_gives_the_shortcuts_answer_for_every_small_count():
     classes = list(itertools.product(range(7), repeat=4))
     sequences = {str(k): pair_with(*c)["b"].ljust(24, "-") for k, c in enumerate(classes)}
     options = {"against": {"a": "A" * 24}, "label": ["ts", "tv", "total"]}
@@ -166,7 +170,7 @@ def test_identical_unrelated_and_disjoint_sequences(model):
 
 
 def test_beasts_conditional_counts():
-    """HKY at unit rate. Endless data fit it exactly, and one more site then adds its own count."""
+    """HKY at unit rate. Endless data fit it exactly, and one more site then adds its count."""
     pi = np.array([0.3, 0.2, 0.25, 0.25])  # ACGT
     q = slow.generator(2 * slow.TS + slow.AC + slow.AT, pi)
     q /= -pi @ q.diagonal()
@@ -178,8 +182,8 @@ def test_beasts_conditional_counts():
     order = [BASES.index(base) for base in "AGCT"]
     cells = np.array([16 << a | 1 << b for a in range(4) for b in range(4)], np.int32)
     counts = 1e9 * (pi[:, None] * p)[np.ix_(order, order)].ravel()
-    engine = FitSettings([parse_label("A>C"), parse_label("total")], pi[order], None)
-    fit = CellCounts(engine, cells, counts, np.array([16])).fit("hky")
+    fit_settings = FitSettings([parse_label("A>C"), parse_label("total")], pi[order], None)
+    fit = CellCounts(fit_settings, cells, counts, np.array([16])).fit("hky")
     assert np.ravel(fit.imputation) == pytest.approx([pi @ j.sum(axis=1), 1], abs=1e-9)
 
 
@@ -294,11 +298,11 @@ def test_the_spelling_of_labels(text, name, singles):
     assert parse_label(text) == (name, sum(parse_label(one).changes for one in singles.split()))
 
 
-def test_a_matrix_takes_a_symmetric_label_of_ones_own(cli):
+def test_a_matrix_takes_a_symmetric_label_that_the_user_defines(cli):
     result = seqimpute.distance(EXAMPLE, model="hky", label="CT=C<>T,up=C>T")
     out = cli("distance", EXAMPLE, "--model", "hky", "--label", "C<>T", "--format", "phylip").out
     assert float(out.split()[3]) == pytest.approx(result.matrix(label="CT")[0, 1])
-    with pytest.raises(ValueError, match="'up' has a direction"):
+    with pytest.raises(ValueError, match=all_of("'up'", "direction")):
         result.matrix(label="up")
     assert (
         cli("distance", QUERIES, "--against", EXAMPLE, "--label", "C>T", "--format", "npy").status
@@ -307,27 +311,22 @@ def test_a_matrix_takes_a_symmetric_label_of_ones_own(cli):
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "facts"),
     [
-        ("--model tn39", "choose from jc, k2p, k3p, f81, f84, hky, tn93, gtr"),
-        (
-            "--label nonsin",
-            "ts, tv, total, syn, nonsyn, ds, dn, or name your own, in quotes: 'deam=C>T+G>A'",
-        ),
-        ("--label deam=C", "in quotes"),  # what the shell leaves of C>T
-        ("--label x=C>J", "unknown label"),
-        ("--label x=A>A", "is no change"),
-        ("--label ts=A>G", "built-in label"),
-        ("--label x=A>G,x=G>A", "the same name"),
-        ("--label C>T --format phylip", "needs a symmetric label"),
-        ("--gamma 0", "a shape from"),
-        ("--genetic-code 7", "choose from 1, 2, 3, 4, 5, 6, 9"),
-        ("--positions 4", "choose from 1, 2, 3"),
-        ("--positions 1 --label dn", "need whole codons"),
-        ("--bayes 99 --model hky", "bayes is for jc, k2p and k3p"),
+        ("--model tn39", ["'tn39'", "jc, k2p, k3p, f81, f84, hky, tn93, gtr"]),
+        ("--label nonsin", ["'nonsin'", "ts, tv, total, syn, nonsyn, ds, dn", "'deam=C>T+G>A'"]),
+        ("--label deam=C", ["'deam=C'", "quotes"]),  # what the shell leaves of C>T
+        ("--label x=C>J", ["unknown", "'x=C>J'"]),
+        ("--label x=A>A", ["A>A", "no change"]),
+        ("--label ts=A>G", ["'ts'", "built-in"]),
+        ("--label x=A>G,x=G>A", ["labels", "same name"]),
+        ("--label C>T --format phylip", ["'C>T'", "symmetric"]),
+        ("--gamma 0", ["gamma", "shape"]),
+        ("--genetic-code 7", ["genetic code", 7, "1, 2, 3, 4, 5, 6, 9"]),
+        ("--positions 4", ["position", 4, "1, 2, 3"]),
+        ("--positions 1 --label dn", ["positions", "whole codons"]),
+        ("--bayes 99 --model hky", ["bayes", "jc", "k2p", "k3p"]),
     ],
 )
-def test_bad_usage(flags, message, cli):
-    outcome = cli("distance", EXAMPLE, *flags.split())
-    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
-    assert message in outcome.err
+def test_bad_usage(flags, facts, cli):
+    assert_refused(cli("distance", EXAMPLE, *flags.split()), 2, *facts)

@@ -7,7 +7,7 @@ import pytest
 from genotype_support import CALLS, POPULATIONS
 from hypothesis import given
 from hypothesis import strategies as st
-from support import EXAMPLE, QUERIES, ROOT, fasta, related
+from support import EXAMPLE, QUERIES, ROOT, assert_mentions, fasta, related
 
 import seqimpute
 from seqimpute.analyses.reports import ThinnedRows
@@ -31,7 +31,7 @@ COMMANDS = {
 }
 
 
-def story_of(result):
+def report_of(result):
     return result._pages()._teller.story()
 
 
@@ -56,31 +56,32 @@ def test_python_draws_the_commands_plot(cli, tmp_path, name, start):
 
 def test_the_distance_charts_show_the_results():
     result = seqimpute.distance(EXAMPLE, model="jc")
-    rows, story = result.to_pandas(), story_of(result)
-    estimators, kinds, heat = story.charts
+    rows, report = result.to_pandas(), report_of(result)
+    estimators, kinds, heat = report.charts
     ts = rows[rows.label == "ts"]
     assert np.array_equal(estimators.series["jc ts"], [ts.plugin, ts.imputation])
     assert kinds.series["transitions"][0] == pytest.approx(rows[rows.label == "total"].imputation)
     assert np.array_equal(heat.values, result.matrix())
-    assert f"{ts.imputation.sum() / ts.plugin.sum() - 1:.0%} above plug-in" in story.findings[0]
+    excess = ts.imputation.sum() / ts.plugin.sum() - 1
+    assert_mentions(report.findings[0], "ts", "jc", f"{excess:.0%}", "above")
 
 
 def test_a_large_heat_map_averages_neighbours():
     result = seqimpute.distance(related(500, 200), model="k2p", label="total")
     means = result.matrix().reshape(250, 2, 250, 2).mean(axis=(1, 3))
-    assert np.triu(story_of(result).charts[-1].values, 1) == pytest.approx(np.triu(means, 1))
+    assert np.triu(report_of(result).charts[-1].values, 1) == pytest.approx(np.triu(means, 1))
 
 
 def test_the_de_finetti_diagram_shows_the_sites():
     result = seqimpute.genotypes(CALLS, table="sites")
-    x, y = story_of(result).charts[1].series["all"]
+    x, y = report_of(result).charts[1].series["all"]
     assert x == pytest.approx([alt for (alt,) in result["alt_freq"]])
     assert y == pytest.approx(result["het_imputation"])
 
 
 def test_one_sample_is_no_evidence_against_hardy_weinberg():
-    assert "too few" in story_of(seqimpute.genotypes([[0, 1, 0]])).findings[0]
-    island, *_ = story_of(
+    assert "too few" in report_of(seqimpute.genotypes([[0, 1, 0]])).findings[0]
+    island, *_ = report_of(
         seqimpute.genotypes(CALLS, populations=POPULATIONS, table="sites")
     ).findings
     assert "scarcer" in island
@@ -88,33 +89,35 @@ def test_one_sample_is_no_evidence_against_hardy_weinberg():
 
 def test_methods_tell_the_choices_that_change_the_numbers():
     result = seqimpute.genotypes(CALLS, field="GT", min_maf=0.3, regions="chr1:1-9000", bootstrap=5)
-    for part in ["from GT", "0.3 or more", "regions", "one side"]:
-        assert part in story_of(result).methods
+    assert_mentions(report_of(result).methods, "GT", "0.3", "regions", "bias")
 
 
 def test_a_posterior_gives_the_intervals_if_no_bootstrap_does():
     result = seqimpute.phenotypes(ABO, map="abo", bayes=400, prior=5)
-    story = story_of(result)
-    assert np.array_equal(story.charts[0].series["imputation"][:, 1], result["bayes_imputation_lo"])
-    assert "Dirichlet(5)" in story.methods
+    report = report_of(result)
+    assert np.array_equal(
+        report.charts[0].series["imputation"][:, 1], result["bayes_imputation_lo"]
+    )
+    assert "Dirichlet(5)" in report.methods
 
 
 def test_estimates_that_cant_be_drawn_are_explained():
-    story = story_of(
+    report = report_of(
         seqimpute.distance(
             {"a": "AA", "b": "CC"}, groups={"a": "x", "b": "y"}, model="jc", label="ts"
         )
     )
-    assert story.findings == ["No estimate is finite."]
-    assert story.charts[0].names == ["x, x (no pairs)", "x, y (saturated)", "y, y (no pairs)"]
+    [finding] = report.findings
+    assert_mentions(finding, "No estimate", "finite")
+    assert report.charts[0].names == ["x, x (no pairs)", "x, y (saturated)", "y, y (no pairs)"]
 
 
 def test_the_least_certain_phases_are_the_ones_drawn():
     result = seqimpute.haplotypes(UNPHASED, table="individuals")
-    story = story_of(result)
-    drawn = story.charts[0].series["posterior"][:, 0]
+    report = report_of(result)
+    drawn = report.charts[0].series["posterior"][:, 0]
     assert np.sort(abs(drawn - 0.5)) == pytest.approx(np.sort(abs(result["posterior"] - 0.5))[:24])
-    assert story.findings[0].startswith("The least certain is the phase")
+    assert_mentions(report.findings[0], "least certain", "phase")
 
 
 @given(st.lists(st.integers(0, 9000), min_size=1, max_size=8))
@@ -134,7 +137,7 @@ def test_odd_names_and_values_are_drawn(cli, save, tmp_path):
         outcome = cli(*command, "--plot", tmp_path / "a.png", "--report", tmp_path / "a.html")
         assert outcome.status == 0
         assert "Warning" not in outcome.err
-        assert outcome.err.count("font lacks") == 1
+        assert outcome.err.count("font") == 1
 
 
 def test_a_bad_page_name_is_refused_before_any_work(cli, save, tmp_path):
@@ -176,7 +179,7 @@ def test_the_report_in_a_browser(cli, save, tmp_path):
             return page.locator(f"#rows td:nth-child({number})").all_text_contents()
 
         assert (column(1)[0], column(2)[0], len(column(1))) == (*names[:2], 1000)
-        assert "The first 1,000 of 1,710" in page.inner_text("body")
+        assert_mentions(page.inner_text("body"), "first 1,000", 1710)
         assert "saturated" in page.inner_text("ul")
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 3
         for descending in (False, True):

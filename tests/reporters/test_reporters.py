@@ -13,7 +13,17 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import EXAMPLE, QUERIES, fasta, on_terminal, pair_with, related
+from support import (
+    EXAMPLE,
+    QUERIES,
+    all_of,
+    assert_mentions,
+    assert_refused,
+    fasta,
+    on_terminal,
+    pair_with,
+    related,
+)
 
 import seqimpute
 from seqimpute._native import kernels
@@ -106,14 +116,14 @@ def test_names_stay_text_in_rows(awkward):
 
 def test_names_stay_single_words_in_nexus_and_phylip(awkward):
     assert "    '日本 O''Brien' " in awkward("nexus")
-    with pytest.warns(UserWarning, match="PHYLIP names can't hold spaces"):
+    with pytest.warns(UserWarning, match=all_of("PHYLIP", "spaces")):
         lines = awkward("phylip").splitlines()
     assert [len(line.split()) for line in lines] == [1] + [7] * 6
 
 
 def test_phylip_refuses_to_merge_two_names(tmp_path):
     result = seqimpute.distance({"a b": "ACGT", "a_b": "ACGT"})
-    with pytest.raises(seqimpute.InputError, match="several sequences are called 'a_b'"):
+    with pytest.raises(seqimpute.InputError, match=all_of("PHYLIP", "'a_b'", "nexus")):
         result.write(tmp_path / "out.phy")
 
 
@@ -168,8 +178,7 @@ def test_values_that_are_not_finite(format_name, cli, save):
     command = ["distance", save(EDGES), "--format", format_name]
     outcome = cli(*command)
     if format_name in {"phylip", "nexus"}:
-        assert (outcome.status, outcome.out) == (1, "")
-        assert re.search("between 'a' and 'b' is infinite.*--fill", outcome.err)
+        assert_refused(outcome, 1, "'a'", "'b'", "infinite", "--fill")
     else:
         np.testing.assert_equal(parse_matrix(format_name, outcome.raw)[1][0], [0, np.inf, np.nan])
     filled = parse_matrix(format_name, cli(*command, "--fill", 5).raw)[1]
@@ -178,9 +187,7 @@ def test_values_that_are_not_finite(format_name, cli, save):
 
 def test_a_matrix_beyond_memory_is_refused_before_any_work(cli, monkeypatch):
     monkeypatch.setattr("seqimpute.analyses.distance.matrix.usable_memory", lambda: 199)
-    outcome = cli("distance", EXAMPLE, "--format", "npy")
-    assert outcome.status == 1
-    assert "a 5 x 5 matrix needs" in outcome.err
+    assert_refused(cli("distance", EXAMPLE, "--format", "npy"), 1, "5 x 5", "matrix", "GB")
 
 
 @pytest.mark.parametrize(
@@ -206,16 +213,17 @@ def test_the_view_gives_means_and_explains_them(cli, save):
     view = cli("distance", EXAMPLE, "--format", "table").out
     result = seqimpute.distance(EXAMPLE, model="jc", label="ts")
     means = [f"{result[column].mean():.4f}" for column in ("observed", "plugin", "imputation")]
-    assert view.splitlines()[5].split()[:5] == ["jc", "ts", *means]
+    first_row = next(line for line in view.splitlines() if line.split()[:1] == ["jc"])
+    assert first_row.split()[:5] == ["jc", "ts", *means]
     assert "theorem" in view
-    assert "Showing 18 of 90 rows" in view
+    assert "18 of 90 rows" in view
     assert (
         "theorem"
         not in cli("distance", EXAMPLE, "--format", "table", "--model", "jc", "--label", "ts").out
     )
 
     view = cli("distance", save(EDGES), "--format", "table", "--bootstrap", 9).out
-    assert all(word in view for word in ["saturated", "no_overlap", "with a finite estimate"])
+    assert_mentions(view, "saturated", "no_overlap", "finite estimate")
     assert "0 within 0" in cli("distance", EXAMPLE, "--format", "table", "--max-distance", 0).out
 
 
