@@ -18,8 +18,9 @@ def coverage(
     """Each pair is one fixed sequence and an independent descendant of it."""
     rng = np.random.default_rng(seed)
     rates = total * np.array(SHARES[model])
-    odd = rng.poisson(rates, (pairs, sites, 3)) % 2
-    states = np.bitwise_xor.reduce(odd * [1, 2, 3], axis=2)
+    # With A, G, C and T as 0 to 3, a change of class k is an xor with k, and a second undoes it.
+    odd = rng.poisson(rates, (pairs, sites, 3)).astype(np.uint8) & 1
+    states = odd[..., 0] ^ (2 * odd[..., 1]) ^ (3 * odd[..., 2])
     rows = np.frombuffer(b"AGCT", np.uint8)[states]
     result = seqimpute.distance(
         {f"s{index}": row.tobytes() for index, row in enumerate(rows)},

@@ -39,7 +39,7 @@ def measure_in_turn(commands: Sequence[Sequence[object]], runs: int) -> list[Cos
 
 
 def _once(command: Sequence[object]) -> Cost:
-    launch = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
     output = subprocess.run(launch, check=True, stdout=subprocess.PIPE, text=True).stdout
     return Cost(*map(float, output.splitlines()[-1].split()))
 

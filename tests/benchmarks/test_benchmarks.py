@@ -1,0 +1,162 @@
+"""Each benchmark and study runs at a tiny size, and what it reports makes sense."""
+
+import math
+import re
+import runpy
+import sys
+
+import pytest
+from genotype_support import require
+from support import EXAMPLE, ROOT, fasta, require_r
+
+
+@pytest.fixture
+def benchmark(monkeypatch, capsys):
+    """Runs a script in this process, which has its libraries loaded, and returns what it prints."""
+
+    def run(script, *flags):
+        path = str(ROOT / "benchmarks" / script)
+        monkeypatch.setattr(sys, "argv", [path, *map(str, flags)])
+        runpy.run_path(path, run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def tables(output):
+    """Each Markdown table, as a list of rows that map headings to cells."""
+    found = []
+    for text in re.findall(r"(?m)(?:^\|.*\|\n)+", output):
+        headings, _, *rows = (line[2:-2].split(" | ") for line in text.splitlines())
+        found.append([dict(zip(headings, row, strict=True)) for row in rows])
+    return found
+
+
+def numbers(text):
+    return [float(word.replace(",", "")) for word in re.findall(r"-?\d[\d,]*\.?\d*|inf|nan", text)]
+
+
+def assert_compares(jobs, *peers):
+    """Each job has its costs, and each peer is the base of a ratio."""
+    for job in jobs:
+        assert 0 <= float(job["Seconds"]) < math.inf, job  # a quick peer's time rounds to 0
+        assert job["Peak MB"] == "" or float(job["Peak MB"]) > 0, job
+    ratios = re.findall(r"(\S+)x ([^,\n]*)", "\n".join(job["Ratio"] for job in jobs))
+    assert all(0 <= float(ratio) < math.inf for ratio, _ in ratios), ratios
+    for peer in peers:
+        assert any(peer in base for _, base in ratios), (peer, ratios)
+
+
+def test_distance_speed(benchmark):
+    require_r("ape")
+    output = benchmark("distance_speed.py", "--sequences", 5, "--columns", 5000, "--runs", 1)
+    assert_compares(tables(output)[0], "ape")
+    agreeing, pairs, *_ = numbers(output.splitlines()[-1])
+    assert agreeing == pairs == 10
+
+
+def test_models_speed(benchmark, save):
+    require("yn00")
+    require_r("ape")
+    genes = save(fasta({"a": "ATGGCTAAC" * 30, "b": "ATGGCCAAC" * 10 + "ATGGCTAGC" * 20}))
+    output = benchmark("models_speed.py", genes, "--cogent3", "none", "--sequences", 4, "--runs", 1)
+    [jobs] = tables(output)
+    assert_compares(jobs, "ape", "SciPy")
+    assert any("yn00" in job["Job"] for job in jobs)
+
+
+def test_tree_speed(benchmark):
+    require_r("ape")
+    output = benchmark("tree_speed.py", EXAMPLE, "--replicates", 10, "--runs", 1)
+    assert_compares(tables(output)[0], "ape")
+    shared, inner_branches, gap_in_support = numbers(output.splitlines()[-1])
+    assert shared == inner_branches == 2
+    assert gap_in_support <= 10  # one replicate
+
+
+def test_genotypes_speed(benchmark):
+    require("bcftools")
+    require("plink2")
+    [jobs] = tables(benchmark("genotypes_speed.py", "--samples", 60, "--sites", 20, "--runs", 1))
+    assert_compares(jobs, "bcftools", "plink2", "gzip")
+
+
+@pytest.mark.long
+def test_haplotypes_speed(benchmark):
+    require_r("haplo.stats")
+    flags = ["--loci", "X,Y,Z", "--samples", 30, "--runs", 1]
+    jobs, fits = tables(benchmark("haplotypes_speed.py", ROOT / "data" / "unphased.tsv", *flags))
+    assert_compares(jobs, "haplo.em")
+    theirs, ours = (float(fit["Highest"]) for fit in fits)
+    assert ours == pytest.approx(theirs, abs=0.011)
+
+
+def test_mixture_speed(benchmark):
+    require_r("mclust")
+    [jobs] = tables(benchmark("mixture_speed.py", "--values", 300, "--runs", 1))
+    assert_compares(jobs, "mclust")
+    theirs, ours, theirs_by_bic, ours_by_bic = jobs
+    assert ours["Components"] == theirs["Components"] == "2"
+    assert ours_by_bic["Components"] == theirs_by_bic["Components"]
+    assert numbers(ours["Log-likelihood"]) == pytest.approx(
+        numbers(theirs["Log-likelihood"]), abs=0.11
+    )
+
+
+@pytest.mark.long
+def test_scale(benchmark):
+    [jobs] = tables(benchmark("scale.py", "--shrink", 1000))
+    assert {"`distance`", "`tree`", "`genotypes`"} <= {job["Job"] for job in jobs}
+    for job in jobs:
+        for heading in ("Work", "Time", "Peak MB"):
+            assert 0 < numbers(job[heading])[0] < math.inf, job
+
+
+def test_interrupts(benchmark):
+    [jobs] = tables(benchmark("interrupts.py", "--size", 20, "--moments", 0))
+    assert jobs
+    for job in jobs:
+        assert 0 <= float(job["One thread"]) < math.inf
+        assert 0 <= float(job["Two threads"]) < math.inf
+
+
+def test_distance_coverage(benchmark):
+    [cases] = tables(benchmark("distance_coverage.py", "--pairs", 5, "--replicates", 10))
+    assert {case["Model"] for case in cases} == {"jc", "k2p", "k3p"}
+    percents = [numbers(case["imputation total"])[0] for case in cases]
+    assert 60 < sum(percents) / len(percents) <= 100  # the range of ten replicates covers 9 in 11
+
+
+def test_distance_accuracy(benchmark):
+    require("yn00")
+    [cases] = tables(benchmark("distance_accuracy.py", "--pairs", 1))
+    assert {"`total`", "`ds`", "`dn`"} <= {case["Label"] for case in cases}
+    for case in cases:
+        if case["Label"] == "`total`":  # the fitted model is nearly the true one
+            assert numbers(case["tn93+G"]) == pytest.approx([0, 0], abs=20), case
+        if case["Label"] == "`dn`":
+            assert numbers(case["NG86 / yn00"]) == pytest.approx([0, 0], abs=40), case
+
+
+def test_genotypes_calibration(benchmark):
+    flags = ["--sites", 8, "--replicates", 10, "--populations", 2]
+    by_site, of_summaries = tables(benchmark("genotypes_calibration.py", *flags))
+
+    def mean(rows, heading):
+        return sum(numbers(row[heading])[0] for row in rows) / len(rows)
+
+    assert mean(by_site, "Test rejects at 5%") < 15
+    assert 60 < mean(by_site, "imputation covers") <= 100
+    assert 0 < mean(of_summaries, "imputation covers") <= 100
+
+
+@pytest.mark.long
+def test_the_papers_studies_draw_the_figures_of_the_docs(benchmark, tmp_path):
+    output = benchmark("paper.py", "--repeats", 4, "--folder", tmp_path)
+    drawn = {path.name for path in tmp_path.iterdir()}
+    assert drawn == {path.name for path in (ROOT / "docs" / "figures").iterdir()}
+    assert len(tables(output)) == len(drawn)
+    cells = [cell for table in tables(output) for row in table for cell in row.values()]
+    assert all(map(math.isfinite, numbers(" ".join(cells))))
+    [gap_from_theorem] = re.findall(r"(?m)^[^|\n]*?([\d.]+)%[^|\n]*theorem", output)
+    assert float(gap_from_theorem) < 10  # whole counts at 4,000 sites
