@@ -1,3 +1,4 @@
+import gc
 import os
 from typing import NamedTuple
 
@@ -6,10 +7,13 @@ from hypothesis import HealthCheck, settings
 
 # Before NumPy loads: the tests run in several processes, whose BLAS threads would fight.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start Python hundreds of times, and it should not compile the package for each.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 pytest.register_assert_rewrite("support", "genotype_support")
 
-from support import NO_SHARED_FOLDER  # noqa: E402
+from r_session import RSession  # noqa: E402
+from support import NO_SHARED_FOLDER, require_r  # noqa: E402
 
 from seqimpute.cli.main import main  # noqa: E402
 
@@ -56,6 +60,17 @@ def fail_if_skipped(report, config):
     return report
 
 
+def pytest_collection_modifyitems(items):
+    """Long tests go first, so that no process is left to finish one while the others idle."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking through every library again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 class Outcome(NamedTuple):
     status: int
     raw: bytes
@@ -93,3 +108,19 @@ def save(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def run_r(tmp_path_factory):
+    """Runs an R script that needs a package, and returns what it prints. See `RSession.run`."""
+    session = None
+
+    def run(package, script, *arguments):
+        nonlocal session
+        require_r(package)
+        session = session or RSession(tmp_path_factory.mktemp("r"))
+        return session.run(f"suppressMessages(library({package}))\n{script}", *arguments)
+
+    yield run
+    if session:
+        session.close()

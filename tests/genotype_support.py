@@ -116,13 +116,15 @@ def frame(data, **options):
     return seqimpute.genotypes(data, **options).to_pandas()
 
 
-def scanned(data, field="auto"):
-    """For each site, the individuals as the scanner reads them."""
+def scanned(data, field="auto", step=1):
+    """For each site, or every `step`th of them, the individuals as the scanner reads them."""
     data = io.StringIO(data) if isinstance(data, str) else data
     with open_genotypes(data, None, Request(field)) as file:
         sites, samples = list(file.sites), range(len(file.samples))
         likelihoods = file.scan(sites, np.array(samples, np.int32))
-    return [[likelihoods.of_sample(site, s) for s in samples] for site in range(len(sites))]
+    return [
+        [likelihoods.of_sample(site, s) for s in samples] for site in range(0, len(sites), step)
+    ]
 
 
 def sequenced(rng, samples, p, ploidy=2, depth=3, f=0):

@@ -7,6 +7,7 @@ import os
 import pty
 import re
 import shutil
+import string
 import struct
 import subprocess
 import sys
@@ -60,7 +61,9 @@ def public_file(folder, name):
 
 @functools.cache
 def has_r(package):
-    command = ["Rscript", "-e", f"library({package})"]
+    """Without loading the package, which can take seconds."""
+    script = f'stopifnot(nzchar(system.file(package = "{package}")))'
+    command = ["Rscript", "--default-packages=base", "-e", script]
     return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
 
 
@@ -139,10 +142,18 @@ def related(count, length, seed=0, change=0.1, missing=0.05):
     return {f"s{index}": row.tobytes().decode() for index, row in enumerate(text)}
 
 
+# [a-z][a-z0-9_]{0,8}, without the seconds that `from_regex` takes to tabulate Unicode.
+PLAIN_NAMES = st.builds(
+    lambda first, rest: first + "".join(rest),
+    st.sampled_from(string.ascii_lowercase),
+    st.lists(st.sampled_from(string.ascii_lowercase + string.digits + "_"), max_size=8),
+)
+
+
 @st.composite
 def alignments(draw, names=None, letters="AAAAAAAACGT-NRY?", longest=90):
     length = draw(st.integers(1, longest))
-    names = st.from_regex(r"[a-z][a-z0-9_]{0,8}", fullmatch=True) if names is None else names
+    names = PLAIN_NAMES if names is None else names
     rows = st.lists(st.sampled_from(letters), min_size=length, max_size=length).map("".join)
     return draw(st.dictionaries(names, rows, min_size=2, max_size=6))
 

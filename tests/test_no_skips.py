@@ -25,7 +25,9 @@ def run_pytest(pytester, monkeypatch):
 
     def run(source, *flags):
         pytester.makepyfile(test_inner=f"import pytest\n{source}")
-        return pytester.runpytest_inprocess(*flags)
+        return pytester.runpytest_inprocess(
+            "-p", "no:unraisableexception", "--assert=plain", *flags
+        )
 
     return run
 

@@ -14,6 +14,7 @@ import pytest
 from genotype_support import (
     CALLS,
     POPULATIONS,
+    REAL_GENOTYPES,
     REAL_VCFS,
     as_bcf,
     frame,
@@ -184,6 +185,9 @@ def test_bcftools_reads_annotated_real_files_as_it_reads_the_originals(name, cli
         for file in (path, output)
     )
     assert (after.returncode, after.stderr) == (before.returncode, before.stderr)
+    if name != "1kg_exome_1182.vcf":  # which bcftools refuses, so only its text is compared
+        sites, _ = REAL_GENOTYPES[name]
+        assert (after.returncode, len(without_info(after.stdout))) == (0, 1 + sites)
     assert without_info(after.stdout) == without_info(before.stdout)
     if name.endswith(".vcf"):
         assert without_info(gzip.decompress(output.read_bytes()).decode()) == without_info(

@@ -23,7 +23,9 @@ def test_means_are_those_of_the_pairs(sequences, data):
     groups = {name: data.draw(st.sampled_from("xyz")) for name in sequences}
     pairs = seqimpute.distance(sequences).to_pandas().query("status != 'no_overlap'")
     cells = [{groups[a], groups[b]} for a, b in zip(pairs.seq1, pairs.seq2, strict=True)]
-    for row in seqimpute.distance(sequences, groups=groups).to_pandas().itertuples():
+    means = seqimpute.distance(sequences, groups=groups).to_pandas()
+    assert means.pairs.sum() == len(pairs)
+    for row in means.itertuples():
         members = pairs.loc[np.array([cell == {row.group1, row.group2} for cell in cells], bool)]
         members = members[(members.model == row.model) & (members.label == row.label)]
         assert row.pairs == len(members)
@@ -41,7 +43,8 @@ def test_intervals_equal_a_slow_bootstrap_of_whole_columns():
     replicates = []
     for _ in range(500):
         drawn = map("".join, letters[:, rng.integers(400, size=400)].tolist())
-        replicates.append(seqimpute.distance(dict(zip(sequences, drawn, strict=True)), **options))
+        replicate = dict(zip(sequences, drawn, strict=True))
+        replicates.append(seqimpute.distance(replicate, threads=1, **options))
     found = seqimpute.distance(sequences, bootstrap=1000, **options)
     for name in ("plugin", "imputation"):
         slow = np.array([replicate[name] for replicate in replicates])

@@ -1,6 +1,6 @@
 import io
 import itertools
-import subprocess
+import math
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from support import (
     assert_refused,
     on_terminal,
     public_file,
-    require_r,
 )
 from workloads import linked_snps
 
@@ -47,27 +46,30 @@ def every_haplotype(calls):
         known = [allele for allele in call if allele >= 0]
         return [1, pair.count(max(call)) / 2, sorted(pair) == sorted(call)][len(known)]
 
-    rows = [
-        [
-            np.prod(
-                [
-                    likelihood(*both)
-                    for both in zip(
-                        own, zip(haplotypes[a], haplotypes[b], strict=True), strict=True
-                    )
-                ]
-            )
-            for a, b in slow.genotypes(len(haplotypes), 2)
-        ]
-        for own in calls
-    ]
+    def likelihood_of_pair(individual, first, second):
+        alleles = zip(first, second, strict=True)
+        return math.prod(map(likelihood, individual, alleles))
+
+    pairs = [(haplotypes[a], haplotypes[b]) for a, b in slow.genotypes(len(haplotypes), 2)]
+    rows = [[likelihood_of_pair(person, *pair) for pair in pairs] for person in calls.tolist()]
     return ["~".join(map(str, haplotype)) for haplotype in haplotypes], {2: np.array(rows, float)}
 
 
-@settings(max_examples=20)
-@given(st.integers(0, 9999), st.sampled_from([(2,), (2, 2), (2, 3), (2, 2, 2), (2, 2, 3)]))
 @pytest.mark.filterwarnings("ignore:.*--missing-code")
-def test_all_three_tables_match_em_over_every_haplotype(seed, sizes):
+def test_all_three_tables_match_em_over_every_haplotype():
+    converged = []
+
+    @settings(max_examples=20)
+    @given(st.integers(0, 9999), st.sampled_from([(2,), (2, 2), (2, 3), (2, 2, 2), (2, 2, 3)]))
+    def check(seed, sizes):
+        converged.append(compare_with_em_over_every_haplotype(seed, sizes))
+
+    check()
+    assert sum(converged) >= 15
+
+
+def compare_with_em_over_every_haplotype(seed, sizes):
+    """Returns whether plain EM converged, so that the two maxima could be compared too."""
     rng = np.random.default_rng(seed)
     pool = np.array(list(itertools.product(*map(range, sizes))))
     calls = pool[rng.choice(len(pool), (40, 2), p=rng.dirichlet([0.7] * len(pool)))].swapaxes(1, 2)
@@ -95,6 +97,7 @@ def test_all_three_tables_match_em_over_every_haplotype(seed, sizes):
         column = pairs.index(frozenset([row.haplotype1, row.haplotype2]))
         assert row.posterior == pytest.approx(posteriors[int(row.individual), column])
     assert list(phases.groupby("individual").posterior.sum()) == pytest.approx([1] * 40)
+    return by_em is not None
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -107,14 +110,14 @@ def test_hla_reaches_what_haplo_em_does(seed):
 
 
 @pytest.mark.heavy
-def test_haplo_em_agrees_where_there_is_one_peak():
-    require_r("haplo.stats")
+@pytest.mark.long
+def test_haplo_em_agrees_where_there_is_one_peak(run_r):
     script = """
-    genotypes <- read.table(commandArgs(TRUE), header = TRUE)[, -1]
-    fit <- haplo.stats::haplo.em(genotypes, control = haplo.stats::haplo.em.control(tol = 1e-9))
+    genotypes <- read.table(given, header = TRUE)[, -1]
+    fit <- haplo.em(genotypes, control = haplo.em.control(tol = 1e-9))
     writeLines(paste(apply(fit$haplotype, 1, paste, collapse = "~"), fit$hap.prob, fit$lnlike))
     """
-    printed = subprocess.check_output(["Rscript", "-e", script, UNPHASED], text=True)
+    printed = run_r("haplo.stats", script, UNPHASED)
     theirs = pd.read_csv(io.StringIO(printed), sep=" ", names=["frequency", "loglik"])
     ours = frame(UNPHASED).set_index("haplotype")
     assert ours.frequency.sub(theirs.frequency, fill_value=0).abs().max() < 1e-5
@@ -130,6 +133,7 @@ def test_the_example_recovers_its_truth_within_the_intervals():
 
 
 @pytest.mark.heavy
+@pytest.mark.long
 def test_thirty_linked_snps(tmp_path):
     found = frame(linked_snps(tmp_path / "snps.vcf", samples=300))
     assert found.frequency[:20].sum() > 0.8  # the founders

@@ -1,7 +1,6 @@
 """`seqimpute mixture`: the fit, the two estimators and their intervals."""
 
 import io
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import slow_mixture as slow
 from scipy.stats import norm
-from support import EXAMPLE, ROOT, all_of, assert_mentions, assert_refused, on_terminal, require_r
+from support import EXAMPLE, ROOT, all_of, assert_mentions, assert_refused, on_terminal
 from workloads import log_normal_groups
 
 import seqimpute
@@ -29,15 +28,12 @@ def groups(seed, means, size=150):
     return np.concatenate([rng.normal(mean, rng.uniform(0.5, 1.2), size) for mean in means])
 
 
-def test_old_faithful_equals_mclust(save):
-    require_r("mclust")
-    script = """suppressMessages(library(mclust)); write.table(faithful, commandArgs(TRUE))
+def test_old_faithful_equals_mclust(save, run_r):
+    script = """write.table(faithful, given)
         fit <- Mclust(faithful$waiting, 2, "V", verbose = FALSE, control = emControl(tol = 1e-14))
         with(fit$parameters, cat(fit$loglik, pro, mean, sqrt(variance$sigmasq)))"""
     path = save("")
-    log_likelihood, *theirs = map(
-        float, subprocess.check_output(["Rscript", "-e", script, path]).split()
-    )
+    log_likelihood, *theirs = map(float, run_r("mclust", script, path).split())
     ours = fit(path, "auto", column="waiting").ravel()
     assert ours == pytest.approx(theirs, rel=1e-5)
     assert ours == pytest.approx([0.36089, 0.63911, 54.6149, 80.0911, 5.8712, 5.8677], rel=2e-5)
@@ -66,16 +62,19 @@ def test_the_estimators_agree_on_weights_and_two_moments(seed, size):
     assert (np.diff(means) > 0).all()
 
 
+@pytest.fixture(scope="module")
+def example_fit():
+    return fit(VALUES)
+
+
 @settings(max_examples=25)
 @given(st.integers(-60, 60), st.floats(-1e6, 1e6), st.randoms())
 @pytest.mark.heavy
-def test_units_and_order_do_not_matter(power, shift, rng):
-    scale, shuffled = (
-        10.0**power,
-        VALUES[np.random.default_rng(rng.getrandbits(32)).permutation(1000)],
-    )
+def test_units_and_order_do_not_matter(example_fit, power, shift, rng):
+    scale = 10.0**power
+    shuffled = np.random.default_rng(rng.getrandbits(32)).permutation(VALUES)
     weights, means, sds = fit((shuffled + shift) * scale)
-    assert np.array([weights, means / scale - shift, sds / scale]) == pytest.approx(fit(VALUES))
+    assert np.array([weights, means / scale - shift, sds / scale]) == pytest.approx(example_fit)
 
 
 @pytest.mark.parametrize("means", [[0], [0, 6], [0, 6, 12, 30], [0, 6, 12, 18, 24, 1e6]])
@@ -106,20 +105,34 @@ def test_chance_ties_get_no_component(seed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(max_examples=60)
-@given(
-    st.lists(st.floats(-1e30, 1e30) | st.integers(0, 3), max_size=25), st.sampled_from(["auto", 2])
-)
-def test_any_numbers_give_a_finite_answer_or_a_clear_error(values, components):
-    try:
-        rows = seqimpute.mixture(values, components=components, table="assignments").to_pandas()
-    except seqimpute.InputError as error:
-        message = str(error)
-    else:
-        assert len(rows) == len(values)
-        assert np.isfinite(rows.to_numpy()).all()
-        return
-    assert any(word in message for word in ["too few", "every value", "too small"])
+def test_any_numbers_give_a_finite_answer_or_a_clear_error():
+    answered, refusals = [], []
+
+    @settings(max_examples=60)
+    @given(
+        st.lists(st.floats(-1e30, 1e30) | st.integers(0, 3), max_size=25),
+        st.sampled_from(["auto", 2]),
+    )
+    def check(values, components):
+        try:
+            result = seqimpute.mixture(values, components=components, table="assignments")
+        except seqimpute.InputError as error:
+            refusals.append(str(error))
+        else:
+            assert len(result) == len(values)
+            assert np.isfinite(result.to_pandas().to_numpy()).all()
+            answered.append(values)
+
+    check()
+    assert len(answered) >= 10
+    for message in refusals:
+        assert any(cause in message for cause in ["too few", "every value", "too small"]), message
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_bandwidth_so_small_that_squared_distances_overflow():
+    result = seqimpute.mixture([0, 0, 0, 1, 1e-245], table="assignments")
+    assert np.isfinite(result.to_pandas().to_numpy()).all()
 
 
 def test_tails_equal_their_definitions():

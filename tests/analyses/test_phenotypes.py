@@ -66,11 +66,22 @@ def test_without_ambiguity_imputation_is_what_was_observed(counts):
     assert set(rows.status) == {"ok"}
 
 
-@settings(max_examples=60)
-@given(st.lists(st.sampled_from("abcdefg"), min_size=10, max_size=10), st.integers(0, 999))
 @pytest.mark.filterwarnings("ignore:.*not_identified")
 @pytest.mark.heavy
-def test_any_map_reaches_what_plain_em_does(phenotypes, seed):
+def test_any_map_reaches_what_plain_em_does():
+    converged = []
+
+    @settings(max_examples=60)
+    @given(st.lists(st.sampled_from("abcdefg"), min_size=10, max_size=10), st.integers(0, 999))
+    def check(phenotypes, seed):
+        converged.append(compare_with_plain_em(phenotypes, seed))
+
+    check()
+    assert sum(converged) >= 45
+
+
+def compare_with_plain_em(phenotypes, seed):
+    """Returns whether plain EM converged, so that the two maxima could be compared too."""
     phenotype_of = dict(zip(names(4), phenotypes, strict=True))
     rng = np.random.default_rng(seed)
     drawn = rng.choice(phenotypes, 80, p=slow.probabilities(rng.dirichlet([2] * 4), 2, 0.2))
@@ -84,6 +95,7 @@ def test_any_map_reaches_what_plain_em_does(phenotypes, seed):
         gain = slow.log_likelihood(groups, p) - slow.log_likelihood(groups, by_em)
         assert gain > -1e-9
         assert gain > 1e-9 or set(rows.status) != {"ok"} or p == pytest.approx(by_em, abs=1e-6)
+    return by_em is not None
 
 
 @pytest.mark.parametrize("counts", [ABO, {"A": 186, "B": 38, "AB": 4, "O": 284}])
@@ -247,10 +259,8 @@ def test_each_population_is_fitted_alone():
 def test_bootstrap_errors_are_those_of_fresh_samples():
     rng = np.random.default_rng(1)
     shares = np.array(list(ABO.values())) / 521
-    fresh = [
-        frame(dict(zip(ABO, rng.multinomial(521, shares), strict=True)), map="abo")
-        for _ in range(400)
-    ]
+    samples = [dict(zip(ABO, rng.multinomial(521, shares), strict=True)) for _ in range(400)]
+    fresh = [seqimpute.phenotypes(sample, map="abo", threads=1) for sample in samples]
     ours = frame(ABO, map="abo", bootstrap=2000)
     for name in ("plugin", "imputation"):
         spread = np.std([rows[name] for rows in fresh], axis=0)

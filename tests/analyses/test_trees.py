@@ -21,7 +21,6 @@ from support import (
     read,
     real_alignment,
     related,
-    require_r,
 )
 
 import seqimpute
@@ -43,15 +42,11 @@ def joined(names, matrix, method):
     return branches(parsed(b"".join(newick(tree)).decode()), names)
 
 
-def r(script, *arguments):
-    require_r("ape")
-    command = ["Rscript", "-e", f"library(ape); given <- commandArgs(TRUE); {script}"]
-    return subprocess.check_output([*command, *map(str, arguments)], text=True)
-
-
 def path_lengths(lengths, names):
-    apart = np.array([[name in tips for name in names] for tips in lengths])
-    return np.einsum("b,bij->ij", list(lengths.values()), apart[:, :, None] != apart[:, None])
+    """For each two tips, the sum of the branches that have just one of them on their side."""
+    beyond = np.array([[name in tips for tips in lengths] for name in names], float)
+    one_way = (beyond * list(lengths.values())) @ (1 - beyond).T
+    return one_way + one_way.T
 
 
 @METHODS
@@ -99,36 +94,39 @@ def test_the_report_compares_the_two_estimators_trees(cli, save, tmp_path):
     )
     report = tmp_path / "a.html"
     cli("tree", save(fasta(sequences)), "--model", "jc", "--label", "tv", "--report", report)
-    [comparison] = re.findall(r"[^.<>]*plug-in[^.<>]*branches", report.read_text())
+    page = report.read_text()
+    [comparison] = [s for s in re.split(r"[.<>]", page) if "plug-in" in s and "branches" in s]
     counts = [int(number) for number in re.findall(r"\d+", comparison)]
     assert counts[0] == len(ours.keys() - other.keys())
-    assert all(f"<td>{name}</td>" in report.read_text() for name in sequences)
+    assert all(f"<td>{name}</td>" in page for name in sequences)
 
 
 @METHODS
 @pytest.mark.parametrize("name", REAL_ALIGNMENTS)
 @pytest.mark.heavy
-def test_real_trees_equal_apes(name, method, save):
+def test_real_trees_equal_apes(name, method, save, run_r):
     sequences = {f"s{k}": row for k, row in enumerate(read(real_alignment(name)).values())}
     names = list(sequences)
-    script = f"""x <- read.dna(given[1], "fasta")
+    script = f"""x <- as.matrix(read.FASTA(given[1]))
         cat(write.tree({method}(dist.dna(x, "JC69", pairwise.deletion = TRUE))))"""
-    expected = branches(parsed(r(script, save(fasta(sequences)))), names)
+    expected = branches(parsed(run_r("ape", script, save(fasta(sequences)))), names)
     found = branches(seqimpute.tree(sequences, model="jc", method=method), names)
     tolerance = 1e-8 if method == "nj" else 1e-5  # ape's BIONJ works in single precision
     assert {tips for tips in found if abs(found[tips]) > tolerance} <= set(expected)
-    assert path_lengths(found, names) == pytest.approx(path_lengths(expected, names), abs=tolerance)
+    assert abs(path_lengths(found, names) - path_lengths(expected, names)).max() <= tolerance
 
 
 @pytest.mark.parametrize("name", ["primates14.phy", "iqtree_example.phy"])
 @pytest.mark.heavy
-def test_support_is_within_sampling_error_of_apes(name, save):
+def test_support_is_within_sampling_error_of_apes(name, save, run_r):
     sequences = {f"s{k}": row for k, row in enumerate(read(real_alignment(name)).values())}
     script = """x <- read.dna(given[1], "fasta"); set.seed(1)
         build <- function(x) nj(dist.dna(x, "JC69", pairwise.deletion = TRUE)); tree <- build(x)
         tree$node.label <- boot.phylo(tree, x, build, 1000, quiet = TRUE, rooted = FALSE) / 10
         cat(write.tree(tree))"""
-    expected = branches(parsed(r(script, save(fasta(sequences)))), [*sequences], "confidence")
+    expected = branches(
+        parsed(run_r("ape", script, save(fasta(sequences)))), [*sequences], "confidence"
+    )
     tree = seqimpute.tree(sequences, model="jc", bootstrap=1000)
     found = {k: v for k, v in branches(tree, [*sequences], "confidence").items() if v is not None}
     assert len(found) == len(sequences) - 3
@@ -164,8 +162,9 @@ def test_a_tie_among_identical_sequences_is_no_support():
     [[], ["--model", "tn93", "--ambiguous", "impute"], ["--gaps", "complete", "--positions", "1"]],
 )
 @pytest.mark.heavy
-def test_threads_change_no_byte_and_the_seed_does(cli, save, flags):
-    command = ["tree", save(fasta(related(40, 300, missing=0.003))), "--bootstrap", 130, *flags]
+def test_threads_change_no_byte_and_the_seed_does(cli, save, flags, monkeypatch):
+    monkeypatch.setattr("seqimpute.analyses.tree._PAIRS_AT_ONCE", 2000)  # ten replicates to a task
+    command = ["tree", save(fasta(related(20, 300, missing=0.003))), "--bootstrap", 45, *flags]
     first = cli(*command, "--threads", 1)
     assert first.status == 0
     assert first == cli(*command, "--threads", 3) != cli(*command, "--seed", 2)
@@ -242,9 +241,10 @@ def test_biopython_reads_awkward_names(cli, save):
     assert sorted(tip.name for tip in parsed(text).get_terminals()) == sorted(names)
 
 
-def test_ape_reads_awkward_names(cli, save):
+def test_ape_reads_awkward_names(cli, save, run_r):
     path = save(cli("tree", awkward_alignment(save, AWKWARD), "--bootstrap", 10).raw, "tree.nwk")
-    labels = r("writeLines(read.tree(given[1])$tip.label, useBytes = TRUE)", path).splitlines()
+    script = "writeLines(read.tree(given[1])$tip.label, useBytes = TRUE)"
+    labels = run_r("ape", script, path).splitlines()
     assert sorted(label.strip("'") for label in labels) == sorted(AWKWARD)  # ape keeps the quotes
 
 

@@ -129,6 +129,7 @@ def test_hardy_weinberg_equals_genotypes(seed, p):
     assert_same(general, seqimpute.genotypes(data), abs=1e-6)
 
 
+@pytest.mark.long
 def test_hardy_weinbergs_posterior_equals_that_of_phenotypes():
     counts = {"A": 37, "B": 8, "AB": 3, "O": 52}
     kinds = (

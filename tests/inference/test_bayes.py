@@ -36,7 +36,7 @@ def assert_moments(rows, weights, plugin, imputation, sampled_variance=None):
             variance += weights @ sampled_variance if kind == "sampled" else 0
             assert spread == pytest.approx(np.sqrt(variance), rel=0.05, abs=1e-9)
     assert (rows.bayes_imputation_sd <= rows.bayes_sampled_sd + 1e-12).all()
-    assert not (rows.rhat > 1.01).any()
+    assert rows.rhat.max() <= 1.01  # NaN for a constant, but not for all
 
 
 def assert_allele_posterior(rows, groups, alleles, prior, inbreeding, missing=0):
@@ -110,8 +110,9 @@ def test_distances(model, points, classes, prior):
         q = slow_distance.generator(model, rates)
         density = np.prod(weights * roots * rates ** (shape - 1) * np.exp(-rate * rates))
         density *= np.exp(counts.sum() * slow_distance.log_likelihood(counts, model, rates))
-        pulls = counts / counts.sum() / slow_distance.expm(q)
-        imputation = [(pulls * slow_distance.integral(q, q * label)).sum() for label in labels]
+        # One integral serves all labels, as in `log_likelihood_and_gradient`.
+        changes = q * slow_distance.integral(q.T, counts / counts.sum() / slow_distance.expm(q))
+        imputation = [(changes * label).sum() for label in labels]
         found.append((density, [(q * label).sum() / 4 for label in labels], imputation))
     rows = seqimpute.distance(pair, model=model, bayes=DRAWS, prior=prior).to_pandas()
     assert_moments(rows, *zip(*found, strict=True))

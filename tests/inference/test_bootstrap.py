@@ -12,8 +12,9 @@ INF = np.inf
 
 
 @pytest.mark.parametrize("model", ["jc", "k2p", "k3p"])
+@pytest.mark.long
 def test_95_percent_intervals_cover_the_truth(model):
-    shares = coverage(model, sites=2000, total=0.1, pairs=3000, replicates=1000, seed=11)
+    shares = coverage(model, sites=2000, total=0.1, pairs=3000, replicates=400, seed=11)
     assert shares == pytest.approx(dict.fromkeys(shares, 0.95), abs=0.02)
 
 

@@ -51,7 +51,7 @@ def test_a_pair_depends_neither_on_its_direction_nor_on_other_sequences(sequence
     [
         [],
         ["--bootstrap", 30],
-        ["--format", "json", "--max-distance", 0.06],
+        ["--format", "json", "--max-distance", 0.1],
         ["--format", "json", "--max-distance", 0],
         ["--format", "csv", "--gaps", "complete"],
         ["--format", "table", "--bootstrap", 30],
@@ -62,7 +62,8 @@ def test_a_pair_depends_neither_on_its_direction_nor_on_other_sequences(sequence
 )
 @pytest.mark.heavy
 def test_threads_block_size_and_cpu_path_change_no_byte(flags, cli, save, monkeypatch):
-    path = save(fasta(related(13, 700)))
+    """At every size, 36 pairs make several blocks of rows, and 9 sequences several batches."""
+    path = save(fasta(related(9, 700)))
     expected = cli("distance", path, *flags)
     assert expected.status == 0
     for threads, size, cpu in itertools.product([1, 2, 5], [1, 50, 300], CPU_PATHS):

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import subprocess
 
 import numpy as np
 import pytest
@@ -17,7 +16,6 @@ from support import (
     read,
     real_alignment,
     related,
-    require_r,
 )
 
 import seqimpute
@@ -36,17 +34,22 @@ def one_row(counts, model, label):
 
 
 def assert_as_defined(sequences, most_pairs):
-    rows = rows_of(sequences)
+    frame = seqimpute.distance(sequences).to_pandas()
     pairs = list(itertools.combinations(sequences, 2))
-    for first, second in pairs[:: -(-len(pairs) // most_pairs)]:
+    for number in range(0, len(pairs), math.ceil(len(pairs) / most_pairs)):
+        first, second = pairs[number]
         counts = slow.count_matrix(sequences[first], sequences[second])
-        for model in slow.FREE_RATES:
-            for label, expected in slow.estimates(counts, model).items():
-                row = rows[first, second, model, label]
-                assert row.sites == counts.sum()
-                assert (row.observed, row.plugin, row.imputation) == pytest.approx(
-                    expected, abs=1e-7
-                )
+        expected = {
+            (first, second, model, label): values
+            for model in slow.FREE_RATES
+            for label, values in slow.estimates(counts, model).items()
+        }
+        for row in frame[9 * number : 9 * number + 9].itertuples():
+            assert row.sites == counts.sum()
+            assert (row.observed, row.plugin, row.imputation) == pytest.approx(
+                expected.pop((row.seq1, row.seq2, row.model, row.label)), abs=1e-7
+            )
+        assert not expected
 
 
 @pytest.mark.parametrize("name", REAL_ALIGNMENTS)
@@ -90,23 +93,22 @@ def test_saturated_means_that_no_finite_rates_do_better(classes, model):
 
 
 @pytest.mark.parametrize("name", [*REAL_ALIGNMENTS, "generated"])
-def test_ape_agrees_wherever_no_rate_is_negative(name, save):
-    require_r("ape")
+def test_ape_agrees_wherever_no_rate_is_negative(name, save, run_r):
     sequences = related(30, 400) if name == "generated" else read(real_alignment(name))
     script = """
-    x <- ape::read.FASTA(commandArgs(TRUE))
+    x <- read.FASTA(given)
     for (pairwise in c(TRUE, FALSE)) for (model in c("JC69", "K80", "K81"))
-        cat(sprintf("%.17g", ape::dist.dna(x, model, pairwise.deletion = pairwise)), "\n")
+        cat(sprintf("%.17g", dist.dna(x, model, pairwise.deletion = pairwise)), "\n")
     """
     path = save(fasta(sequences))
-    lines = subprocess.check_output(["Rscript", "-e", script, path], text=True).splitlines()
+    lines = run_r("ape", script, path).splitlines()
     cases = itertools.product(["pairwise", "complete"], ["jc", "k2p", "k3p"])
     compared = 0
     for (gaps, model), line in zip(cases, lines, strict=True):
         result = seqimpute.distance(path, model=model, label="total", gaps=gaps)
         ok = result["status"] == "ok"
         theirs = np.array(line.split(), float)
-        assert result["imputation"][ok] == pytest.approx(theirs[ok], abs=1e-7)
+        assert (abs(result["imputation"][ok] - theirs[ok]) <= 1e-7).all()
         assert set(result["status"]) <= {"ok", "boundary"}
         compared += ok.sum()
     assert compared >= 2 * len(theirs)

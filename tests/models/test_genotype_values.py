@@ -1,6 +1,7 @@
 """The fits against plain EM, against peers, and against known values."""
 
 import io
+import math
 import subprocess
 
 import numpy as np
@@ -38,6 +39,7 @@ def frequencies(row):
 def assert_as_plain_em(individuals, alleles):
     text, groups = vcf(as_record(individuals, alleles)), slow.by_ploidy(individuals)
     p, site = slow.plain_em(groups, alleles), frame(text, table="sites").iloc[0]
+    assert p is not None
     assert frequencies(site) == pytest.approx(p, abs=1e-6)
     assert frame(text)[VALUES].to_numpy() == pytest.approx(slow.estimates(groups, p), abs=1e-6)
     assert site.status != "not_converged"
@@ -107,13 +109,18 @@ def test_real_files_converge_to_what_plain_em_finds(name):
     )
     assert "not_converged" not in set(sites.status)
     assert not (sites.hwe_lrt < 0).any()
-    step = -(-len(sites) // 40)
-    for individuals, site in zip(scanned(path)[::step], sites[::step].itertuples(), strict=True):
+    step, compared = math.ceil(len(sites) / 40), 0
+    for individuals, site in zip(scanned(path, step=step), sites[::step].itertuples(), strict=True):
         groups = slow.by_ploidy(individuals)
         assert site.n == sum(map(len, groups.values()))
         if site.n and (p := slow.plain_em(groups, len(site.alt_freq) + 1, 3000)) is not None:
             gain = slow.log_likelihood(groups, frequencies(site)) - slow.log_likelihood(groups, p)
             assert frequencies(site) == pytest.approx(p, abs=1e-6) or gain > 1e-6
+            compared += 1
+    if name == "spec_zero_length_LAA.vcf":  # none of its samples has data
+        assert set(sites.status) == {"no_data"}
+    else:
+        assert compared >= 0.9 * len(sites[::step])
 
 
 @settings(max_examples=40)
@@ -268,17 +275,18 @@ def test_bcftools_counts_the_same_alleles(name, save):
     """Not the tetraploids, of whose four alleles the plugin counts two."""
     require("bcftools")
     path = real_genotypes(name)
+    ours = frame(path, table="sites", field="GT")
     # The plugin needs each contig declared.
     text = subprocess.run(["bcftools", "view", path], capture_output=True, text=True).stdout
-    contigs = "".join(f"##contig=<ID={chrom}>\n" for chrom in frame(path).chrom.unique())
+    contigs = "".join(f"##contig=<ID={chrom}>\n" for chrom in ours.chrom.unique())
     declared = save(text.replace("#CHROM", contigs + "#CHROM", 1))
     command = ["bcftools", "+fill-tags", declared, "--", "-t", "AC,AN"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     infos = [line.split("\t", 8)[7].split(";") for line in lines if not line.startswith("#")]
-    for info, ours in zip(infos, frame(path, table="sites", field="GT").alt_freq, strict=True):
+    for info, found in zip(infos, ours.alt_freq, strict=True):
         tags = dict(entry.split("=", 1) for entry in info if "=" in entry)
         expected = [int(count) / (int(tags["AN"]) or np.nan) for count in tags["AC"].split(",")]
-        assert ours == pytest.approx(expected, abs=1e-8, nan_ok=True)
+        assert found == pytest.approx(expected, abs=1e-8, nan_ok=True)
 
 
 @pytest.mark.parametrize("name", CALLED)
@@ -299,6 +307,7 @@ def test_plink2_gives_the_same_exact_test(name, tmp_path):
 
 @pytest.mark.parametrize(("depth", "p"), [(4, 0.3), (20, 0.2)])
 @pytest.mark.heavy
+@pytest.mark.long
 def test_under_hardy_weinberg_the_test_and_the_intervals_are_calibrated(depth, p):
     shares = calibration(likelihoods(3000, 300, depth, p, seed=5), p, replicates=400)
     assert list(shares.values()) == pytest.approx([0.05, 0.95, 0.95, 0.95], abs=0.02)

@@ -1,7 +1,6 @@
 """Users' labels, all eight models, gamma rates and ambiguity codes."""
 
 import itertools
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,6 @@ from support import (
     read,
     real_alignment,
     related,
-    require_r,
 )
 
 import seqimpute
@@ -61,7 +59,8 @@ def assert_as_defined(sequences, model, gamma=None, ambiguous="skip", pairs=2):
         sites = slow.patterns(first, second, ambiguous == "impute")
         pi, q = slow.fit(sites, model, slow.frequencies(sequences.values()), gamma)
         resolved = slow_distance.count_matrix(first, second)
-        for label, row in zip(TESTED_LABELS.values(), rows, strict=False):
+        for label in TESTED_LABELS.values():
+            row = next(rows)
             assert (row.sites, row.status in {"ok", "boundary"}) == (sites[1].sum(), True)
             assert row.observed == pytest.approx((resolved * label).sum() / resolved.sum())
             expected = slow.base_estimates(sites, pi, q, label, gamma)
@@ -120,14 +119,26 @@ def test_the_general_fit_gives_the_shortcuts_answer_for_every_small_count():
     pd.testing.assert_frame_equal(general, shortcut, atol=1e-6, rtol=0)
 
 
-@settings(max_examples=60)
-@given(
-    alignments(letters="AAAACCGT-RY", longest=40),
-    st.sampled_from([None, 0.3]),
-    st.sampled_from(["skip", "impute"]),
-)
 @pytest.mark.heavy
-def test_labels_that_partition_the_changes_sum_to_total(sequences, gamma, ambiguous):
+@pytest.mark.long
+def test_labels_that_partition_the_changes_sum_to_total():
+    finite_fits = []
+
+    @settings(max_examples=60)
+    @given(
+        alignments(letters="AAAACCGT-RY", longest=40),
+        st.sampled_from([None, 0.3]),
+        st.sampled_from(["skip", "impute"]),
+    )
+    def check(sequences, gamma, ambiguous):
+        finite_fits.append(compare_single_changes_with_total(sequences, gamma, ambiguous))
+
+    check()
+    assert sum(finite_fits) >= 500
+
+
+def compare_single_changes_with_total(sequences, gamma, ambiguous):
+    """Returns the number of fits that were finite, and so could be compared."""
     labels = [*SINGLES, "total"]
     rows = frame(sequences, model=MODELS, label=labels, gamma=gamma, ambiguous=ambiguous)
     fitted = rows.status[::13].isin(["ok", "boundary"]).to_numpy()
@@ -137,6 +148,7 @@ def test_labels_that_partition_the_changes_sum_to_total(sequences, gamma, ambigu
         assert np.isfinite(values[fitted]).all()
         assert values[fitted, :12].sum(axis=1) == pytest.approx(values[fitted, 12], rel=1e-7)
         assert np.isinf(values[(rows.status[::13] == "saturated").to_numpy(), 12]).all()
+    return fitted.sum()
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -191,21 +203,17 @@ def test_beasts_conditional_counts():
     "name", ["brca1.fasta", "primates12.nex", "woodmouse.fasta", "iqtree_example.phy"]
 )
 @pytest.mark.heavy
-def test_ape_agrees_wherever_no_rate_is_negative(name, save):
-    require_r("ape")
+def test_ape_agrees_wherever_no_rate_is_negative(name, save, run_r):
     path = save(fasta(read(real_alignment(name))))
-    cases = [(m, 0) for m in ("F81", "F84", "TN93")] + [
-        (m, 0.7) for m in ("JC69", "K80", "F81", "TN93")
-    ]
+    cases = [(m, 0) for m in ("F81", "F84", "TN93")]
+    cases += [(m, 0.7) for m in ("JC69", "K80", "F81", "TN93")]
     cases = [(*case, pairwise) for case in cases for pairwise in (1, 0)]
-    script = "x <- ape::read.FASTA(commandArgs(TRUE))\n" + "".join(
-        f'cat(sprintf("%.17g", ape::dist.dna(x, "{m}", '
+    script = "x <- read.FASTA(given)\n" + "".join(
+        f'cat(sprintf("%.17g", dist.dna(x, "{m}", '
         f'gamma = {g}, pairwise.deletion = {w} > 0)), "\\n")\n'
         for m, g, w in cases
     )
-    lines = subprocess.check_output(
-        ["Rscript", save(script, "ape.R"), path], text=True
-    ).splitlines()
+    lines = run_r("ape", script, path).splitlines()
     for (model, gamma, pairwise), line in zip(cases, lines, strict=True):
         gaps = "pairwise" if pairwise else "complete"
         rows = frame(path, model=model, label="total", gamma=gamma or None, gaps=gaps)

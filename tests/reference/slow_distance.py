@@ -1,6 +1,7 @@
 """Labeled distances straight from their definition. Shares nothing with the package."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 from scipy.linalg import expm
@@ -20,64 +21,81 @@ FREE_RATES = {"jc": [TS + AC + AT], "k2p": [TS, AC + AT], "k3p": [TS, AC, AT]}
 
 
 def count_matrix(first, second):
-    counts = np.zeros((4, 4))
-    for a, b in zip(first.upper(), second.upper(), strict=True):
-        if a in BASES and b in BASES:
-            counts[BASES.index(a), BASES.index(b)] += 1
-    return counts
+    sites = Counter(zip(first.upper(), second.upper(), strict=True))
+    return np.array([[sites[a, b] for b in BASES] for a in BASES], float)
+
+
+# For each model, the generator is the sum of these matrices, each times its rate.
+DIRECTIONS = {
+    model: np.array([kind - np.diag(kind.sum(axis=1)) for kind in kinds])
+    for model, kinds in FREE_RATES.items()
+}
 
 
 def generator(model, rates):
-    off_diagonal = sum(rate * kind for rate, kind in zip(rates, FREE_RATES[model], strict=True))
-    return off_diagonal - np.diag(off_diagonal.sum(axis=1))
+    return np.einsum("r,rab->ab", rates, DIRECTIONS[model])
 
 
 def integral(q, inner):
-    """The integral of exp(Qs) inner exp(Q(1-s)) over s from 0 to 1."""
-    return expm(np.block([[q, inner], [np.zeros((4, 4)), q]]))[:4, 4:]
+    """The integral of exp(Qs) inner exp(Q(1-s)) over s from 0 to 1, by Van Loan's block matrix."""
+    block = np.zeros((8, 8))
+    block[:4, :4] = block[4:, 4:] = q
+    block[:4, 4:] = inner
+    return expm(block)[:4, 4:]
 
 
 def log_likelihood(counts, model, rates):
     """Per site."""
-    seen = counts > 0
-    chances = np.maximum(expm(generator(model, rates))[seen], 1e-300)
-    return (counts[seen] * np.log(chances)).sum() / counts.sum()
+    return mean_log(counts, expm(generator(model, rates)))
 
 
-def gradient(counts, model, rates):
-    q, seen = generator(model, rates), counts > 0
-    weights = counts[seen] / np.maximum(expm(q)[seen], 1e-100) / counts.sum()
-    directions = [generator(model, unit) for unit in np.eye(len(rates))]
-    return np.array([weights @ integral(q, direction)[seen] for direction in directions])
+def mean_log(counts, chances):
+    return (counts * np.log(np.maximum(chances, 1e-300))).sum() / counts.sum()
 
 
-def climb(counts, model, start, most=20):
-    found = minimize(
-        lambda roots: -log_likelihood(counts, model, roots**2),
-        np.sqrt(start),  # squares keep the rates non-negative
-        jac=lambda roots: -2 * roots * gradient(counts, model, roots**2),
-        method="BFGS",
-        options={"gtol": 1e-9},
-    )
+def log_likelihood_and_gradient(counts, model, rates):
+    """The derivative of exp(Q) in a direction D is integral(Q, D).
+
+    As sum(W * integral(Q, D)) = sum(D * integral(Q', W)), one integral serves all directions.
+    """
+    q = generator(model, rates)
+    chances = expm(q)
+    weights = counts / np.maximum(chances, 1e-100) / counts.sum()
+    scale = weights.max()  # keeps the block matrix small, and so its exponential accurate
+    gradient = scale * np.einsum("rab,ab->r", DIRECTIONS[model], integral(q.T, weights / scale))
+    return mean_log(counts, chances), gradient
+
+
+def optimise(counts, model, start, tolerance, most=20):
+    def objective(roots):  # squares keep the rates non-negative
+        value, gradient = log_likelihood_and_gradient(counts, model, roots**2)
+        return -value, -2 * roots * gradient
+
+    found = minimize(objective, np.sqrt(start), jac=True, method="BFGS", tol=tolerance)
     return np.minimum(found.x**2, most)
 
 
 def best_log_likelihood(counts, model):
     """From many starts, for data so divergent that there may be several peaks, or none."""
     starts = itertools.product([0.05, 1.5], repeat=len(FREE_RATES[model]))
-    return max(log_likelihood(counts, model, climb(counts, model, start)) for start in starts)
+    peaks = (optimise(counts, model, start, tolerance=1e-9) for start in starts)
+    return max(log_likelihood(counts, model, rates) for rates in peaks)
 
 
 def fit(counts, model):
     """Maximum likelihood over rates >= 0, for data with a finite maximum."""
-    rates = climb(counts, model, np.full(len(FREE_RATES[model]), 0.05))
+
+    def gradient_at(rates):
+        return log_likelihood_and_gradient(counts, model, rates)[1]
+
+    rates = optimise(counts, model, np.full(len(FREE_RATES[model]), 0.05), tolerance=1e-7)
     for _ in range(3):  # Newton's method, for the last digits
         rates[rates < 1e-11] = 0
-        free, slope = rates > 0, gradient(counts, model, rates)
+        free, gradient = rates > 0, gradient_at(rates)
         steps = 1e-8 * np.eye(len(rates))[free]
-        curvature = [(gradient(counts, model, rates + step) - slope)[free] / 1e-8 for step in steps]
+        curvature = [(gradient_at(rates + step) - gradient)[free] / 1e-8 for step in steps]
         if free.any():
-            rates[free] = np.maximum(rates[free] - np.linalg.solve(curvature, slope[free]), 0)
+            rates[free] = np.maximum(rates[free] - np.linalg.solve(curvature, gradient[free]), 0)
     return rates
 
 

@@ -90,7 +90,7 @@ def best_inbreeding(groups, alleles):
     for size in range(2, alleles + 1):
         for present in itertools.combinations(range(alleles), size):
 
-            def depth(x, present=present):
+            def negative_log_likelihood(x, present=present):
                 p = np.zeros(alleles)
                 p[list(present)] = np.exp(x[1:]) / np.exp(x[1:]).sum()
                 rarest = p[list(present)].min()
@@ -99,7 +99,9 @@ def best_inbreeding(groups, alleles):
 
             for start in (0.02, 0.5, 0.98):
                 bounds = [(0, 1)] + [(-15, 15)] * size
-                found = minimize(depth, [start, *[0] * size], bounds=bounds, tol=1e-13)
+                found = minimize(
+                    negative_log_likelihood, [start, *[0] * size], bounds=bounds, tol=1e-13
+                )
                 best = max(best, -found.fun)
     return best
 
@@ -156,15 +158,17 @@ def site_from_pysam(record, field="auto"):
     wanted = {"auto": ["PL", "GL", "LPL"], "GT": []}.get(field, [field])
     key = next((key for key in wanted if key in record.format), None)
     alleles, found = len(record.alleles), []
+    has_calls, has_depths = "GT" in record.format, "DP" in record.format and field != "GT"
     for sample in record.samples.values():
-        call = (sample["GT"] or (None,)) if "GT" in record.format else None
+        call = (sample["GT"] or (None,)) if has_calls else None
         values = sample[key] if key else None
-        values = (values,) if isinstance(values, float | int) else values
-        given = [value for value in values or () if value is not None]
-        if given and key == "GL" and not (min(given) == 0 and max(given) >= 1):
-            values = tuple(None if value is None else -10 * value for value in values)
+        values = (values,) if isinstance(values, (float, int)) else values
+        if key == "GL":
+            given = [value for value in values or () if value is not None]
+            if given and not (min(given) == 0 and max(given) >= 1):
+                values = tuple(None if value is None else -10 * value for value in values)
         local = tuple(a for a in sample["LAA"] if a is not None) if key == "LPL" else None
-        depth = sample.get("DP") if field != "GT" else None
+        depth = sample["DP"] if has_depths else None
         found.append(individual(alleles, call, depth, values, local))
     ploidies = {ploidy for ploidy, _ in found if ploidy}
     usual = ploidies.pop() if len(ploidies) == 1 else 2

@@ -1,13 +1,16 @@
 """Normal mixtures as a textbook has them: plain EM, and kernels summed over all values."""
 
 import numpy as np
-from scipy.stats import norm
+
+
+def normal_density(x, mean, sd):
+    return np.exp(-(((x - mean) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
 
 
 def joint(values, weights, means, sds):
-    return np.array(
-        [w * norm.pdf(values, m, s) for w, m, s in zip(weights, means, sds, strict=True)]
-    )
+    """A row for each component."""
+    weights, means, sds = (np.reshape(column, (-1, 1)) for column in (weights, means, sds))
+    return weights * normal_density(values, means, sds)
 
 
 def posteriors(values, *mixture):
@@ -34,4 +37,4 @@ def silverman(values):
 
 
 def kernel_densities(points, values, z, bandwidth):
-    return z @ norm.pdf(points, values[:, None], bandwidth) / len(values)
+    return z @ normal_density(points, values[:, None], bandwidth) / len(values)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import Counter
 
 import numpy as np
 from Bio.Data import CodonTable, IUPACData
@@ -44,12 +45,20 @@ def site_rates(shape):
     return nodes / shape, weights / gamma(shape)
 
 
+def transition_chances(q, shape=None):
+    """exp(Q), averaged over site rates."""
+    rates, weights = site_rates(shape)
+    return np.einsum("r,rab->ab", weights, expm(rates[:, None, None] * q))
+
+
 def chances_and_counts(q, inner, shape=None):
     """P, and J for the entries `inner` of the generator, each averaged over site rates."""
-    rates, weights = site_rates(shape)
-    block = np.block([[q, inner], [np.zeros_like(q), q]])
-    mean = np.tensordot(weights, expm(rates[:, None, None] * block), 1)
-    return mean[: len(q), : len(q)], mean[: len(q), len(q) :]
+    size = len(q)
+    block = np.zeros((2 * size, 2 * size))
+    block[:size, :size] = block[size:, size:] = q
+    block[:size, size:] = inner
+    mean = transition_chances(block, shape)
+    return mean[:size, :size], mean[:size, size:]
 
 
 def patterns(first, second, ambiguous=False):
@@ -57,10 +66,10 @@ def patterns(first, second, ambiguous=False):
     sets = {
         c: b for c, b in IUPACData.ambiguous_dna_values.items() if len(b) < (4 if ambiguous else 2)
     }
-    sites = [pair for pair in zip(first, second, strict=True) if set(pair) <= sets.keys()]
-    kinds = sorted(set(sites))
+    sites = Counter(zip(first, second, strict=True))
+    kinds = sorted(pair for pair in sites if set(pair) <= sets.keys())
     allowed = [[[k in sets[a] and j in sets[b] for j in BASES] for k in BASES] for a, b in kinds]
-    return np.array(allowed, float), np.array([sites.count(kind) for kind in kinds])
+    return np.array(allowed, float), np.array([sites[kind] for kind in kinds])
 
 
 def over_sites(sites, pi, matrix):
@@ -72,18 +81,21 @@ def maximum_likelihood(sites, model, pi, shape=None):
     basis = [generator(d, pi) for d in directions(model, pi) if (pi @ d @ pi) > 0]
     shares = sites[1] / sites[1].sum()
 
-    def depth(roots):
+    def objective(roots):
+        """Minus the log-likelihood, and its gradient as in `slow_distance`."""
         q = np.tensordot(roots**2, basis, 1)
-        found = [chances_and_counts(q, direction, shape) for direction in basis]
-        chances = np.maximum(over_sites(sites, pi, found[0][0]), 1e-300)
-        slopes = np.array([shares @ (over_sites(sites, pi, j) / chances) for _, j in found])
-        return -shares @ np.log(chances), -2 * roots * slopes
+        chances = np.maximum(over_sites(sites, pi, transition_chances(q, shape)), 1e-300)
+        weights = np.einsum("s,skl,k->kl", shares / chances, sites[0], pi)
+        scale = weights.max()
+        _, integral = chances_and_counts(q.T, weights / scale, shape)
+        gradient = scale * np.einsum("rkl,kl->r", basis, integral)
+        return -shares @ np.log(chances), -2 * roots * gradient
 
-    roots = minimize(depth, np.full(len(basis), 0.4), jac=True, method="BFGS", tol=1e-10).x
+    roots = minimize(objective, np.full(len(basis), 0.4), jac=True, method="BFGS", tol=1e-8).x
     for _ in range(2):  # Newton's method, for the last digits
-        slope = depth(roots)[1]
-        curvature = [(depth(roots + step)[1] - slope) / 1e-6 for step in 1e-6 * np.eye(len(basis))]
-        roots = roots - np.linalg.lstsq(curvature, slope, rcond=1e-7)[0]
+        gradient, steps = objective(roots)[1], 1e-6 * np.eye(len(basis))
+        curvature = [(objective(roots + step)[1] - gradient) / 1e-6 for step in steps]
+        roots = roots - np.linalg.lstsq(curvature, gradient, rcond=1e-7)[0]
     return np.tensordot(roots**2, basis, 1)
 
 
@@ -99,8 +111,8 @@ def by_formula(sites, model, pi, shape=None):
     for _ in range(12):
         found = [chances_and_counts(np.tensordot(rates, basis, 1), b, shape) for b in basis]
         expected = np.array([pi @ (found[0][0] * kind).sum(axis=1) for kind in kinds])
-        slopes = [[pi @ (j * kind).sum(axis=1) for _, j in found] for kind in kinds]
-        rates += np.linalg.solve(slopes, seen - expected)
+        jacobian = [[pi @ (j * kind).sum(axis=1) for _, j in found] for kind in kinds]
+        rates += np.linalg.solve(jacobian, seen - expected)
     return np.tensordot(rates, basis, 1), rates.min() < -1e-12
 
 
@@ -138,9 +150,9 @@ def codon_labels(table=1):
     return found
 
 
-def at_position(position, own, other):
-    """The Kronecker product with `own` at one position, and `other(p)` at the rest."""
-    return functools.reduce(np.kron, [own if p == position else other(p) for p in range(3)])
+def at_position(position, matrix, other):
+    """The Kronecker product with `matrix` at one position, and `other(p)` at the rest."""
+    return functools.reduce(np.kron, [matrix if p == position else other(p) for p in range(3)])
 
 
 def codon_counts(first, second, table=1):
@@ -157,8 +169,9 @@ def codon_fit(counts, model, pis, shape=None):
     fits = []
     for position, pi in enumerate(pis):
         others = tuple(axis for axis in range(6) if axis % 3 != position)
-        own = counts.reshape((4,) * 6).sum(axis=others).ravel()
-        fits.append(fit((np.eye(16)[own > 0].reshape(-1, 4, 4), own[own > 0]), model, pi, shape))
+        cells = counts.reshape((4,) * 6).sum(axis=others).ravel()
+        sites = np.eye(16)[cells > 0].reshape(-1, 4, 4), cells[cells > 0]
+        fits.append(fit(sites, model, pi, shape))
     return fits
 
 
@@ -193,13 +206,13 @@ def gamma_codon_imputation(counts, fits, label, shape):
                 "r,rak,kl,rlb->aklb", weights * rates, before[p], fits[p][1], after[p]
             )
             order = (p, q, r)
-            own = np.einsum(
+            labeled = np.einsum(
                 "kcdlcd->klcd", label.reshape((4,) * 6).transpose(*order, *np.add(order, 3))
             )
             part = np.einsum(
-                "aklb,klcd,ecf,gdh->aegbfh", change, own, holds[q], holds[r], optimize=True
+                "aklb,klcd,ecf,gdh->aegbfh", change, labeled, holds[q], holds[r], optimize=True
             )
             back = np.argsort(order)
             total += weight / 2 * part.transpose(*back, *(back + 3)).reshape(64, 64)
-    chances = functools.reduce(np.kron, [chances_and_counts(q, q, shape)[0] for _, q in fits])
+    chances = functools.reduce(np.kron, [transition_chances(q, shape) for _, q in fits])
     return (counts[seen] * total[seen] / chances[seen]).sum() / counts.sum()
