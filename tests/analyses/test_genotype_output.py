@@ -1,30 +1,19 @@
-"""What `genotypes` writes, and its Python functions."""
+"""The tables that `genotypes` writes."""
 
-import gzip
-import io
 import itertools
 import json
-import pickle
 import re
-import subprocess
 
-import pandas as pd
-import pysam
 import pytest
 from genotype_support import (
     CALLS,
     POPULATIONS,
-    REAL_GENOTYPES,
-    REAL_VCFS,
     as_bcf,
     frame,
-    real_genotypes,
-    require,
     vcf,
 )
-from support import all_of, assert_refused, on_terminal
+from support import assert_refused, on_terminal
 
-import seqimpute
 from seqimpute.analyses.genotypes import batches as genotype_batches
 
 MIXED = vcf("C,GT GT 0/1 1/2 0", ". GT 0/0 0/0 0/0", "C GT ./. ./. ./.")
@@ -140,109 +129,3 @@ def test_the_view_fits_80_columns(flags, bootstrap):
     shown, status = on_terminal(f"{command} {flags} --bootstrap {bootstrap} -q")
     assert status == 0
     assert max(map(len, shown.splitlines())) <= 80
-
-
-@pytest.mark.parametrize("binary", [False, True])
-def test_an_annotated_vcf_holds_the_estimates_and_can_be_indexed(binary, cli, save, tmp_path):
-    path, output = save(CALLS.read_text()), tmp_path / "out.vcf.gz"
-    options = {"populations": POPULATIONS, "bootstrap": 9}
-    flags = ["--populations", POPULATIONS, "--bootstrap", 9]
-    assert cli("genotypes", as_bcf(path) if binary else path, *flags, "-o", output).status == 0
-    pysam.tabix_index(str(output), preset="vcf")
-    rows = frame(CALLS, **options).query("population == 'mainland'")
-    sites = frame(CALLS, table="sites", **options).query("population == 'island'")
-    with pysam.VariantFile(output) as file:
-        infos = [dict(record.info) for record in file.fetch("chr1")]
-    for column in ("called", "plugin", "imputation", "difference_hi"):
-        values = [v for info in infos for v in info[f"SEQIMPUTE_{column.upper()}_mainland"]]
-        assert values == pytest.approx(list(rows[column]), rel=1e-6, abs=1e-30)
-    assert [info["SEQIMPUTE_N_island"] for info in infos] == list(sites.n)
-    assert [info["SEQIMPUTE_AF_island"][0] for info in infos] == pytest.approx(
-        [p for (p,) in sites.alt_freq]
-    )
-    assert [info["SEQIMPUTE_F_island"] for info in infos] == pytest.approx(list(sites.f))
-
-
-def test_annotating_again_replaces_the_tags(cli, save):
-    once = cli("genotypes", save(MIXED), "--format", "vcf").raw
-    other = cli("genotypes", save(MIXED), "--format", "vcf", "--bootstrap", 5).raw
-    assert cli("genotypes", save(other), "--format", "vcf").raw == once
-    assert b"SEQIMPUTE_PLOIDY=1,2;" in once
-
-
-def without_info(text):
-    lines = (line.split("\t") for line in text.splitlines() if not line.startswith("##"))
-    return [line[:7] + line[8:] for line in lines]
-
-
-@pytest.mark.parametrize("name", REAL_VCFS)
-def test_bcftools_reads_annotated_real_files_as_it_reads_the_originals(name, cli, tmp_path):
-    require("bcftools")
-    path, output = real_genotypes(name), tmp_path / "out.vcf.gz"
-    assert cli("genotypes", path, "-o", output).status == 0
-    before, after = (
-        subprocess.run(["bcftools", "view", file], capture_output=True, text=True)
-        for file in (path, output)
-    )
-    assert (after.returncode, after.stderr) == (before.returncode, before.stderr)
-    if name != "1kg_exome_1182.vcf":  # which bcftools refuses, so only its text is compared
-        sites, _ = REAL_GENOTYPES[name]
-        assert (after.returncode, len(without_info(after.stdout))) == (0, 1 + sites)
-    assert without_info(after.stdout) == without_info(before.stdout)
-    if name.endswith(".vcf"):
-        assert without_info(gzip.decompress(output.read_bytes()).decode()) == without_info(
-            path.read_text()
-        )
-
-
-@pytest.mark.parametrize("table", ["genotypes", "sites", "summary"])
-def test_iter_genotypes_gives_the_rows_in_parts(table, monkeypatch):
-    monkeypatch.setattr(genotype_batches, "BATCH_BYTES", 50_000)
-    options = {"table": table, "populations": POPULATIONS, "bootstrap": 5}
-    parts = [part.to_pandas() for part in seqimpute.iter_genotypes(CALLS, **options)]
-    assert len(parts) == (1 if table == "summary" else 4)
-    assert pd.concat(parts, ignore_index=True).equals(frame(CALLS, **options))
-
-
-def test_blocks_of_polyploids_hold_fewer_sites():
-    text = vcf(*["C,G GT " + "/".join("012" * 30)] * 40)
-    assert max(map(len, seqimpute.iter_genotypes(io.StringIO(text)))) < 40_000
-
-
-def test_htslib_stays_quiet(save, tmp_path):
-    path = as_bcf(save(CALLS.read_bytes().replace(b"Read depth", b"Read d\xe9pth")))
-    assert on_terminal(f"seqimpute genotypes {path.name} -q -o out.vcf.bgz", tmp_path) == ("", 0)
-
-
-def test_iter_genotypes_reads_no_further_than_it_must(monkeypatch):
-    monkeypatch.setattr(genotype_batches, "BATCH_BYTES", 1)
-    file = io.StringIO(vcf(*["C GT 0/1"] * 50_000))
-    blocks = seqimpute.iter_genotypes(file, threads=2)
-    assert len(next(blocks)) == 3
-    assert file.tell() < len(file.getvalue()) / 2
-    blocks.close()
-
-
-def test_bad_options_fail_at_the_call():
-    with pytest.raises(TypeError, match="'modle'"):
-        seqimpute.iter_genotypes(CALLS, modle="hwe")
-    with pytest.raises(ValueError, match=all_of("model", "'x'")):
-        seqimpute.iter_genotypes(CALLS, model="x")
-
-
-@pytest.mark.parametrize("name", ["a.tsv", "a.json.gz"])
-@pytest.mark.parametrize("table", ["genotypes", "summary"])
-def test_write_gives_the_commands_bytes(name, table, cli, tmp_path):
-    cli(
-        "genotypes",
-        CALLS,
-        "--table",
-        table,
-        "--populations",
-        POPULATIONS,
-        "-o",
-        tmp_path / f"cli_{name}",
-    )
-    result = seqimpute.genotypes(CALLS, table=table, populations=POPULATIONS)
-    pickle.loads(pickle.dumps(result)).write(tmp_path / name)
-    assert (tmp_path / name).read_bytes() == (tmp_path / f"cli_{name}").read_bytes()

@@ -1,3 +1,5 @@
+"""`seqimpute haplotypes`: the fit against plain EM and haplo.em, and its input."""
+
 import io
 import itertools
 import math

@@ -1,3 +1,5 @@
+"""`seqimpute phenotypes`: the fit against plain EM and known values, and its input."""
+
 import io
 import itertools
 import re

@@ -1,3 +1,5 @@
+"""`seqimpute.distance`: its kinds of input, and its result."""
+
 import io
 import pickle
 

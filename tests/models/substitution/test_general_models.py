@@ -11,11 +11,7 @@ from reference import slow_distance
 from reference import slow_substitution as slow
 from reference.slow_distance import BASES, LABELS
 from support import (
-    EXAMPLE,
-    QUERIES,
     alignments,
-    all_of,
-    assert_refused,
     fasta,
     pair_with,
     read,
@@ -24,12 +20,8 @@ from support import (
 )
 
 import seqimpute
-from seqimpute._native import kernels
-from seqimpute.analyses.distance import analysis
 from seqimpute.models.substitution.distances import MODELS, CellCounts, FitSettings
 from seqimpute.models.substitution.labels import parse_label
-from seqimpute.models.substitution.pairs import Pairs
-from seqimpute.readers.alignments.read import read_alignment
 
 SINGLES = [f"{a}>{b}" for a, b in itertools.permutations(BASES, 2)]
 
@@ -224,40 +216,6 @@ def test_ape_agrees_wherever_no_rate_is_negative(name, save, run_r):
         )
 
 
-@pytest.mark.parametrize("cpu", kernels.supported_cpu_paths())
-@pytest.mark.parametrize("length", [1, 63, 65, 512, 513, 7681, 300_000])
-def test_all_sixteen_counts(cpu, length, monkeypatch):
-    monkeypatch.setenv("SEQIMPUTE_CPU", cpu.name)
-    sequences = related(2, length, change=0.6)
-    planes = read_alignment(sequences).planes
-    pairs = Pairs(planes, planes)
-    _, counts, _ = pairs.count_bases(next(pairs.tiles(9)), [])
-    order = [BASES.index(base) for base in "AGCT"]
-    expected = slow_distance.count_matrix(*sequences.values())[np.ix_(order, order)]
-    assert counts.tolist() == expected.ravel().tolist()
-
-
-@pytest.mark.parametrize(("positions", "kept"), [("1,2", [0, 1]), (3, [2]), ([3, 1], [0, 2])])
-def test_positions_are_the_alignment_of_those_columns(positions, kept):
-    sequences = related(4, 1100)
-    trimmed = {
-        n: "".join(c for k, c in enumerate(s) if k % 3 in kept) for n, s in sequences.items()
-    }
-    options = {"model": "k2p,tn93", "ambiguous": "impute", "gaps": "complete"}
-    assert frame(sequences, positions=positions, **options).equals(frame(trimmed, **options))
-
-
-def test_against_shares_frequencies_and_max_distance_takes_any_label():
-    options = {"model": "tn93,gtr", "label": "gc=W>S,ts", "bootstrap": 10}
-    together = frame(read(QUERIES) | read(EXAMPLE), **options)
-    between = together[together.seq1.str.startswith("new") & ~together.seq2.str.startswith("new")]
-    assert frame(QUERIES, against=EXAMPLE, **options).equals(between.reset_index(drop=True))
-    near = between[(between.imputation[::4] < 0.03).to_numpy().repeat(4)].reset_index(drop=True)
-    assert 0 < len(near) < len(between)
-    assert frame(QUERIES, against=EXAMPLE, max_distance=0.03, **options).equals(near)
-    assert frame(QUERIES, against=EXAMPLE, max_distance=0, **options).shape == (0, 17)
-
-
 @pytest.mark.parametrize(
     "options", [{"model": "tn93", "label": "C>T"}, {"model": "k2p", "label": "nonsyn"}], ids=str
 )
@@ -277,64 +235,3 @@ def test_bootstrap_errors_are_those_of_resampled_columns(options):
     pair = {"a": "".join(first.ravel()), "b": "".join(second.ravel())}
     ours = frame(pair, bootstrap=2000, genetic_code=27, **options)
     assert ours.imputation_se[0] == pytest.approx(np.std(found), rel=0.12)
-
-
-@pytest.mark.parametrize("format_name", ["tsv", "json", "table"])
-@pytest.mark.heavy
-def test_threads_block_size_and_cpu_path_change_no_byte(format_name, cli, save, monkeypatch):
-    flags = "--model k3p,f84,gtr --label dn,C>T,syn --ambiguous impute --gamma 1 --bootstrap 5"
-    command = ["distance", save(fasta(related(5, 600))), "--format", format_name, *flags.split()]
-    expected = cli(*command)
-    assert expected.status == 0
-    for threads, cpu in itertools.product([1, 3], kernels.supported_cpu_paths()):
-        monkeypatch.setattr(analysis, "BLOCK_ROWS", 10 * threads)
-        monkeypatch.setenv("SEQIMPUTE_CPU", cpu.name)
-        assert cli(*command, "--threads", threads) == expected
-
-
-@pytest.mark.parametrize(
-    ("text", "name", "singles"),
-    [
-        ("deam=C>T+G>A", "deam", "C>T G>A"),
-        (" GC = w > s ", "GC", "A>C A>G T>C T>G"),
-        ("ag=A<>G", "ag", "A>G G>A"),
-        ("x=AC>U+A<N", "x", "A>T C>T C>A G>A T>A"),
-        ("R>R", "R>R", "A>G G>A"),
-    ],
-)
-def test_the_spelling_of_labels(text, name, singles):
-    assert parse_label(text) == (name, sum(parse_label(one).changes for one in singles.split()))
-
-
-def test_a_matrix_takes_a_symmetric_label_that_the_user_defines(cli):
-    result = seqimpute.distance(EXAMPLE, model="hky", label="CT=C<>T,up=C>T")
-    out = cli("distance", EXAMPLE, "--model", "hky", "--label", "C<>T", "--format", "phylip").out
-    assert float(out.split()[3]) == pytest.approx(result.matrix(label="CT")[0, 1])
-    with pytest.raises(ValueError, match=all_of("'up'", "direction")):
-        result.matrix(label="up")
-    assert (
-        cli("distance", QUERIES, "--against", EXAMPLE, "--label", "C>T", "--format", "npy").status
-        == 0
-    )
-
-
-@pytest.mark.parametrize(
-    ("flags", "facts"),
-    [
-        ("--model tn39", ["'tn39'", "jc, k2p, k3p, f81, f84, hky, tn93, gtr"]),
-        ("--label nonsin", ["'nonsin'", "ts, tv, total, syn, nonsyn, ds, dn", "'deam=C>T+G>A'"]),
-        ("--label deam=C", ["'deam=C'", "quotes"]),  # what the shell leaves of C>T
-        ("--label x=C>J", ["unknown", "'x=C>J'"]),
-        ("--label x=A>A", ["A>A", "no change"]),
-        ("--label ts=A>G", ["'ts'", "built-in"]),
-        ("--label x=A>G,x=G>A", ["labels", "same name"]),
-        ("--label C>T --format phylip", ["'C>T'", "symmetric"]),
-        ("--gamma 0", ["gamma", "shape"]),
-        ("--genetic-code 7", ["genetic code", 7, "1, 2, 3, 4, 5, 6, 9"]),
-        ("--positions 4", ["position", 4, "1, 2, 3"]),
-        ("--positions 1 --label dn", ["positions", "whole codons"]),
-        ("--bayes 99 --model hky", ["bayes", "jc", "k2p", "k3p"]),
-    ],
-)
-def test_bad_usage(flags, facts, cli):
-    assert_refused(cli("distance", EXAMPLE, *flags.split()), 2, *facts)

@@ -1,4 +1,4 @@
-"""The estimates against their slow definition, against ape, and against known values."""
+"""JC, K2P and K3P against their slow definition, against ape, and against known values."""
 
 import itertools
 import math

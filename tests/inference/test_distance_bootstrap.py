@@ -1,3 +1,5 @@
+"""Percentile intervals, and those of `distance`, from resampled sites."""
+
 import numpy as np
 import pytest
 from distance_coverage import coverage
