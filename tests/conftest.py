@@ -1,3 +1,4 @@
+import gc
 import os
 from typing import NamedTuple
 
@@ -6,8 +7,17 @@ from hypothesis import HealthCheck, settings
 
 # Before NumPy loads: the tests run in several processes, whose BLAS threads would fight.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start Python hundreds of times, and it should not compile the package for each.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
-from seqimpute.cli.main import main
+pytest.register_assert_rewrite("support", "genotype_support")
+
+from r_session import RSession  # noqa: E402
+from support import NO_SHARED_FOLDER, require_r  # noqa: E402
+
+from seqimpute.cli.main import main  # noqa: E402
+
+pytest_plugins = ["pytester"]
 
 settings.register_profile(
     "seeded",
@@ -17,6 +27,48 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--no-skips",
+        action="store_true",
+        help="fail a test that lacks a peer, a tool, or a public file of an existing ../shared",
+    )
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report(collector):
+    report = yield
+    return fail_if_skipped(report, collector.config)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    return fail_if_skipped(report, item.config)
+
+
+def fail_if_skipped(report, config):
+    """Every way of skipping ends in a report, so `--no-skips` is enforced on the reports."""
+    is_expected_failure = hasattr(report, "wasxfail")  # pytest files these under skipped
+    if config.getoption("--no-skips") and report.skipped and not is_expected_failure:
+        path, line, reason = report.longrepr
+        if not reason.endswith(NO_SHARED_FOLDER):
+            report.outcome = "failed"
+            report.longrepr = f"{reason} ({path}:{line}), which --no-skips forbids"
+    return report
+
+
+def pytest_collection_modifyitems(items):
+    """Long tests go first, so that no process is left to finish one while the others idle."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking through every library again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Outcome(NamedTuple):
@@ -56,3 +108,19 @@ def save(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def run_r(tmp_path_factory):
+    """Runs an R script that needs a package, and returns what it prints. See `RSession.run`."""
+    session = None
+
+    def run(package, script, *arguments):
+        nonlocal session
+        require_r(package)
+        session = session or RSession(tmp_path_factory.mktemp("r"))
+        return session.run(f"suppressMessages(library({package}))\n{script}", *arguments)
+
+    yield run
+    if session:
+        session.close()

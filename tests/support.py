@@ -7,6 +7,7 @@ import os
 import pty
 import re
 import shutil
+import string
 import struct
 import subprocess
 import sys
@@ -22,6 +23,8 @@ from seqimpute.readers.alignments.read import read_alignment
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "data" / "example.fasta"
 QUERIES = ROOT / "data" / "queries.fasta"
+SHARED = ROOT.parent / "shared"
+NO_SHARED_FOLDER = "the public data files are not beside the checkout"  # --no-skips allows this one
 PROGRAM = [sys.executable, "-m", "seqimpute"]
 
 # Public files from other projects, which can't be shipped: their sequences and columns.
@@ -48,21 +51,52 @@ def real_alignment(name):
 
 
 def public_file(folder, name):
-    path = ROOT.parent / "shared" / "data" / folder / name
+    if not SHARED.exists():
+        pytest.skip(NO_SHARED_FOLDER)
+    path = SHARED / "data" / folder / name
     if not path.exists():
-        pytest.skip("the public data files are not beside the checkout")
+        pytest.skip(f"{path} is missing")
     return path
 
 
 @functools.cache
 def has_r(package):
-    command = ["Rscript", "-e", f"library({package})"]
+    """Without loading the package, which can take seconds."""
+    script = f'stopifnot(nzchar(system.file(package = "{package}")))'
+    command = ["Rscript", "--default-packages=base", "-e", script]
     return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
 
 
 def require_r(package):
     if not has_r(package):
         pytest.skip(f"R with {package} is not installed")
+
+
+def all_of(*facts):
+    """A pattern for a message that holds these facts, in any order and however it is phrased.
+
+    A fact is a piece of text, or an integer that must be there as a whole number.
+    """
+    patterns = [
+        rf"(?<![\w.,-]){fact:,}(?![.,]?\d)" if isinstance(fact, int) else re.escape(fact)
+        for fact in facts
+    ]
+    return "(?s)^" + "".join(f"(?=.*{pattern})" for pattern in patterns)
+
+
+def assert_mentions(message, *facts):
+    missing = [fact for fact in facts if not re.search(all_of(fact), message)]
+    assert not missing, message
+
+
+def assert_refused(outcome, status, *facts):
+    """The command wrote no result, and one line of error with these facts."""
+    assert (outcome.status, outcome.out) == (status, "")
+    [line] = outcome.err.splitlines()
+    assert line.startswith("seqimpute: error: ")
+    assert "--debug" not in line, "a crash is no refusal"
+    without_folders = re.sub(r"(?<= )/\S*/", "", line)  # which are named after the test
+    assert_mentions(without_folders, *facts)
 
 
 def code_blocks(page, language):
@@ -108,10 +142,18 @@ def related(count, length, seed=0, change=0.1, missing=0.05):
     return {f"s{index}": row.tobytes().decode() for index, row in enumerate(text)}
 
 
+# [a-z][a-z0-9_]{0,8}, without the seconds that `from_regex` takes to tabulate Unicode.
+PLAIN_NAMES = st.builds(
+    lambda first, rest: first + "".join(rest),
+    st.sampled_from(string.ascii_lowercase),
+    st.lists(st.sampled_from(string.ascii_lowercase + string.digits + "_"), max_size=8),
+)
+
+
 @st.composite
 def alignments(draw, names=None, letters="AAAAAAAACGT-NRY?", longest=90):
     length = draw(st.integers(1, longest))
-    names = st.from_regex(r"[a-z][a-z0-9_]{0,8}", fullmatch=True) if names is None else names
+    names = PLAIN_NAMES if names is None else names
     rows = st.lists(st.sampled_from(letters), min_size=length, max_size=length).map("".join)
     return draw(st.dictionaries(names, rows, min_size=2, max_size=6))
 

@@ -148,6 +148,7 @@ def test_a_default_run_loads_only_the_libraries_that_it_needs(arguments, needed)
 NATIVE = PACKAGE / "_native"
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not shutil.which("clang++"), reason="needs Clang")
 def test_the_kernels_suit_clang_too():
     """macOS has no other compiler, and GCC allows more."""

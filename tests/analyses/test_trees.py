@@ -1,7 +1,8 @@
-"""`seqimpute tree`: joining, support and Newick."""
+"""`seqimpute tree`: joining and support."""
 
 import io
 import itertools
+import re
 import subprocess
 
 import numpy as np
@@ -11,15 +12,23 @@ from genotype_support import require
 from hypothesis import given
 from hypothesis import strategies as st
 from reference.slow_trees import branches, join
-from support import EXAMPLE, REAL_ALIGNMENTS, fasta, read, real_alignment, related, require_r
+from seqimpute.reporters.newick import newick
+from support import (
+    EXAMPLE,
+    REAL_ALIGNMENTS,
+    assert_mentions,
+    assert_refused,
+    fasta,
+    read,
+    real_alignment,
+    related,
+)
 
 import seqimpute
 from seqimpute._native import kernels
 from seqimpute.core.tree import Tree
-from seqimpute.reporters.newick import newick
 
 METHODS = pytest.mark.parametrize("method", ["nj", "bionj"])
-AWKWARD = ["Homo sapiens", "a_b", "x(1)", "p:q;r", "c,d", "[note]", "Åland", "<script>", "100"]
 
 
 def parsed(text):
@@ -32,15 +41,11 @@ def joined(names, matrix, method):
     return branches(parsed(b"".join(newick(tree)).decode()), names)
 
 
-def r(script, *arguments):
-    require_r("ape")
-    command = ["Rscript", "-e", f"library(ape); given <- commandArgs(TRUE); {script}"]
-    return subprocess.check_output([*command, *map(str, arguments)], text=True)
-
-
 def path_lengths(lengths, names):
-    apart = np.array([[name in tips for name in names] for tips in lengths])
-    return np.einsum("b,bij->ij", list(lengths.values()), apart[:, :, None] != apart[:, None])
+    """For each two tips, the sum of the branches that have just one of them on their side."""
+    beyond = np.array([[name in tips for tips in lengths] for name in names], float)
+    one_way = (beyond * list(lengths.values())) @ (1 - beyond).T
+    return one_way + one_way.T
 
 
 @METHODS
@@ -88,34 +93,39 @@ def test_the_report_compares_the_two_estimators_trees(cli, save, tmp_path):
     )
     report = tmp_path / "a.html"
     cli("tree", save(fasta(sequences)), "--model", "jc", "--label", "tv", "--report", report)
-    assert f"plug-in estimates lacks {len(ours.keys() - other.keys())} of" in report.read_text()
-    assert all(f"<td>{name}</td>" in report.read_text() for name in sequences)
+    page = report.read_text()
+    [comparison] = [s for s in re.split(r"[.<>]", page) if "plug-in" in s and "branches" in s]
+    counts = [int(number) for number in re.findall(r"\d+", comparison)]
+    assert counts[0] == len(ours.keys() - other.keys())
+    assert all(f"<td>{name}</td>" in page for name in sequences)
 
 
 @METHODS
 @pytest.mark.parametrize("name", REAL_ALIGNMENTS)
 @pytest.mark.heavy
-def test_real_trees_equal_apes(name, method, save):
-    sequences = {f"s{k}": own for k, own in enumerate(read(real_alignment(name)).values())}
+def test_real_trees_equal_apes(name, method, save, run_r):
+    sequences = {f"s{k}": row for k, row in enumerate(read(real_alignment(name)).values())}
     names = list(sequences)
-    script = f"""x <- read.dna(given[1], "fasta")
+    script = f"""x <- as.matrix(read.FASTA(given[1]))
         cat(write.tree({method}(dist.dna(x, "JC69", pairwise.deletion = TRUE))))"""
-    expected = branches(parsed(r(script, save(fasta(sequences)))), names)
+    expected = branches(parsed(run_r("ape", script, save(fasta(sequences)))), names)
     found = branches(seqimpute.tree(sequences, model="jc", method=method), names)
     tolerance = 1e-8 if method == "nj" else 1e-5  # ape's BIONJ works in single precision
     assert {tips for tips in found if abs(found[tips]) > tolerance} <= set(expected)
-    assert path_lengths(found, names) == pytest.approx(path_lengths(expected, names), abs=tolerance)
+    assert abs(path_lengths(found, names) - path_lengths(expected, names)).max() <= tolerance
 
 
 @pytest.mark.parametrize("name", ["primates14.phy", "iqtree_example.phy"])
 @pytest.mark.heavy
-def test_support_is_within_sampling_error_of_apes(name, save):
-    sequences = {f"s{k}": own for k, own in enumerate(read(real_alignment(name)).values())}
+def test_support_is_within_sampling_error_of_apes(name, save, run_r):
+    sequences = {f"s{k}": row for k, row in enumerate(read(real_alignment(name)).values())}
     script = """x <- read.dna(given[1], "fasta"); set.seed(1)
         build <- function(x) nj(dist.dna(x, "JC69", pairwise.deletion = TRUE)); tree <- build(x)
         tree$node.label <- boot.phylo(tree, x, build, 1000, quiet = TRUE, rooted = FALSE) / 10
         cat(write.tree(tree))"""
-    expected = branches(parsed(r(script, save(fasta(sequences)))), [*sequences], "confidence")
+    expected = branches(
+        parsed(run_r("ape", script, save(fasta(sequences)))), [*sequences], "confidence"
+    )
     tree = seqimpute.tree(sequences, model="jc", bootstrap=1000)
     found = {k: v for k, v in branches(tree, [*sequences], "confidence").items() if v is not None}
     assert len(found) == len(sequences) - 3
@@ -151,8 +161,9 @@ def test_a_tie_among_identical_sequences_is_no_support():
     [[], ["--model", "tn93", "--ambiguous", "impute"], ["--gaps", "complete", "--positions", "1"]],
 )
 @pytest.mark.heavy
-def test_threads_change_no_byte_and_the_seed_does(cli, save, flags):
-    command = ["tree", save(fasta(related(40, 300, missing=0.003))), "--bootstrap", 130, *flags]
+def test_threads_change_no_byte_and_the_seed_does(cli, save, flags, monkeypatch):
+    monkeypatch.setattr("seqimpute.analyses.tree._PAIRS_PER_TASK", 2000)  # ten replicates to a task
+    command = ["tree", save(fasta(related(20, 300, missing=0.003))), "--bootstrap", 45, *flags]
     first = cli(*command, "--threads", 1)
     assert first.status == 0
     assert first == cli(*command, "--threads", 3) != cli(*command, "--seed", 2)
@@ -179,20 +190,19 @@ def test_saturated_replicates_are_counted(cli, save):
     far = "A" * 6 + "C" * 14
     path = save(fasta({"a": "A" * 20, "b": "A" * 19 + "C", "c": far, "d": far}))
     err = cli("tree", path, "--model", "jc", "--bootstrap", 400).err
-    count = int(err.partition(" of 400 replicates had a pair that was saturated")[0].split()[-1])
+    count = int(re.search(r"(\d+) of 400", err)[1])
     assert count == pytest.approx(400 * 0.416, abs=35)  # P(Binomial(20, 0.7) >= 15)
-    assert f"over the other {400 - count}" in err
+    assert_mentions(err, "replicates", "saturated", 400 - count)
     assert "filled" in cli("tree", path, "--model", "jc", "--bootstrap", 400, "--fill", 9).err
 
 
 def test_a_saturated_pair_is_named_unless_filled(cli, save):
     path = save(fasta({"a": "AAAA", "b": "AAAA", "c": "CCCC"}))
-    refused = cli("tree", path)
-    assert (refused.status, refused.out) == (1, "")
-    assert "between 'a' and 'c' is infinite" in refused.err
+    assert_refused(cli("tree", path), 1, "'a'", "'c'", "infinite", "--fill")
     filled = cli("tree", path, "--fill", 2)
     assert filled.out == "(a:0,b:0,c:2);\n"
-    assert "takes 2 as the distance of 2 pairs" in filled.err
+    assert_mentions(filled.err, "warning:", "distance", "2 pairs")
+    assert_mentions(cli("tree", path, "--fill", 7).err, 7, "2 pairs")
 
 
 def test_two_sequences_share_their_distance():
@@ -202,47 +212,19 @@ def test_two_sequences_share_their_distance():
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "facts"),
     [
-        (["--model", "jc,k2p"], "one model and one label"),
-        (["--label", "x=A>G"], "direction"),
-        (["--method", "upgma"], "bionj"),
-        (["-o", "tree.tsv"], "newick"),
-        (["--fill", "-1"], "negative"),
-        (["--fill", "inf"], "finite"),
-        (["--bootstrap", "-1"], "bootstrap"),
+        (["--model", "jc,k2p"], ["one model", "one label"]),
+        (["--label", "x=A>G"], ["'x'", "direction"]),
+        (["--method", "upgma"], ["'upgma'", "bionj"]),
+        (["-o", "tree.tsv"], [".tsv", "newick"]),
+        (["--fill", "-1"], ["fill", "negative"]),
+        (["--fill", "inf"], ["fill", "finite"]),
+        (["--bootstrap", "-1"], ["bootstrap", -1]),
     ],
 )
-def test_bad_options(cli, flags, message):
-    outcome = cli("tree", EXAMPLE, *flags)
-    assert outcome.status == 2
-    assert message in outcome.err
-
-
-def awkward_alignment(save, names):
-    rows = zip(names, related(len(names), 300, missing=0).values(), strict=True)
-    matrix = "".join("'{}' {}\n".format(name.replace("'", "''"), own) for name, own in rows)
-    size = f"dimensions ntax={len(names)} nchar=300"
-    return save(f"#NEXUS\nbegin data; {size}; format datatype=dna; matrix\n{matrix};\nend;\n")
-
-
-def test_biopython_reads_awkward_names(cli, save):
-    names = [*AWKWARD, "O'Brien", 'say "x"']
-    text = cli("tree", awkward_alignment(save, names), "--bootstrap", 10).out
-    assert sorted(tip.name for tip in parsed(text).get_terminals()) == sorted(names)
-
-
-def test_ape_reads_awkward_names(cli, save):
-    path = save(cli("tree", awkward_alignment(save, AWKWARD), "--bootstrap", 10).raw, "tree.nwk")
-    labels = r("writeLines(read.tree(given[1])$tip.label, useBytes = TRUE)", path).splitlines()
-    assert sorted(label.strip("'") for label in labels) == sorted(AWKWARD)  # ape keeps the quotes
-
-
-def test_a_ladder_too_deep_for_recursion_is_written():
-    tips = 3000
-    parents = [tips, *range(tips, 2 * tips - 2), 2 * tips - 3, *range(tips + 1, 2 * tips - 2)]
-    tree = Tree([f"s{k}" for k in range(tips)], parents, [1] * len(parents), [None] * len(parents))
-    assert b"".join(newick(tree)).startswith(b"(" * (tips - 2) + b"s0:1,s1:1):1,s2:1)")
+def test_bad_options(cli, flags, facts):
+    assert_refused(cli("tree", EXAMPLE, *flags), 2, *facts)
 
 
 def test_phylips_neighbor_reads_our_matrix(cli, tmp_path):

@@ -111,7 +111,8 @@ class KernelDensity:
             start = self._nodes.searchsorted(part[0] - reach)
             near = slice(start, self._nodes.searchsorted(part[-1] + reach, "right"))
             scores = (part[:, None] - self._nodes[near]) / _NODES_PER_BANDWIDTH
-            kernel = np.exp(-(scores**2) / 2, np.zeros_like(scores), where=abs(scores) <= _REACH)
+            squares = scores.clip(-_REACH, _REACH) ** 2  # those far out of reach could overflow
+            kernel = np.exp(-squares / 2, np.zeros_like(scores), where=abs(scores) <= _REACH)
             sums[:, first : first + len(part)] = np.einsum(
                 "kn,pn->kp", self._weights[:, near], kernel
             )

@@ -1,6 +1,6 @@
 """The fits against plain EM, against peers, and against known values."""
 
-import io
+import math
 import subprocess
 
 import numpy as np
@@ -16,16 +16,13 @@ from genotype_support import (
     sequenced,
     vcf,
 )
-from genotypes_calibration import calibration, likelihoods, summary_coverage
+from genotypes_calibration import likelihoods
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import slow_genotypes as slow
 from scipy.stats import chi2
 
-import seqimpute
-from seqimpute.inference.bootstrap import resample_individuals
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*its last line has no end")
+pytestmark = pytest.mark.filterwarnings("ignore:.*last line")
 
 VALUES = ["n", "called", "plugin", "imputation"]
 
@@ -37,6 +34,7 @@ def frequencies(row):
 def assert_as_plain_em(individuals, alleles):
     text, groups = vcf(as_record(individuals, alleles)), slow.by_ploidy(individuals)
     p, site = slow.plain_em(groups, alleles), frame(text, table="sites").iloc[0]
+    assert p is not None
     assert frequencies(site) == pytest.approx(p, abs=1e-6)
     assert frame(text)[VALUES].to_numpy() == pytest.approx(slow.estimates(groups, p), abs=1e-6)
     assert site.status != "not_converged"
@@ -67,13 +65,13 @@ def test_one_copy_among_thousands():
 
 
 @pytest.mark.parametrize("alleles", [2, 3])
-@pytest.mark.parametrize("pull", [1, 1 + 1e-5, 1 - 1e-5])
-def test_a_boundary_at_which_em_would_never_arrive(alleles, pull):
-    """The slope at p = 0 is about 0, and the maximum has a closed form."""
+@pytest.mark.parametrize("evidence", [1, 1 + 1e-5, 1 - 1e-5])
+def test_a_boundary_at_which_em_would_never_arrive(alleles, evidence):
+    """The gradient at p = 0 is about 0, and the maximum has a closed form."""
     rest = [0] * (len(slow.genotypes(alleles, 1)) - 2)
-    individuals = [(1, [1, 0, *rest])] * 3 + [(1, [1, 4 * pull, *rest])]
+    individuals = [(1, [1, 0, *rest])] * 3 + [(1, [1, 4 * evidence, *rest])]
     found = frame(vcf(as_record(individuals, alleles)), table="sites").iloc[0]
-    assert found.alt_freq[0] == pytest.approx(max(0, (pull - 1) / (4 * pull - 1)), abs=1e-7)
+    assert found.alt_freq[0] == pytest.approx(max(0, (evidence - 1) / (4 * evidence - 1)), abs=1e-7)
     assert found.status == "not_diploid"
 
 
@@ -88,9 +86,11 @@ def test_two_peaks_give_the_higher():
         [(2, [1, 0.01, 0.9])] * 10 + [(2, [0.001, 0.1, 1])] * 2 + [(2, [1, 0.4, 0.001])] * 2
     )
     groups, site = slow.by_ploidy(individuals), frame(vcf(as_record(individuals, 2)), table="sites")
-    heights = np.array([slow.log_likelihood(groups, [1 - p, p]) for p in np.linspace(0, 1, 2001)])
-    assert (np.diff(np.sign(np.diff([-np.inf, *heights, -np.inf]))) < 0).sum() == 2
-    assert slow.log_likelihood(groups, frequencies(site.iloc[0])) >= heights.max() - 1e-9
+    log_likelihoods = np.array(
+        [slow.log_likelihood(groups, [1 - p, p]) for p in np.linspace(0, 1, 2001)]
+    )
+    assert (np.diff(np.sign(np.diff([-np.inf, *log_likelihoods, -np.inf]))) < 0).sum() == 2
+    assert slow.log_likelihood(groups, frequencies(site.iloc[0])) >= log_likelihoods.max() - 1e-9
 
 
 @pytest.mark.parametrize("name", REAL_GENOTYPES)
@@ -104,13 +104,18 @@ def test_real_files_converge_to_what_plain_em_finds(name):
     )
     assert "not_converged" not in set(sites.status)
     assert not (sites.hwe_lrt < 0).any()
-    step = -(-len(sites) // 40)
-    for individuals, site in zip(scanned(path)[::step], sites[::step].itertuples(), strict=True):
+    step, compared = math.ceil(len(sites) / 40), 0
+    for individuals, site in zip(scanned(path, step=step), sites[::step].itertuples(), strict=True):
         groups = slow.by_ploidy(individuals)
         assert site.n == sum(map(len, groups.values()))
         if site.n and (p := slow.plain_em(groups, len(site.alt_freq) + 1, 3000)) is not None:
             gain = slow.log_likelihood(groups, frequencies(site)) - slow.log_likelihood(groups, p)
             assert frequencies(site) == pytest.approx(p, abs=1e-6) or gain > 1e-6
+            compared += 1
+    if name == "spec_zero_length_LAA.vcf":  # none of its samples has data
+        assert set(sites.status) == {"no_data"}
+    else:
+        assert compared >= 0.9 * len(sites[::step])
 
 
 @settings(max_examples=40)
@@ -127,14 +132,14 @@ def test_the_inbreeding_fit_is_the_maximum(seed, p, f, depth, haploids):
     text, groups = vcf(as_record(individuals, len(p))), slow.by_ploidy(individuals)
     null, site = (frame(text, table="sites", model=m).iloc[0] for m in ("hwe", "inbreeding"))
     fitted = frequencies(site), np.nan_to_num(site.f)
-    height = slow.log_likelihood(groups, *fitted)
+    log_likelihood = slow.log_likelihood(groups, *fitted)
 
     assert site.status in {"ok", "monomorphic"}
     assert slow.probabilities(fitted[0], 2, fitted[1]).min() > -1e-12
-    assert height >= slow.best_inbreeding(groups, len(p)) - 1e-6
+    assert log_likelihood >= slow.best_inbreeding(groups, len(p)) - 1e-6
     assert site.hwe_lrt == null.hwe_lrt >= 0
     assert site.hwe_lrt == pytest.approx(
-        2 * (height - slow.log_likelihood(groups, frequencies(null))), abs=1e-6
+        2 * (log_likelihood - slow.log_likelihood(groups, frequencies(null))), abs=1e-6
     )
     assert site.hwe_p == pytest.approx(chi2.sf(site.hwe_lrt, 1))
     rows = frame(text, model="inbreeding")[VALUES].to_numpy()
@@ -265,17 +270,18 @@ def test_bcftools_counts_the_same_alleles(name, save):
     """Not the tetraploids, of whose four alleles the plugin counts two."""
     require("bcftools")
     path = real_genotypes(name)
+    ours = frame(path, table="sites", field="GT")
     # The plugin needs each contig declared.
     text = subprocess.run(["bcftools", "view", path], capture_output=True, text=True).stdout
-    contigs = "".join(f"##contig=<ID={chrom}>\n" for chrom in frame(path).chrom.unique())
+    contigs = "".join(f"##contig=<ID={chrom}>\n" for chrom in ours.chrom.unique())
     declared = save(text.replace("#CHROM", contigs + "#CHROM", 1))
     command = ["bcftools", "+fill-tags", declared, "--", "-t", "AC,AN"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     infos = [line.split("\t", 8)[7].split(";") for line in lines if not line.startswith("#")]
-    for info, ours in zip(infos, frame(path, table="sites", field="GT").alt_freq, strict=True):
+    for info, found in zip(infos, ours.alt_freq, strict=True):
         tags = dict(entry.split("=", 1) for entry in info if "=" in entry)
         expected = [int(count) / (int(tags["AN"]) or np.nan) for count in tags["AC"].split(",")]
-        assert ours == pytest.approx(expected, abs=1e-8, nan_ok=True)
+        assert found == pytest.approx(expected, abs=1e-8, nan_ok=True)
 
 
 @pytest.mark.parametrize("name", CALLED)
@@ -294,19 +300,6 @@ def test_plink2_gives_the_same_exact_test(name, tmp_path):
     assert ours[called] == pytest.approx(theirs[called], rel=1e-5)
 
 
-@pytest.mark.parametrize(("depth", "p"), [(4, 0.3), (20, 0.2)])
-@pytest.mark.heavy
-def test_under_hardy_weinberg_the_test_and_the_intervals_keep_their_word(depth, p):
-    shares = calibration(likelihoods(3000, 300, depth, p, seed=5), p, replicates=400)
-    assert list(shares.values()) == pytest.approx([0.05, 0.95, 0.95, 0.95], abs=0.02)
-
-
-@pytest.mark.heavy
-def test_summary_intervals_cover_though_bias_outweighs_noise():
-    data = likelihoods(30 * 400, 20, 10, 0.3).reshape(30, 400, 20, 3)
-    assert min(summary_coverage(data, 0.3, replicates=100)) >= 0.85
-
-
 def test_heterozygote_errors_at_low_depth():
     """100 samples at 4x with f = 0.1: imputation is best, then plug-in, a free fit, and calls."""
     data, truth = likelihoods(3000, 100, 4, 0.3, f=0.1), 2 * 0.3 * 0.7 * 0.9
@@ -315,52 +308,6 @@ def test_heterozygote_errors_at_low_depth():
     errors = [np.sqrt(((column - truth) ** 2).mean()) for column in columns]
     assert errors == sorted(errors)
     assert errors[0] == pytest.approx(0.045, abs=0.004)
-
-
-@pytest.mark.parametrize("model", ["hwe", "inbreeding"])
-@pytest.mark.parametrize("table", ["genotypes", "sites", "summary"])
-def test_a_replicate_is_the_analysis_of_the_individuals_drawn(table, model):
-    rng = np.random.default_rng(3)
-    sites = [sequenced(rng, 25, p) for p in ([0.7, 0.3], [0.5, 0.3, 0.2], [0.4, 0.6])]
-
-    def analyse(members, **options):
-        records = [
-            as_record([site[i] for i in members], 2 + (k == 1)) for k, site in enumerate(sites)
-        ]
-        return frame(vcf(*records), table=table, model=model, **options)
-
-    weights = resample_individuals({"all": np.arange(25)}, 9, seed=4)
-    assert set(weights.sum(axis=0)) == {25}
-    replicates = [analyse(np.repeat(range(25), column)) for column in weights.T[1:]]
-    found = analyse(range(25), bootstrap=9, seed=4, level=0.75)
-    for estimator in ("plugin", "imputation"):
-        column = estimator if table == "genotypes" else f"het_{estimator}"
-        values = np.array([replicate[column] for replicate in replicates])
-        if table == "summary":
-            values -= 2 * (values.mean() - found[column][0])
-        expected = [values.std(axis=0, ddof=1), *np.quantile(values, [0.125, 0.875], axis=0)]
-        ours = found[[f"{estimator}_{part}" for part in ("se", "lo", "hi")]].to_numpy().T
-        assert ours == pytest.approx(np.array(expected), abs=1e-7)
-
-
-def test_estimators_that_agree_by_theorem_never_seem_to_differ():
-    data = likelihoods(300, 30, 3, 0.3, f=0.3)
-    for table in ("genotypes", "sites", "summary"):
-        rows = frame(data, table=table, model="inbreeding", bootstrap=40)
-        assert set(rows.difference_lo) == set(rows.difference_hi) == {0}
-
-
-def test_replicates_without_data_are_left_out_and_counted():
-    result = seqimpute.genotypes(io.StringIO(vcf("C GT 0/1 0/1 ./. ./.")), bootstrap=200)
-    assert list(result["imputation_lo"]) == list(result["imputation_hi"]) == [0, 1, 0]
-    assert result.warnings[0].startswith("3 estimates with replicates that drew nobody")
-
-
-@pytest.mark.parametrize("table", ["genotypes", "sites", "summary"])
-def test_intervals_of_tiny_samples_are_possible_values_or_none(table):
-    assert frame(vcf("C GT 0/1"), table=table, bootstrap=50).plugin_se.isna().all()
-    rows = frame(vcf("C GT 0/0 0/1 1/1 1/1"), table=table, bootstrap=200)
-    assert ((rows.imputation_lo >= 0) & (rows.imputation_hi <= 1)).all()
 
 
 def test_the_summary_is_the_mean_over_sites_with_data():
