@@ -1,12 +1,12 @@
 // A libFuzzer target: any bytes go through a scanner, and what it accepts is fitted.
-#include "scanners.hpp"
+#include "io/scanners.hpp"
 
 #include <cmath>
 #include <cstdlib>
 #include <numeric>
 
-#include "genotype_space.hpp"
-#include "site_estimates.hpp"
+#include "genotypes/genotype_space.hpp"
+#include "genotypes/site_estimates.hpp"
 
 using namespace seqimpute;
 
