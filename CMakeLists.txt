@@ -7,7 +7,8 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-# No -march flag: kernels choose their instruction set at run time (see common/cpu.hpp).
+# There is no -march flag, because kernels choose their instruction set at run time
+# (see common/cpu.hpp).
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS seqimpute/_native/*.cpp)
 nanobind_add_module(kernels NOMINSIZE ${sources})
 target_include_directories(kernels PRIVATE seqimpute/_native)

@@ -1,11 +1,23 @@
-"""The C++ kernels, and the choice of instruction set for them."""
+"""Loads the compiled kernels, and chooses the instruction set for them.
+
+Start with kernels.pyi, which documents every function. The C++ sources are in these folders:
+
+- common/: the optimiser, the Gibbs sampling loop, interrupts and CPU detection
+- io/: scanning genotype files, and writing results as text
+- substitution/: counting pairs of sequences, substitution models and labeled distances
+- trees/: neighbour joining
+- genotypes/: allele frequencies from likelihoods, phenotypes and unphased genotypes
+- mixture/: mixtures of normal distributions
+- bindings/: the interface to Python
+"""
 
 import os
 import sys
 
 from seqimpute.errors import OptionError
 
-# At the top of a checkout the sources shadow the installed package, which has the compiled module.
+# When Python starts at the top of a checkout, it imports the sources, which lack the compiled
+# module. Extending the search path lets it find that module in the installed package.
 __path__ = [*__path__, *(os.path.join(entry, "seqimpute", "_native") for entry in sys.path)]
 
 from seqimpute._native import kernels

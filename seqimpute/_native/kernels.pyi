@@ -1,3 +1,9 @@
+"""The C++ kernels, as Python sees them.
+
+The sections follow the folders of the C++ sources, whose headers explain the methods. Kernels
+release the GIL while they work. An array that is called flat is left for the caller to reshape.
+"""
+
 import enum
 from collections.abc import Sequence
 from typing import Any
@@ -5,30 +11,39 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+# ---- common/ ----
+
 class StopFlag:
-    """Ends the kernels of some threads with a RuntimeError. Others' kernels answer to signals."""
+    """Interrupts kernels in worker threads, where Python does not deliver Ctrl-C.
+
+    In a thread that watches no flag, kernels check for signals instead.
+    """
 
     def watch_in_this_thread(self) -> None:
-        """Make the calling thread one of them."""
+        """From now on, kernels in the calling thread check this flag."""
 
-    def request(self) -> None: ...
+    def request(self) -> None:
+        """Make the kernels in all threads that watch this flag raise RuntimeError soon."""
 
 class CpuPath(enum.Enum):
+    """An instruction set. All of them give the same results."""
+
     portable = 0
     avx2 = 1
     avx512 = 2
 
 def supported_cpu_paths() -> list[CpuPath]:
-    """The instruction sets this machine runs, slowest first."""
+    """The instruction sets that this machine runs, slowest first."""
 
-def count_classes(
-    rows: NDArray[np.uint64],
-    columns: NDArray[np.uint64],
-    starts: NDArray[np.int64],
-    path: CpuPath,
-    /,
-) -> NDArray[np.float64]:
-    """Class counts, shaped (4, pairs), of each `rows[i]` with each of `columns[starts[i]:]`."""
+class McmcSettings:
+    """The number of Markov chains, the draws kept from each, and the steps discarded before."""
+
+    def __init__(self, chains: int, draws_per_chain: int, warm_up: int, /) -> None: ...
+    @property
+    def draws(self) -> int:
+        """The number of draws in all chains together."""
+
+# ---- substitution/ ----
 
 class SubstitutionModel(enum.Enum):
     jc = 0
@@ -40,7 +55,21 @@ class SubstitutionModel(enum.Enum):
     tn93 = 6
     gtr = 7
 
-# Cells, their counts, and where each pair's cells end. See labeled_changes.hpp.
+def count_classes(
+    rows: NDArray[np.uint64],
+    columns: NDArray[np.uint64],
+    starts: NDArray[np.int64],
+    path: CpuPath,
+    /,
+) -> NDArray[np.float64]:
+    """Compare each sequence `rows[i]` with each of `columns[starts[i]:]`, given as bit planes.
+
+    The result is shaped (4, pairs). It counts the sites with equal bases, with a transition, with
+    A-C or G-T, and with A-T or C-G.
+    """
+
+# A sparse contingency table for each pair of sequences: the numbers of the cells, their counts,
+# and where each pair's cells end. See CellCounts in substitution/pair_counts.hpp.
 _Cells = tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.int64]]
 
 def count_bases(
@@ -51,109 +80,117 @@ def count_bases(
     ambiguous: Sequence[NDArray[np.uint64]],
     /,
 ) -> _Cells:
-    """As `count_classes`, by both bases. `ambiguous` has the planes of both sides, or is empty."""
+    """For the same pairs as `count_classes`, count the sites by the base in each sequence.
+
+    `ambiguous` holds the bit planes of the ambiguity codes in `rows` and in `columns`. If it is
+    empty, sites with such codes are skipped.
+    """
 
 def count_codons(
     rows: NDArray[np.uint8], columns: NDArray[np.uint8], starts: NDArray[np.int64], /
-) -> _Cells: ...
+) -> _Cells:
+    """Like `count_bases`, for codons numbered 0 to 63. Any higher number is skipped."""
+
 def label_bases(
     cells: _Cells,
     model: SubstitutionModel,
     frequencies: Sequence[float],
-    gamma: float,
+    gamma_shape: float,
     labels: Sequence[int],
     /,
 ) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-    """Flat (observed, plugin or imputation; label; pair), and the statuses. Gamma 0 is none."""
+    """Fit the model to each pair from `count_bases`, and estimate the distance of each label.
+
+    Bases are in the order A, G, C, T. A label has bit `4 * k + l` set if it counts substitutions
+    from base k to base l. A `gamma_shape` of 0 means equal rates at all sites.
+
+    Returns the distances and each pair's status. The distances are flat, for the shape
+    (3, labels, pairs), where the three are the observed, plug-in and imputation values.
+    """
 
 def label_codons(
     cells: _Cells,
     model: SubstitutionModel,
     frequencies: Sequence[Sequence[float]],
-    gamma: float,
+    gamma_shape: float,
     amino_acids: str,
     path: CpuPath,
     /,
 ) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-    """The same for syn, nonsyn, ds and dn."""
+    """Like `label_bases`, for pairs from `count_codons` and the labels syn, nonsyn, ds and dn.
 
-def join_neighbours(
-    distances: NDArray[np.float64], bionj: bool, /
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The `parents` and `lengths` of a `trees.Tree`."""
-
-class McmcSettings:
-    """How many chains, and for each how many draws to keep after how many of warm-up."""
-
-    def __init__(self, count: int, kept: int, warm_up: int, /) -> None: ...
-    @property
-    def draws(self) -> int: ...
+    `frequencies` has a row for each codon position. `amino_acids` has a letter for each of the 64
+    codons, with "*" for a stop.
+    """
 
 def sample_rates(
     counts: Sequence[float],
     parameter_of: Sequence[int],
     prior: Sequence[float],
-    chains: McmcSettings,
-    key: int,
+    mcmc: McmcSettings,
+    seed: int,
     /,
 ) -> NDArray[np.float64]:
-    """One pair's posterior, shaped (plugin, sampled or imputation; class; draw).
+    """Sample the posterior of JC, K2P or K3P, given one pair's counts from `count_classes`.
 
-    Classes with the same number in `parameter_of` share a rate. The prior is a shape and a rate.
+    Of the three classes of substitution, those with the same number in `parameter_of` share a rate.
+    `prior` is the shape and the rate of a gamma distribution.
+
+    Returns substitutions per site, shaped (3, classes, draws), where the three are the plug-in,
+    sampled and imputation values.
     """
 
+# ---- trees/ ----
+
+def join_neighbours(
+    distances: NDArray[np.float64], bionj: bool, /
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The `parents` and `lengths` of a `core.tree.Tree`, by neighbour joining or BIONJ."""
+
+# ---- io/ ----
+
 class Words:
-    """Byte strings that rows refer to by number."""
+    """A list of byte strings, prepared for `format_rows` and `format_matrix`."""
 
     def __init__(self, words: Sequence[bytes], /) -> None: ...
 
 def format_rows(
     columns: Sequence[NDArray[np.float64] | NDArray[np.int64] | tuple[NDArray[np.int32], Words]],
-    count: int,
-    joints: Words,
+    rows: int,
+    separators: Words,
     non_finite: Words,
     /,
 ) -> NDArray[np.uint8]:
-    """Rows as text, reals to 8 significant digits.
+    """Write a table as text, with real numbers to 8 significant digits.
 
-    `joints` has the text before each column, then the row's end. `non_finite` spells NaN,
-    infinity and minus infinity.
+    A column of text is given as indices into some `Words`. `separators` has the text before each
+    column, and then the text that ends a row. `non_finite` spells NaN, infinity and minus infinity.
     """
 
 def format_matrix(
     values: NDArray[np.float64], headings: Words, separator: str, non_finite: Words, /
 ) -> NDArray[np.uint8]:
-    """A line for each row: its heading, then each value after a separator."""
+    """Write a line for each row, with its heading and then each value after a separator."""
 
 class ScanError(Exception):
-    """Its args are the cause as bytes, the record's index, and the sample's column or -1."""
+    """A record is malformed.
+
+    The `args` are the cause as bytes, the index of the record, and the column of the sample, which
+    is -1 if the fault is in the record as a whole.
+    """
 
 class Scale(enum.Enum):
+    """How a file writes genotype likelihoods."""
+
     phred = 0
     log10 = 1
     log = 2
     linear = 3
-    posterior = 4  # told from the values
+    posterior = 4  # linear, phred or log10, whichever the values show
 
-class Likelihoods:
-    """For each site and kept sample, a likelihood for each genotype."""
-
-    # See likelihoods.hpp.
-    wrong_lengths: int
-    phred_for_log10: int
-    sites_without_field: int
-    sites_without_any: int
-    contradictory_sites: int
-    highest_ploidy: int
-    def of_sample(self, site: int, sample: int, /) -> tuple[int, NDArray[np.float64]]:
-        """The ploidy, and likelihoods in VCF order with 1 for the likeliest. No data is all 1."""
-
-    def diploid_calls(self) -> NDArray[np.int32]:
-        """Flat (sites, samples, 2): alleles in rising order; -1 if missing, -2 if not diploid."""
-
-# Each record's bytes, where its samples start and end in them, and its number of alleles.
+# For each record: its bytes, where its samples start and end in them, and its number of alleles.
 _Records = Sequence[tuple[bytes, int, int, int]]
-# For each sample in the file, its place among those kept (0, 1, 2, ...), or -1.
+# For each sample in the file: its place among those that are kept (0, 1, 2, ...), or -1.
 _Places = NDArray[np.int32]
 
 def scan_vcf(
@@ -163,9 +200,11 @@ def scan_vcf(
     fields: Sequence[tuple[str, Scale, bool]],
     /,
 ) -> Likelihoods:
-    """`keys` are those of GT, DP and LAA. A record uses the first of `fields` that it has.
+    """Read VCF lines, from the FORMAT column on.
 
-    A field is its key, its scale, and whether it is over local alleles.
+    `keys` names the fields GT, DP and LAA. `fields` lists the likelihood fields to look for, each
+    as its key, its scale, and whether it uses local alleles. A record uses the first of them that
+    it has, and GT if it has none.
     """
 
 def scan_bcf(
@@ -175,11 +214,37 @@ def scan_bcf(
     fields: Sequence[tuple[int, Scale, bool]],
     /,
 ) -> Likelihoods:
-    """As `scan_vcf`, with the header's numbers for keys."""
+    """Like `scan_vcf`, for BCF records, whose keys are numbers from the header."""
 
-def scan_beagle(records: _Records, places: _Places, /) -> Likelihoods: ...
+def scan_beagle(records: _Records, places: _Places, /) -> Likelihoods:
+    """Read Beagle lines, which have three likelihoods for each sample."""
+
 def scan_doubles(records: _Records, places: _Places, width: int, scale: Scale, /) -> Likelihoods:
-    """Each record is an array with `width` doubles for each sample."""
+    """Read records that are arrays of doubles, with `width` likelihoods for each sample."""
+
+# ---- genotypes/ ----
+
+class Likelihoods:
+    """The likelihood of each genotype, for each site and each sample that was kept."""
+
+    wrong_lengths: int  # samples with too many or too few likelihoods to use
+    phred_for_log10: int  # samples whose GL field holds phred-scaled values
+    sites_without_field: int  # sites that lack the field that was asked for
+    sites_without_any: int  # sites that lack both that field and GT
+    contradictory_sites: int  # sites whose likelihoods rule out most variant calls
+    highest_ploidy: int
+    def of_sample(self, site: int, sample: int, /) -> tuple[int, NDArray[np.float64]]:
+        """The sample's ploidy, and its likelihoods in VCF order.
+
+        The most likely genotype has the value 1. If the sample has no data, they all do.
+        """
+
+    def diploid_calls(self) -> NDArray[np.int32]:
+        """The called alleles in rising order, flat, for the shape (sites, samples, 2).
+
+        A missing allele is -1, and both are -2 if the call is not diploid. This is only meaningful
+        after a scan with no likelihood `fields`.
+        """
 
 def estimate_sites(
     likelihoods: Likelihoods,
@@ -187,17 +252,24 @@ def estimate_sites(
     population_of: NDArray[np.int32],
     weights: NDArray[np.uint8],
     inbreeding_model: bool,
-    test: bool,
+    test_hardy_weinberg: bool,
     impute_missing: bool,
-    chains: McmcSettings,
+    mcmc: McmcSettings,
     prior: float,
-    keys: NDArray[np.uint64],
+    seeds: NDArray[np.uint64],
     /,
 ) -> dict[str, NDArray[Any]]:
-    """The fields of `models.hardy_weinberg.Estimates`, flat."""
+    """Fit these sites in each population, for `models.genotypes.hardy_weinberg.SiteEstimates`.
+
+    `weights` has a row for each sample, which says how many times it counts in the data and in each
+    bootstrap replicate. If `mcmc` has any draws, the posterior is sampled too, with the Dirichlet
+    parameter `prior` and one of `seeds` for each site in each population.
+
+    The arrays are flat. genotypes/site_estimates.hpp describes each of them.
+    """
 
 class Phenotypes:
-    """The fields of `models.ambiguous.PhenotypeModel`, ready to be fitted."""
+    """A `models.genotypes.phenotypes.PhenotypeModel`, made from its fields, that can be fitted."""
 
     def __init__(
         self,
@@ -211,46 +283,76 @@ class Phenotypes:
     def fit(
         self, counts: NDArray[np.float64], start: NDArray[np.float64], inbreeding: bool, /
     ) -> tuple[NDArray[np.float64], float, NDArray[np.float64], float, bool, float]:
-        """The fields of `models.ambiguous.Fit`, but with expected counts for `imputation`."""
+        """Maximise the likelihood of the phenotypes' `counts`, from the frequencies in `start`.
+
+        Returns the allele frequencies, the inbreeding coefficient f, the expected count of each
+        genotype, the log-likelihood, whether the fit converged, and the distance to the farthest
+        other f that was found to fit equally well.
+        """
 
     def sample(
         self,
         counts: NDArray[np.float64],
         prior: float,
         inbreeding: bool,
-        chains: McmcSettings,
-        key: int,
+        mcmc: McmcSettings,
+        seed: int,
         /,
     ) -> tuple[NDArray[np.float64], ...]:
-        """Flat, draw by draw: frequencies, f, and each genotype's sampled and expected counts."""
+        """Sample the posterior, with the Dirichlet parameter `prior` for each allele.
 
+        Returns the allele frequencies, f, the sampled count of each genotype, and its expected
+        count. Each is flat, for a shape with the draws as its first axis.
+        """
+
+# The most phases, over all individuals, that the two functions below hold in memory.
 MOST_PHASES: int
 
-class TooManyPhasesError(Exception): ...
+class TooManyPhasesError(Exception):
+    """The genotypes allow more than `MOST_PHASES` phases."""
 
 def search_haplotypes(
     calls: NDArray[np.int32],
     weights: NDArray[np.float64],
     guide_haplotypes: NDArray[np.int32],
     guide_frequencies: NDArray[np.float64],
-    most_passes: int,
-    work: float,
-    key: int,
+    max_passes: int,
+    work_budget: float,
+    seed: int,
     /,
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], float]:
-    """The best found: flat haplotypes, their frequencies and the log-likelihood."""
+    """Search for the haplotypes that best explain `calls`, shaped (individuals, loci, 2).
+
+    The guide is an earlier result to start near, and may be empty. The search ends after
+    `max_passes`, or once it has visited about `work_budget` phases.
+
+    Returns the haplotypes, flat, for the shape (haplotypes, loci); their frequencies; and the
+    log-likelihood.
+    """
 
 def all_phases(
     calls: NDArray[np.int32], haplotypes: NDArray[np.int32], /
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.int64]]:
-    """Flat pairs of haplotypes, their likelihoods, and where each individual's pairs end."""
+    """List every way to make each individual from two of these haplotypes.
+
+    Returns the numbers of the two haplotypes, flat, for the shape (phases, 2); the likelihood of
+    each phase; and where each individual's phases end.
+    """
+
+# ---- mixture/ ----
 
 def fit_mixture(
     values: NDArray[np.float64],
     counts: NDArray[np.float64],
     start: Sequence[Sequence[float]],
-    least_sd: float,
-    most_steps: int,
+    min_sd: float,
+    max_steps: int,
     tolerance: float,
+    /,
 ) -> tuple[list[list[float]], float, float]:
-    """EM on rows of weight, mean and sd. Gives those, the log-likelihood, and the last move."""
+    """Fit a mixture of normal distributions by EM, to values that each occur `counts` times.
+
+    A mixture is a row of weight, mean and standard deviation for each component. Returns the fitted
+    mixture, its log-likelihood, and the largest relative change that one more step would make. EM
+    stops when that is below `tolerance`, or after about `max_steps`.
+    """

@@ -1,81 +1,130 @@
-// A libFuzzer target: any bytes go through a scanner, and what it accepts is fitted.
+// A libFuzzer target. Arbitrary bytes go through one of the scanners, and whatever it accepts is
+// fitted. The sanitizers catch memory errors, and `check_estimates` catches impossible results.
 #include "io/scanners.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <cstdlib>
 #include <numeric>
 
-#include "genotypes/genotype_space.hpp"
 #include "genotypes/site_estimates.hpp"
 
 using namespace seqimpute;
 
 namespace {
 
+enum class Format { vcf, bcf, beagle, doubles };
+
+// The first four bytes of an input choose these. Records follow, one on each line.
+struct Settings {
+  static constexpr std::size_t bytes = 4;
+
+  Format format;
+  int alleles;
+  std::size_t kept_samples;
+  bool sample_posterior, inbreeding_model, impute_missing, skip_first_column;
+
+  explicit Settings(const std::uint8_t* data)
+      : format(static_cast<Format>(data[0] % 4)),
+        alleles(format == Format::beagle ? 2 : data[1] + 1),
+        kept_samples(data[2] % 8 + 1),
+        sample_posterior(data[3] & 1),
+        inbreeding_model(data[3] & 2),
+        impute_missing(data[3] & 4),
+        skip_first_column(data[3] & 8) {}
+};
+
 template <typename Key>
-Wanted<Key> wanted(const std::array<Key, 7>& keys) {
-  return {keys[0],
-          keys[1],
-          keys[2],
-          {{keys[3], Scale::phred, false},
-           {keys[4], Scale::log10, false},
-           {keys[5], Scale::phred, true},
-           {keys[6], Scale::posterior, false}}};
+WantedFields<Key> wanted_fields(Key gt, Key dp, Key laa, Key pl, Key gl, Key lpl, Key gp) {
+  return {gt,
+          dp,
+          laa,
+          {{pl, Scale::phred, false},
+           {gl, Scale::log10, false},
+           {lpl, Scale::phred, true},
+           {gp, Scale::posterior, false}}};
 }
 
-Likelihoods scan(int kind, const Records& records) {
-  if (kind == 0)
-    return scan_vcf(records, wanted<std::string>({"GT", "DP", "LAA", "PL", "GL", "LPL", "GP"}));
-  if (kind == 1) return scan_bcf(records, wanted<std::int64_t>({1, 2, 3, 4, 5, 6, 7}));
-  if (kind == 2) return scan_beagle(records);
-  return scan_doubles(records, genotype_count(records.alleles[0], 2), Scale::log);
+Likelihoods scan(const ScanInput& input, const Settings& settings) {
+  if (settings.format == Format::vcf)
+    return scan_vcf(input, wanted_fields<std::string>("GT", "DP", "LAA", "PL", "GL", "LPL", "GP"));
+  if (settings.format == Format::bcf)
+    return scan_bcf(input, wanted_fields<std::int64_t>(1, 2, 3, 4, 5, 6, 7));
+  if (settings.format == Format::beagle) return scan_beagle(input);
+  return scan_doubles(input, genotype_count(settings.alleles, 2), Scale::log);
 }
 
-void fit(const Likelihoods& likelihoods, int flags) {
+SiteEstimates fit(const Likelihoods& likelihoods, const Settings& settings) {
   std::vector<std::size_t> sites(likelihoods.sites.size());
   std::iota(sites.begin(), sites.end(), 0);
-  const std::vector<std::int32_t> populations(likelihoods.samples);
-  std::vector<std::uint8_t> weights(2 * likelihoods.samples, 1);
-  weights[1] = 0;  // a replicate without the first sample
-  const std::vector<std::uint64_t> keys(sites.size());
-  const Chains chains{std::size_t(flags & 1), 2, 1};
-  Estimates found = estimate_sites(likelihoods, sites,
-                                   {populations.data(), 1, weights.data(), 2, bool(flags & 2), true,
-                                    bool(flags & 4), chains, 1, keys.data()});
-  for (const Draws* draws : found.all_draws())
-    for (const double share : draws->genotypes)
-      if (share < 0 || share > 1 + 1e-9) std::abort();
-  for (std::size_t k = 0, row = 0; k < found.stratum_n.size(); row += found.stratum_size[k++]) {
+  const std::vector<std::int32_t> population_of(likelihoods.samples);
+  const std::vector<std::uint64_t> seeds(sites.size());
+  constexpr std::size_t resamples = 2;
+  std::vector<std::uint8_t> weights(resamples * likelihoods.samples, 1);
+  weights[1] = 0;  // the bootstrap replicate lacks the first sample
+
+  SiteOptions options;
+  options.population_of = population_of.data();
+  options.populations = 1;
+  options.weights = weights.data();
+  options.resamples = resamples;
+  options.inbreeding_model = settings.inbreeding_model;
+  options.test_hardy_weinberg = true;
+  options.impute_missing = settings.impute_missing;
+  if (settings.sample_posterior) options.mcmc = {1, 2, 1};
+  options.seeds = seeds.data();
+  return estimate_sites(likelihoods, sites, options);
+}
+
+// Every frequency is from 0 to 1, and the imputed frequencies of a stratum with data sum to 1.
+void check_estimates(SiteEstimates estimates) {
+  for (const EstimatorValues* values : estimates.all_estimators())
+    for (const double frequency : values->genotype_frequencies)
+      if (frequency < 0 || frequency > 1 + 1e-9) std::abort();
+
+  const EstimatorValues& imputation = estimates.imputation;
+  std::size_t row = 0;
+  for (std::size_t stratum = 0; stratum < estimates.stratum_n.size(); ++stratum) {
     double total = 0;
-    for (int g = 0; g < found.stratum_size[k]; ++g)
-      total += found.imputation.genotypes[2 * (row + g)];
-    if (found.stratum_n[k] && !(std::fabs(total - 1) < 1e-6)) std::abort();
+    for (int g = 0; g < estimates.stratum_size[stratum]; ++g, ++row)
+      total += imputation.genotype_frequencies[row * imputation.columns];
+    if (estimates.stratum_n[stratum] > 0 && !(std::fabs(total - 1) < 1e-6)) std::abort();
+  }
+}
+
+// Each line gets an allocation of its own, so that the sanitizer sees any read past its end.
+std::vector<std::vector<char>> split_lines(const std::uint8_t* start, const std::uint8_t* end) {
+  std::vector<std::vector<char>> lines;
+  if (start == end) return lines;
+  while (true) {
+    const std::uint8_t* line_end = std::find(start, end, '\n');
+    lines.emplace_back(start, line_end);
+    if (line_end == end) return lines;
+    start = line_end + 1;
   }
 }
 
 }  // namespace
 
-// Four bytes choose the scanner, the alleles, the samples and the options. Records follow, in
-// lines.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
-  if (size < 4) return 0;
-  const int kind = data[0] % 4, alleles = kind == 2 ? 2 : data[1] + 1;
-  const bool skips_one = data[3] & 8;
-  std::vector<std::int32_t> places(data[2] % 8 + 1 + skips_one);
-  std::iota(places.begin(), places.end(), -skips_one);
-  Records records{{}, {}, places.data(), places.size(), places.size() - skips_one};
-  std::vector<std::vector<char>> lines;  // each in memory of its own, so that any overrun shows
-  for (const auto *start = data + 4, *end = start; end < data + size; start = end + 1) {
-    end = std::find(start, data + size, '\n');
-    lines.emplace_back(start, end);
-    records.data.emplace_back(lines.back().data(), lines.back().size());
-    records.alleles.push_back(alleles);
-  }
+  if (size < Settings::bytes) return 0;
+  const Settings settings(data);
+  const std::vector<std::vector<char>> lines = split_lines(data + Settings::bytes, data + size);
   if (lines.empty()) return 0;
+
+  std::vector<std::int32_t> places(settings.kept_samples);
+  std::iota(places.begin(), places.end(), 0);
+  if (settings.skip_first_column) places.insert(places.begin(), -1);
+  ScanInput input{{}, places.data(), places.size(), settings.kept_samples};
+  for (const std::vector<char>& line : lines)
+    input.records.push_back({std::string_view(line.data(), line.size()), settings.alleles});
+
   try {
-    const Likelihoods likelihoods = scan(kind, records);
-    if (genotype_count(alleles, likelihoods.highest_ploidy) < 100) fit(likelihoods, data[3]);
+    const Likelihoods likelihoods = scan(input, settings);
+    const bool quick_to_fit = genotype_count(settings.alleles, likelihoods.highest_ploidy) < 100;
+    if (quick_to_fit) check_estimates(fit(likelihoods, settings));
   } catch (const ScanError&) {
+    // Refusing malformed input is the right behaviour.
   }
   return 0;
 }

@@ -1,5 +1,7 @@
-// The Python face of the kernels: checks shapes, allocates results and releases the GIL.
-// kernels.pyi documents each function.
+// What all the bindings share. The bindings make the kernels callable from Python: they check the
+// shapes of arrays, release the GIL, and turn results into NumPy arrays. They do no statistics.
+//
+// kernels.pyi documents each function as Python sees it. Only this folder depends on Python.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -19,36 +21,44 @@ namespace seqimpute {
 namespace nb = nanobind;
 
 template <typename T, typename Shape = nb::ndim<1>>
-using Input = nb::ndarray<const T, Shape, nb::c_contig, nb::device::cpu>;
+using InputArray = nb::ndarray<const T, Shape, nb::c_contig, nb::device::cpu>;
 template <typename T>
-using Output = nb::ndarray<nb::numpy, T>;
+using OutputArray = nb::ndarray<nb::numpy, T>;
 
+// Raises ValueError. These checks guard against mistakes in our own Python, not in a user's input.
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+template <typename T, typename Shape>
+std::vector<T> to_vector(const InputArray<T, Shape>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+// Both versions of `to_numpy` give the memory to the array, without copying it.
 template <typename T>
-Output<T> hand_over(std::unique_ptr<T[]> data, std::initializer_list<std::size_t> shape) {
+OutputArray<T> to_numpy(std::unique_ptr<T[]> data, std::initializer_list<std::size_t> shape) {
   nb::capsule owner(data.get(), [](void* p) noexcept { delete[] static_cast<T*>(p); });
-  return Output<T>(data.release(), shape, owner);
+  return OutputArray<T>(data.release(), shape, owner);
 }
 
 template <typename T>
-Output<T> hand_over(std::vector<T>&& values) {
-  auto* kept = new std::vector<T>(std::move(values));
-  nb::capsule owner(kept, [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
-  return Output<T>(kept->data(), {kept->size()}, owner);
+OutputArray<T> to_numpy(std::vector<T>&& values) {
+  auto* vector = new std::vector<T>(std::move(values));
+  nb::capsule owner(vector, [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
+  return OutputArray<T>(vector->data(), {vector->size()}, owner);
 }
 
+// Returns `work()`, and lets other Python threads run meanwhile. It must not use Python objects.
 template <typename Work>
-auto released(Work work) {
-  nb::gil_scoped_release released;
+auto without_gil(Work work) {
+  nb::gil_scoped_release release;
   return work();
 }
 
-void bind_pairs(nb::module_& module);
+// Each is in the file of that name.
+void bind_io(nb::module_& module);
+void bind_substitution(nb::module_& module);
 void bind_genotypes(nb::module_& module);
-void bind_phenotypes(nb::module_& module);
-void bind_mixtures(nb::module_& module);
 
 }  // namespace seqimpute

@@ -1,173 +1,211 @@
-// The kernels that scan genotype files and fit their sites.
+// The bindings for genotypes/: estimates for sites, for phenotypes and for haplotypes.
+#include <algorithm>
+
 #include "bindings/bindings.hpp"
-#include "genotypes/genotype_space.hpp"
-#include "io/scanners.hpp"
+#include "genotypes/haplotype_search.hpp"
+#include "genotypes/phenotype_model.hpp"
 #include "genotypes/site_estimates.hpp"
 
 namespace seqimpute {
 namespace {
 
-// Each record's bytes, where its samples start and end in them, and its number of alleles.
-using RecordList = std::vector<std::tuple<nb::bytes, std::size_t, std::size_t, std::int32_t>>;
-using Places = Input<std::int32_t>;
-template <typename Key>
-using Fields = std::vector<std::tuple<Key, Scale, bool>>;
+// ---- Sites ----
 
-template <typename Scan>
-Likelihoods scan_with(const RecordList& list, const Places& places, Scan scan) {
-  Records records{{}, {}, places.data(), places.size(), 0};
-  for (const auto& [bytes, start, end, alleles] : list) {
-    require(start <= end && end <= bytes.size() && alleles > 0, "a record is out of range");
-    records.data.emplace_back(bytes.c_str() + start, end - start);
-    records.alleles.push_back(alleles);
-  }
-  for (std::size_t column = 0; column < places.size(); ++column)
-    if (places(column) >= 0) require(std::size_t(places(column)) == records.kept++, "bad places");
-  require(records.kept > 0, "no sample is kept");
-  nb::gil_scoped_release released;
-  return scan(records);
+nb::tuple py_of_sample(const Likelihoods& likelihoods, std::size_t site, std::size_t sample) {
+  require(site < likelihoods.sites.size() && sample < likelihoods.samples,
+          "no such site or sample");
+  const int ploidy = likelihoods.pattern_of(site, sample).ploidy;
+  return nb::make_tuple(ploidy, to_numpy(likelihoods.of_sample(site, sample)));
 }
 
-template <typename Key>
-auto field_scanner(Likelihoods (*scan)(const Records&, const Wanted<Key>&)) {
-  return [scan](const RecordList& list, Places places, std::tuple<Key, Key, Key> keys,
-                const Fields<Key>& fields) {
-    Wanted<Key> wanted{std::get<0>(keys), std::get<1>(keys), std::get<2>(keys), {}};
-    for (const auto& [key, scale, local] : fields)
-      wanted.likelihoods.push_back({key, scale, local});
-    return scan_with(list, places, [&](const Records& records) { return scan(records, wanted); });
+OutputArray<std::int32_t> py_diploid_calls(const Likelihoods& likelihoods) {
+  return to_numpy(likelihoods.diploid_calls());
+}
+
+nb::dict to_dict(SiteEstimates estimates) {
+  nb::dict arrays;
+  const auto add = [&](const std::string& name, auto& values) {
+    arrays[name.c_str()] = to_numpy(std::move(values));
   };
+  add("n", estimates.n);
+  add("n_missing", estimates.n_missing);
+  add("converged", estimates.converged);
+  add("het_called", estimates.het_called);
+  add("f", estimates.f);
+  add("f_weight", estimates.f_weight);
+  add("lrt", estimates.lrt);
+  add("exact_p", estimates.exact_p);
+  add("frequencies", estimates.frequencies);
+  add("stratum_group", estimates.stratum_group);
+  add("stratum_ploidy", estimates.stratum_ploidy);
+  add("stratum_n", estimates.stratum_n);
+  add("stratum_size", estimates.stratum_size);
+  add("called", estimates.called);
+
+  const auto add_estimator = [&](const std::string& name, EstimatorValues& values) {
+    add(name, values.genotype_frequencies);
+    add("het_" + name, values.heterozygosity);
+  };
+  add_estimator("plugin", estimates.plugin);
+  add_estimator("imputation", estimates.imputation);
+  add_estimator("bayes_plugin", estimates.bayes_plugin);
+  add_estimator("bayes_sampled", estimates.bayes_sampled);
+  add_estimator("bayes_imputation", estimates.bayes_imputation);
+  return arrays;
 }
 
-std::pair<int, Output<double>> of_sample(const Likelihoods& all, std::size_t site,
-                                         std::size_t sample) {
-  require(site < all.sites.size() && sample < all.samples, "no such site or sample");
-  const Pattern& pattern =
-      all.patterns[all.sites[site].first + all.pattern_of[site * all.samples + sample]];
-  std::vector<double> values(genotype_count(all.sites[site].alleles, pattern.ploidy),
-                             pattern.evidence == Evidence::none);
-  for (std::size_t k = pattern.first; k < pattern.end; ++k)
-    values[all.entries[k].genotype] = all.entries[k].value;
-  return {pattern.ploidy, hand_over(std::move(values))};
-}
-
-// From a scan of calls alone. A half call's last entry of value 1 is its allele's homozygote.
-Output<std::int32_t> diploid_calls(const Likelihoods& all) {
-  constexpr int not_diploid = -2;
-  std::vector<std::int32_t> calls;
-  for (std::size_t at = 0; at < all.pattern_of.size(); ++at) {
-    const Pattern& pattern = all.patterns[all.sites[at / all.samples].first + all.pattern_of[at]];
-    int low = missing_allele, high = missing_allele;
-    for (std::size_t k = pattern.first; k < pattern.end; ++k) {
-      if (all.entries[k].value < 1) continue;
-      const std::size_t index = all.entries[k].genotype;
-      for (high = 0; genotype_count(high + 1, 2) <= index;) ++high;
-      if (pattern.end - pattern.first == 1) low = index - genotype_count(high, 2);
-    }
-    if (pattern.ploidy != 2 && pattern.evidence != Evidence::none) low = high = not_diploid;
-    calls.insert(calls.end(), {low, high});
-  }
-  return hand_over(std::move(calls));
-}
-
-nb::dict bind_estimate_sites(const Likelihoods& likelihoods, const std::vector<std::size_t>& sites,
-                             Input<std::int32_t> population_of,
-                             Input<std::uint8_t, nb::ndim<2>> weights, bool inbreeding_model,
-                             bool test, bool impute_missing, const Chains& chains, double prior,
-                             Input<std::uint64_t> keys) {
+nb::dict py_estimate_sites(const Likelihoods& likelihoods, const std::vector<std::size_t>& sites,
+                           InputArray<std::int32_t> population_of,
+                           InputArray<std::uint8_t, nb::ndim<2>> weights, bool inbreeding_model,
+                           bool test_hardy_weinberg, bool impute_missing, const McmcSettings& mcmc,
+                           double prior, InputArray<std::uint64_t> seeds) {
   require(population_of.size() == likelihoods.samples, "one population for each sample");
-  require(weights.shape(0) == likelihoods.samples && weights.shape(1), "weights for each sample");
+  require(weights.shape(0) == likelihoods.samples && weights.shape(1) > 0,
+          "weights for each sample");
   for (const std::size_t site : sites) require(site < likelihoods.sites.size(), "no such site");
   const auto [lowest, highest] =
       std::minmax_element(population_of.data(), population_of.data() + population_of.size());
   require(*lowest >= 0, "a population is negative");
-  require(!chains.draws() || keys.size() == sites.size() * (*highest + 1), "a key for each group");
-  Estimates found;
-  {
-    nb::gil_scoped_release released;
-    found = estimate_sites(
-        likelihoods, sites,
-        {population_of.data(), std::size_t(*highest) + 1, weights.data(), weights.shape(1),
-         inbreeding_model, test, impute_missing, chains, prior, keys.data()});
-  }
-  nb::dict arrays;
-  const auto give = [&](const char* name, auto& values) {
-    arrays[name] = hand_over(std::move(values));
-  };
-  give("n", found.n);
-  give("n_missing", found.n_missing);
-  give("converged", found.converged);
-  give("het_called", found.het_called);
-  give("f", found.f);
-  give("f_weight", found.f_weight);
-  give("lrt", found.lrt);
-  give("exact_p", found.exact_p);
-  give("frequencies", found.frequencies);
-  give("stratum_group", found.stratum_group);
-  give("stratum_ploidy", found.stratum_ploidy);
-  give("stratum_n", found.stratum_n);
-  give("stratum_size", found.stratum_size);
-  give("called", found.called);
-  const auto give_draws = [&](const std::string& name, Draws& draws) {
-    give(name.c_str(), draws.genotypes);
-    give(("het_" + name).c_str(), draws.het);
-  };
-  give_draws("plugin", found.plugin);
-  give_draws("imputation", found.imputation);
-  give_draws("bayes_plugin", found.bayes_plugin);
-  give_draws("bayes_sampled", found.bayes_sampled);
-  give_draws("bayes_imputation", found.bayes_imputation);
-  return arrays;
+  const std::size_t populations = std::size_t(*highest) + 1;
+  require(mcmc.draws() == 0 || seeds.size() == sites.size() * populations, "a seed for each group");
+
+  SiteOptions options;
+  options.population_of = population_of.data();
+  options.populations = populations;
+  options.weights = weights.data();
+  options.resamples = weights.shape(1);
+  options.inbreeding_model = inbreeding_model;
+  options.test_hardy_weinberg = test_hardy_weinberg;
+  options.impute_missing = impute_missing;
+  options.mcmc = mcmc;
+  options.prior = prior;
+  options.seeds = seeds.data();
+  return to_dict(without_gil([&] { return estimate_sites(likelihoods, sites, options); }));
 }
 
-void bind_scan_error(nb::module_& module) {
-  PyObject* type = PyErr_NewException("seqimpute._native.kernels.ScanError", nullptr, nullptr);
-  module.attr("ScanError") = nb::steal(type);
-  const auto translate = [](const std::exception_ptr& thrown, void* type) {
-    try {
-      std::rethrow_exception(thrown);
-    } catch (const ScanError& error) {
-      const nb::bytes cause(error.cause.data(), error.cause.size());
-      PyErr_SetObject(static_cast<PyObject*>(type),
-                      nb::make_tuple(cause, error.site, error.sample).ptr());
+// ---- Phenotypes ----
+
+void construct_phenotype_model(PhenotypeModel* self, int alleles,
+                               InputArray<std::int32_t, nb::shape<-1, 2>> genotypes,
+                               InputArray<std::int64_t> ends, InputArray<std::int64_t> members,
+                               InputArray<double> likelihoods) {
+  PhenotypeModel model{GenotypeSet(alleles), {}, {}};
+  for (std::size_t g = 0; g < genotypes.shape(0); ++g) {
+    const int low = genotypes(g, 0), high = genotypes(g, 1);
+    require(0 <= low && low <= high && high < alleles, "a genotype is out of range");
+    model.set.add({low, high});
+  }
+  require(members.size() == likelihoods.size(), "one likelihood for each member");
+  for (std::size_t k = 0; k < members.size(); ++k) {
+    const std::size_t genotype = members(k);
+    require(genotype < genotypes.shape(0), "a member is out of range");
+    model.entries.push_back({genotype, likelihoods(k)});
+  }
+  std::size_t previous_end = 0;
+  for (std::size_t k = 0; k < ends.size(); ++k) {
+    const std::size_t end = ends(k);
+    require(end > previous_end && end <= members.size(), "an end is out of order or out of range");
+    model.ends.push_back(end);
+    previous_end = end;
+  }
+  new (self) PhenotypeModel(std::move(model));
+}
+
+Observations checked_observations(const PhenotypeModel& model, const InputArray<double>& counts) {
+  require(counts.size() == model.ends.size(), "one count for each phenotype");
+  Observations data = model.observations(counts.data());
+  require(!data.empty(), "there is nobody to fit");
+  return data;
+}
+
+nb::tuple py_fit_phenotypes(const PhenotypeModel& model, InputArray<double> counts,
+                            InputArray<double> start, bool inbreeding) {
+  require(start.size() == std::size_t(model.set.alleles), "one frequency for each allele");
+  const Observations data = checked_observations(model, counts);
+  PhenotypeFit fit = without_gil([&] { return model.fit(data, to_vector(start), inbreeding); });
+  return nb::make_tuple(to_numpy(std::move(fit.parameters.frequencies)), fit.parameters.f,
+                        to_numpy(std::move(fit.expected_counts)), fit.log_likelihood,
+                        fit.parameters.converged, fit.f_spread);
+}
+
+nb::tuple py_sample_phenotypes(const PhenotypeModel& model, InputArray<double> counts, double prior,
+                               bool inbreeding, const McmcSettings& mcmc, std::uint64_t seed) {
+  const Observations data = checked_observations(model, counts);
+  PhenotypeDraws draws =
+      without_gil([&] { return model.sample(data, prior, inbreeding, mcmc, seed); });
+  return nb::make_tuple(to_numpy(std::move(draws.frequencies)), to_numpy(std::move(draws.f)),
+                        to_numpy(std::move(draws.sampled_counts)),
+                        to_numpy(std::move(draws.expected_counts)));
+}
+
+// ---- Haplotypes ----
+
+using CallArray = InputArray<std::int32_t, nb::shape<-1, -1, 2>>;
+using HaplotypeArray = InputArray<std::int32_t, nb::ndim<2>>;
+
+UnphasedGenotypes to_genotypes(const CallArray& calls, const double* weights) {
+  require(calls.size() > 0, "there are no genotypes");
+  return {calls.data(), weights, calls.shape(0), calls.shape(1)};
+}
+
+nb::tuple py_search_haplotypes(CallArray calls, InputArray<double> weights,
+                               HaplotypeArray guide_haplotypes,
+                               InputArray<double> guide_frequencies, int max_passes,
+                               double work_budget, std::uint64_t seed) {
+  require(guide_haplotypes.shape(0) == guide_frequencies.size() &&
+              guide_haplotypes.shape(1) == calls.shape(1),
+          "the guide has another shape");
+  require(weights.size() == calls.shape(0), "one weight for each individual");
+  const UnphasedGenotypes genotypes = to_genotypes(calls, weights.data());
+  Haplotypes guide{to_vector(guide_haplotypes), to_vector(guide_frequencies)};
+  Haplotypes best = without_gil([&] {
+    return search_haplotypes(genotypes, std::move(guide), max_passes, work_budget, seed);
+  });
+  return nb::make_tuple(to_numpy(std::move(best.alleles)), to_numpy(std::move(best.frequencies)),
+                        best.log_likelihood);
+}
+
+nb::tuple py_all_phases(CallArray calls, HaplotypeArray haplotypes) {
+  require(haplotypes.shape(1) == calls.shape(1), "the loci differ");
+  const UnphasedGenotypes genotypes = to_genotypes(calls, nullptr);
+  PhaseLists lists;
+  std::vector<std::int32_t> haplotype_pairs;
+  std::vector<double> likelihoods;
+  without_gil([&] {
+    lists = all_phases(genotypes, haplotypes.data(), haplotypes.shape(0));
+    for (const Phase& phase : lists.phases) {
+      haplotype_pairs.push_back(phase.first);
+      haplotype_pairs.push_back(phase.second);
+      likelihoods.push_back(phase.likelihood);
     }
-  };
-  nb::register_exception_translator(translate, type);
+  });
+  return nb::make_tuple(to_numpy(std::move(haplotype_pairs)), to_numpy(std::move(likelihoods)),
+                        to_numpy(std::move(lists.ends)));
 }
 
 }  // namespace
 
 void bind_genotypes(nb::module_& module) {
-  bind_scan_error(module);
-  nb::enum_<Scale>(module, "Scale")
-      .value("phred", Scale::phred)
-      .value("log10", Scale::log10)
-      .value("log", Scale::log)
-      .value("linear", Scale::linear)
-      .value("posterior", Scale::posterior);
   nb::class_<Likelihoods>(module, "Likelihoods")
       .def_ro("wrong_lengths", &Likelihoods::wrong_lengths)
       .def_ro("phred_for_log10", &Likelihoods::phred_for_log10)
+      .def_ro("sites_without_field", &Likelihoods::sites_without_field)
       .def_ro("sites_without_any", &Likelihoods::sites_without_any)
       .def_ro("contradictory_sites", &Likelihoods::contradictory_sites)
       .def_ro("highest_ploidy", &Likelihoods::highest_ploidy)
-      .def_ro("sites_without_field", &Likelihoods::sites_without_field)
-      .def("of_sample", of_sample)
-      .def("diploid_calls", diploid_calls);
+      .def("of_sample", py_of_sample)
+      .def("diploid_calls", py_diploid_calls);
+  module.def("estimate_sites", py_estimate_sites);
 
-  module.def("scan_vcf", field_scanner(scan_vcf));
-  module.def("scan_bcf", field_scanner(scan_bcf));
-  module.def("scan_beagle", [](const RecordList& list, Places places) {
-    return scan_with(list, places, scan_beagle);
-  });
-  module.def("scan_doubles",
-             [](const RecordList& list, Places places, std::size_t width, Scale scale) {
-               require(width > 0, "a sample needs a value");
-               return scan_with(list, places, [=](const Records& records) {
-                 return scan_doubles(records, width, scale);
-               });
-             });
-  module.def("estimate_sites", bind_estimate_sites);
+  nb::class_<PhenotypeModel>(module, "Phenotypes")
+      .def("__init__", construct_phenotype_model)
+      .def("fit", py_fit_phenotypes)
+      .def("sample", py_sample_phenotypes);
+
+  nb::exception<TooManyPhases>(module, "TooManyPhasesError");
+  module.attr("MOST_PHASES") = max_phases;
+  module.def("search_haplotypes", py_search_haplotypes);
+  module.def("all_phases", py_all_phases);
 }
 
 }  // namespace seqimpute

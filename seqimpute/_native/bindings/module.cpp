@@ -1,101 +1,91 @@
-// The module, with the kernels for text.
-#include "bindings/bindings.hpp"
-
+// Defines the Python module `kernels`. The bindings for common/, trees/ and mixture/ are short, so
+// they are here too.
 #include <atomic>
 
-#include "common/interrupts.hpp"
+#include "bindings/bindings.hpp"
+#include "common/cpu.hpp"
 #include "common/gibbs.hpp"
-#include "io/row_text.hpp"
+#include "common/interrupts.hpp"
+#include "mixture/mixture_fit.hpp"
+#include "trees/neighbour_joining.hpp"
 
-using namespace seqimpute;
-
+namespace seqimpute {
 namespace {
 
-using Coded = std::pair<Input<std::int32_t>, const Words*>;
-using AnyColumn = std::variant<Input<double>, Input<std::int64_t>, Coded>;
-
-template <typename Lines>
-Output<std::uint8_t> to_text(const Lines& lines) {
-  std::unique_ptr<std::uint8_t[]> text;
-  std::size_t length;
-  {
-    nb::gil_scoped_release released;
-    text.reset(new std::uint8_t[lines.room()]);
-    char* start = reinterpret_cast<char*>(text.get());
-    length = lines.write(start) - start;
-  }
-  return hand_over(std::move(text), {length});
-}
-
-Output<std::uint8_t> format_rows(const std::vector<AnyColumn>& columns, std::size_t count,
-                                 const Words& joints, const Words& non_finite) {
-  const auto data = [count](const auto& array) {
-    require(array.size() == count, "columns differ in length");
-    return array.data();
-  };
-  Rows rows{{}, count, joints, non_finite};
-  for (const AnyColumn& given : columns) {
-    Column& column = rows.columns.emplace_back();
-    if (const auto* coded = std::get_if<Coded>(&given)) {
-      require(coded->second, "codes need words");
-      column.codes = data(coded->first);
-      column.words = coded->second;
-    } else if (const auto* reals = std::get_if<Input<double>>(&given)) {
-      column.reals = data(*reals);
-    } else {
-      column.integers = data(std::get<Input<std::int64_t>>(given));
-    }
-  }
-  return to_text(rows);
-}
-
-Output<std::uint8_t> format_matrix(Input<double, nb::ndim<2>> values, const Words& headings,
-                                   char separator, const Words& non_finite) {
-  require(values.shape(0) == headings.size(), "one heading for each row");
-  return to_text(MatrixRows{values.data(), values.shape(1), headings, separator, non_finite});
-}
-
-// Shared by a pool of threads, whose kernels give up once it is set.
-using Flag = std::shared_ptr<std::atomic<bool>>;
-thread_local Flag heeded;
-
-struct Stop {
-  Flag flag = std::make_shared<std::atomic<bool>>(false);
+// Python handles signals only in its main thread. So worker threads watch a flag instead, which the
+// main thread sets when it wants them to stop.
+struct StopFlag {
+  std::shared_ptr<std::atomic<bool>> requested = std::make_shared<std::atomic<bool>>(false);
 };
 
+thread_local std::shared_ptr<std::atomic<bool>> watched_flag;
+
 void check_flag_or_signals() {
-  if (heeded) {
-    if (*heeded) throw std::runtime_error("the run was stopped");
+  if (watched_flag) {
+    if (*watched_flag) throw std::runtime_error("the run was stopped");
     return;
   }
-  nb::gil_scoped_acquire acquired;
-  if (PyErr_CheckSignals()) throw nb::python_error();
+  nb::gil_scoped_acquire acquire;
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+}
+
+void bind_common(nb::module_& module) {
+  throw_if_interrupted = check_flag_or_signals;
+  nb::class_<StopFlag>(module, "StopFlag")
+      .def(nb::init<>())
+      .def("watch_in_this_thread", [](const StopFlag& flag) { watched_flag = flag.requested; })
+      .def("request", [](const StopFlag& flag) { *flag.requested = true; });
+
+  nb::enum_<CpuPath>(module, "CpuPath")
+      .value("portable", CpuPath::portable)
+      .value("avx2", CpuPath::avx2)
+      .value("avx512", CpuPath::avx512);
+  module.def("supported_cpu_paths", supported_cpu_paths);
+
+  nb::class_<McmcSettings>(module, "McmcSettings")
+      .def(nb::init<std::size_t, std::size_t, std::size_t>())
+      .def_prop_ro("draws", &McmcSettings::draws);
+}
+
+nb::tuple py_join_neighbours(InputArray<double, nb::ndim<2>> distances, bool bionj) {
+  const std::size_t tips = distances.shape(0);
+  require(distances.shape(1) == tips && tips > 1, "not a square of two or more");
+  JoinedTree tree = without_gil([&] { return join_neighbours(distances.data(), tips, bionj); });
+  return nb::make_tuple(to_numpy(std::move(tree.parents)), to_numpy(std::move(tree.lengths)));
+}
+
+// In Python a mixture is a row of weight, mean and standard deviation for each component.
+using MixtureRows = std::vector<std::array<double, 3>>;
+
+nb::tuple py_fit_mixture(InputArray<double> values, InputArray<double> counts,
+                         const MixtureRows& start_rows, double min_sd, std::size_t max_steps,
+                         double tolerance) {
+  require(values.size() == counts.size() && values.size() > 0, "one count for each value");
+  require(!start_rows.empty(), "there is no component");
+  require(min_sd > 0, "the smallest standard deviation must be positive");
+  const CountedValues data{values.data(), counts.data(), values.size()};
+  Mixture start;
+  for (const auto& [weight, mean, sd] : start_rows) start.push_back({weight, mean, sd});
+
+  const MixtureFit fit =
+      without_gil([&] { return fit_mixture(data, start, min_sd, max_steps, tolerance); });
+  MixtureRows rows;
+  for (const auto& [weight, mean, sd] : fit.mixture) rows.push_back({weight, mean, sd});
+  return nb::make_tuple(rows, fit.log_likelihood, fit.last_change);
 }
 
 }  // namespace
+}  // namespace seqimpute
 
 NB_MODULE(kernels, module) {
-  nb::set_leak_warnings(false);  // the command line does not collect garbage on its way out
-  throw_if_stopped = check_flag_or_signals;
-  nb::class_<Stop>(module, "StopFlag")
-      .def(nb::init<>())
-      .def("watch_in_this_thread", [](const Stop& stop) { heeded = stop.flag; })
-      .def("request", [](const Stop& stop) { *stop.flag = true; });
+  using namespace seqimpute;
+  // The command line exits without collecting garbage, which nanobind would report as leaks.
+  nb::set_leak_warnings(false);
 
-  nb::class_<Chains>(module, "McmcSettings")
-      .def(nb::init<std::size_t, std::size_t, std::size_t>())
-      .def_prop_ro("draws", &Chains::draws);
-
-  nb::class_<Words>(module, "Words").def("__init__", [](Words* self, std::vector<nb::bytes> words) {
-    std::vector<std::string_view> views;
-    for (const auto& word : words) views.emplace_back(word.c_str(), word.size());
-    new (self) Words(views);
-  });
-  module.def("format_rows", format_rows);
-  module.def("format_matrix", format_matrix);
-
-  bind_pairs(module);
+  bind_common(module);
+  bind_io(module);
+  bind_substitution(module);
   bind_genotypes(module);
-  bind_phenotypes(module);
-  bind_mixtures(module);
+  module.def("join_neighbours", py_join_neighbours);
+  module.def("fit_mixture", py_fit_mixture);
 }

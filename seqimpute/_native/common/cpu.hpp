@@ -1,4 +1,7 @@
 // The instruction sets that kernels are written for, and which of them this machine runs.
+//
+// The module is compiled for the oldest CPUs. A function marked TARGET_AVX2 or TARGET_AVX512 uses
+// newer instructions, and may be called only if `supported_cpu_paths` lists them.
 #pragma once
 
 #include <vector>
@@ -13,7 +16,7 @@ namespace seqimpute {
 
 enum class CpuPath { portable, avx2, avx512 };
 
-// Slowest first.
+// The instruction sets that this machine runs, slowest first.
 inline std::vector<CpuPath> supported_cpu_paths() {
   std::vector<CpuPath> paths{CpuPath::portable};
 #ifdef SEQIMPUTE_X86

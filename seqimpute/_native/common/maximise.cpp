@@ -10,100 +10,145 @@
 namespace seqimpute {
 namespace {
 
-constexpr int most_steps = 2000, most_restarts = 5;
-constexpr std::size_t remembered_steps = 12;
-constexpr double flat = 1e-12;        // a gradient this small ends the search
-constexpr double flat_enough = 1e-8;  // and this small will do, if rounding stops it first
-constexpr double rounding = 1e-13;    // in the objective
+constexpr int max_steps = 2000;
+constexpr int max_restarts = 5;
+constexpr int max_line_search_trials = 50;
+constexpr std::size_t history_length = 12;
+constexpr double target_gradient = 1e-12;     // the search ends at a gradient this small
+constexpr double acceptable_gradient = 1e-8;  // enough to converge if rounding ends it sooner
+constexpr double rounding_error = 1e-13;      // of the objective, relative to its size
 
 double dot(const Vector& a, const Vector& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
-void add(Vector& to, double times, const Vector& other) {
-  for (std::size_t i = 0; i < to.size(); ++i) to[i] += times * other[i];
+void add_multiple(Vector& target, double factor, const Vector& other) {
+  for (std::size_t i = 0; i < target.size(); ++i) target[i] += factor * other[i];
 }
 
-double largest(const Vector& values) {
-  double size = 0;
-  for (const double value : values) size = std::max(size, std::fabs(value));
-  return size;
+double max_norm(const Vector& values) {
+  double norm = 0;
+  for (const double value : values) norm = std::max(norm, std::fabs(value));
+  return norm;
 }
 
+// A point of the search. Set `roots`, and `evaluate` fills in the rest.
 struct Point {
-  Vector roots, x, gradient, slope;  // `gradient` is in x, and `slope` in the roots
+  Vector roots;
+  Vector x;  // the squares of the roots
+  Vector x_gradient;
+  Vector root_gradient;
   double value;
 
   void evaluate(const Objective& objective) {
     const std::size_t size = roots.size();
-    checkpoint(100 * size);
-    x.resize(size), gradient.resize(size), slope.resize(size);
+    allow_interrupt(100 * size);
+    x.resize(size);
+    x_gradient.resize(size);
+    root_gradient.resize(size);
     for (std::size_t i = 0; i < size; ++i) x[i] = roots[i] * roots[i];
-    value = objective(x, gradient);
-    for (std::size_t i = 0; i < size; ++i) slope[i] = 2 * roots[i] * gradient[i];
+    value = objective(x, x_gradient);
+    for (std::size_t i = 0; i < size; ++i) root_gradient[i] = 2 * roots[i] * x_gradient[i];
   }
 };
 
+// What L-BFGS remembers of an earlier step.
 struct Step {
-  Vector moved, slope_lost;
-  double curvature, share = 0;
+  Vector displacement;
+  Vector gradient_decrease;
+  double curvature = 0;    // the dot product of those two
+  double coefficient = 0;  // passed from the first loop of `search_direction` to the second
 };
 
-Vector direction_from(const Vector& slope, std::deque<Step>& history) {
-  Vector direction = slope;
+// The two-loop recursion of L-BFGS: the gradient times an estimate of minus the inverse Hessian.
+Vector search_direction(const Vector& gradient, std::deque<Step>& history) {
+  Vector direction = gradient;
   for (auto step = history.rbegin(); step != history.rend(); ++step) {
-    step->share = dot(step->moved, direction) / step->curvature;
-    add(direction, -step->share, step->slope_lost);
+    step->coefficient = dot(step->displacement, direction) / step->curvature;
+    add_multiple(direction, -step->coefficient, step->gradient_decrease);
   }
-  const Step* last = history.empty() ? nullptr : &history.back();
-  const double scale = last ? last->curvature / dot(last->slope_lost, last->slope_lost) : 0.25;
+
+  double scale = 0.25;  // in the roots, the curvature of a multinomial log-likelihood is about 4
+  if (!history.empty()) {
+    const Step& last = history.back();
+    scale = last.curvature / dot(last.gradient_decrease, last.gradient_decrease);
+  }
   for (double& component : direction) component *= scale;
-  for (const Step& step : history)
-    add(direction, step.share - dot(step.slope_lost, direction) / step.curvature, step.moved);
+
+  for (const Step& step : history) {
+    const double correction = dot(step.gradient_decrease, direction) / step.curvature;
+    add_multiple(direction, step.coefficient - correction, step.displacement);
+  }
   return direction;
 }
 
-// Looks for a point that is higher and less steep. Once heights differ by rounding alone, the
-// slope tells whether the step overshot.
-bool search_line(const Objective& objective, const Point& from, const Vector& direction,
+// Looks along `direction` for a point that meets the Wolfe conditions: its value is higher, and its
+// derivative along the line is smaller. Returns whether it found one, which is then in `to`.
+//
+// Comparisons are written so that a NaN counts as a failure.
+bool line_search(const Objective& objective, const Point& from, const Vector& direction,
                  Point& to) {
-  const double rise = dot(from.slope, direction), longest = 0.5 / largest(direction);
-  if (!(rise > 0)) return false;
-  double low = 0, high = HUGE_VAL, length = std::min(1.0, longest);
-  for (int attempt = 0; attempt < 50; ++attempt) {
+  const double first_derivative = dot(from.root_gradient, direction);
+  if (!(first_derivative > 0)) return false;
+  const double max_length = 0.5 / max_norm(direction);
+  double too_short = 0;
+  double too_long = HUGE_VAL;
+  double length = std::min(1.0, max_length);
+
+  for (int trial = 0; trial < max_line_search_trials; ++trial) {
     to.roots = from.roots;
-    add(to.roots, length, direction);
+    add_multiple(to.roots, length, direction);
     to.evaluate(objective);
-    const double gain = to.value - from.value, rise_there = dot(to.slope, direction);
-    const bool level = std::fabs(gain) < rounding * (1 + std::fabs(from.value));
-    if (!(level ? rise_there > -0.8 * rise : gain > 1e-4 * length * rise))
-      high = length;
-    else if (rise_there > 0.9 * rise && length < longest)
-      low = length;
-    else
+    const double gain = to.value - from.value;
+    const double derivative = dot(to.root_gradient, direction);
+
+    // Near the maximum the values differ only by rounding, but the derivative still shows whether
+    // the step went too far.
+    const bool within_rounding = std::fabs(gain) < rounding_error * (1 + std::fabs(from.value));
+    const bool improved = within_rounding ? derivative > -0.8 * first_derivative
+                                          : gain > 1e-4 * length * first_derivative;
+    if (!improved) {
+      too_long = length;
+    } else if (derivative > 0.9 * first_derivative && length < max_length) {
+      too_short = length;
+    } else {
       return true;
-    length = high < HUGE_VAL ? (low + high) / 2 : std::min(4 * length, longest);
+    }
+    length = too_long < HUGE_VAL ? (too_short + too_long) / 2 : std::min(4 * length, max_length);
   }
   return false;
 }
 
-void climb(const Objective& objective, Point& point) {
+void run_lbfgs(const Objective& objective, Point& point) {
   std::deque<Step> history;
   Point next;
-  for (int count = 0; count < most_steps && largest(point.slope) > flat; ++count) {
-    if (!search_line(objective, point, direction_from(point.slope, history), next)) {
+  for (int steps = 0; steps < max_steps && max_norm(point.root_gradient) > target_gradient;
+       ++steps) {
+    if (!line_search(objective, point, search_direction(point.root_gradient, history), next)) {
       if (history.empty()) return;
-      history.clear();
+      history.clear();  // try again along the plain gradient
       continue;
     }
-    Step step{next.roots, point.slope, 0};
-    add(step.moved, -1, point.roots);
-    add(step.slope_lost, -1, next.slope);
-    step.curvature = dot(step.moved, step.slope_lost);
+    Step step{next.roots, point.root_gradient};
+    add_multiple(step.displacement, -1, point.roots);
+    add_multiple(step.gradient_decrease, -1, next.root_gradient);
+    step.curvature = dot(step.displacement, step.gradient_decrease);
     if (step.curvature > 0) history.push_back(std::move(step));
-    if (history.size() > remembered_steps) history.pop_front();
+    if (history.size() > history_length) history.pop_front();
     std::swap(point, next);
   }
+}
+
+// The gradient in a root vanishes at zero, even if the objective would rise with its number. This
+// moves such roots a little away from zero, and returns whether there were any.
+bool release_stuck_zeros(Point& point, double negligible) {
+  bool any_stuck = false;
+  for (std::size_t i = 0; i < point.x.size(); ++i) {
+    if (point.x[i] > negligible || point.x_gradient[i] < 1e-6) continue;
+    point.roots[i] = std::sqrt(1000 * negligible);
+    any_stuck = true;
+  }
+  return any_stuck;
 }
 
 }  // namespace
@@ -111,21 +156,15 @@ void climb(const Objective& objective, Point& point) {
 bool maximise(const Objective& objective, Vector& x, double negligible) {
   Point point;
   for (const double value : x) point.roots.push_back(std::sqrt(value));
-  bool trapped = true;
-  for (int restart = 0; trapped && restart < most_restarts; ++restart) {
+  bool stuck = true;
+  for (int restart = 0; stuck && restart < max_restarts; ++restart) {
     point.evaluate(objective);
     if (!std::isfinite(point.value)) return false;
-    climb(objective, point);
-    // A root at zero has no slope even if its number should grow.
-    trapped = false;
-    for (std::size_t i = 0; i < x.size(); ++i) {
-      if (point.x[i] > negligible || point.gradient[i] < 1e-6) continue;
-      point.roots[i] = std::sqrt(1000 * negligible);
-      trapped = true;
-    }
+    run_lbfgs(objective, point);
+    stuck = release_stuck_zeros(point, negligible);
   }
   for (std::size_t i = 0; i < x.size(); ++i) x[i] = point.x[i] > negligible ? point.x[i] : 0;
-  return !trapped && largest(point.slope) < flat_enough;
+  return !stuck && max_norm(point.root_gradient) < acceptable_gradient;
 }
 
 }  // namespace seqimpute

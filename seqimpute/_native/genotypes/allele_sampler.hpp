@@ -1,29 +1,32 @@
-// Gibbs sampling of allele frequencies, by drawing the hidden genotypes.
+// Samples the posterior of allele frequencies by Gibbs sampling, with the individuals' genotypes as
+// the hidden data. Run it with `run_gibbs`.
 #pragma once
 
-#include "genotypes/frequency_fit.hpp"
 #include "common/gibbs.hpp"
+#include "genotypes/frequency_fit.hpp"
 
 namespace seqimpute {
 
-// The prior is a symmetric Dirichlet. With inbreeding, f is uniform from 0 to 1: the chance that a
-// diploid's two alleles are copies of one.
+// The frequencies have a symmetric Dirichlet prior with the parameter `prior`. With inbreeding, f
+// is the probability that a diploid's two alleles are identical by descent, and its prior is
+// uniform from 0 to 1.
 class AlleleSampler {
  public:
   AlleleSampler(const GenotypeSet& set, const Observations& data, double prior, bool inbreeding,
-                std::uint64_t key)
-      : set_(set), data_(data), prior_(prior), inbreeding_(inbreeding), random_(key) {}
+                std::uint64_t seed)
+      : set_(set), data_(data), prior_(prior), inbreeding_(inbreeding), random_(seed) {}
 
-  Fit at;
-  Vector probabilities;
-  Vector counts;  // of each genotype among the data, as drawn
+  // The current state.
+  FrequencyFit parameters;
+  Vector probabilities;    // of each genotype, under those parameters
+  Vector genotype_counts;  // among the individuals, as drawn
 
-  void start();
-  void draw_hidden();
+  void start_chain();
+  void draw_hidden_data();
   void draw_parameters();
 
-  // Adds genotypes for the individuals of one observation, drawn given `probabilities`.
-  void deal(const Observation& observation, Vector& to);
+  // Draws a genotype for each individual of one observation, and adds them to `counts`.
+  void draw_genotypes(const Observation& observation, Vector& counts);
 
  private:
   void draw_frequencies();
@@ -33,7 +36,8 @@ class AlleleSampler {
   double prior_;
   bool inbreeding_;
   Random random_;
-  Vector shapes_, tails_;
+  Vector dirichlet_;  // the parameters that `draw_frequencies` uses
+  Vector tail_sums_;  // kept between calls of `draw_genotypes`, to save allocating it
 };
 
 }  // namespace seqimpute

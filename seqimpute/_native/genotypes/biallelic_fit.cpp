@@ -5,133 +5,188 @@
 namespace seqimpute {
 namespace {
 
+// Throughout, p is the frequency of ALT, and a genotype is numbered by its copies of ALT.
 using Row = BiallelicFitter::Row;
 using Rows = std::vector<Row>;
-using Triple = std::array<double, 3>;
+using PerGenotype = std::array<double, 3>;
 
-constexpr int most_steps = 200;
+constexpr int max_steps = 200;
 
-double chance(const Row& row, const Triple& genotypes) {
-  return row.of[0] * genotypes[0] + row.of[1] * genotypes[1] + row.of[2] * genotypes[2];
+// The row's likelihood if `values` are genotype frequencies, and its derivative if they are theirs.
+double weighted_sum(const Row& row, const PerGenotype& values) {
+  return row.likelihoods[0] * values[0] + row.likelihoods[1] * values[1] +
+         row.likelihoods[2] * values[2];
 }
 
-Triple proportions(double p) { return {(1 - p) * (1 - p), 2 * p * (1 - p), p * p}; }
+// The likelihoods for a plain mixture of two things in the proportions 1 - p and p, such as the two
+// alleles of a haploid. Under Hardy-Weinberg proportions, these give (1 - p) * first + p * second.
+PerGenotype as_diploid(double first, double second) {
+  return {first, (first + second) / 2, second};
+}
 
-double height(const Rows& rows, double p) {
+PerGenotype hardy_weinberg_proportions(double p) {
+  return {(1 - p) * (1 - p), 2 * p * (1 - p), p * p};
+}
+
+double log_likelihood(const Rows& rows, double p) {
+  const PerGenotype frequencies = hardy_weinberg_proportions(p);
   double value = 0;
-  for (const Row& row : rows) value += row.weight * std::log(chance(row, proportions(p)));
+  for (const Row& row : rows) value += row.count * std::log(weighted_sum(row, frequencies));
   return value;
 }
 
-struct Slope {
+// Of the log-likelihood, in p.
+struct Derivatives {
   double first = 0, second = 0;
 };
 
-Slope slope_at(const Rows& rows, double p) {
-  const Triple genotypes = proportions(p), first{2 * (p - 1), 2 - 4 * p, 2 * p}, second{2, -4, 2};
-  Slope slope;
+Derivatives derivatives_at(const Rows& rows, double p) {
+  const PerGenotype frequencies = hardy_weinberg_proportions(p);
+  const PerGenotype their_first{2 * (p - 1), 2 - 4 * p, 2 * p};
+  const PerGenotype their_second{2, -4, 2};
+  Derivatives derivatives;
   for (const Row& row : rows) {
-    const double inverse = 1 / chance(row, genotypes), relative = chance(row, first) * inverse;
-    slope.first += row.weight * relative;
-    slope.second += row.weight * (chance(row, second) * inverse - relative * relative);
+    const double inverse = 1 / weighted_sum(row, frequencies);
+    const double score = weighted_sum(row, their_first) * inverse;
+    derivatives.first += row.count * score;
+    derivatives.second += row.count * (weighted_sum(row, their_second) * inverse - score * score);
   }
-  return slope;
+  return derivatives;
 }
 
-// Whether the likelihood rises on leaving the homozygote `end` for the heterozygote.
-bool rises_from(const Rows& rows, int end) {
-  double pull = 0, total = 0;
+// Whether the likelihood rises as p moves away from the end at which everyone is this homozygote.
+bool rises_from_fixation(const Rows& rows, int homozygote) {
+  double sum_of_ratios = 0, individuals = 0;
   for (const Row& row : rows) {
-    if (row.of[end] == 0) return true;
-    pull += row.weight * row.of[1] / row.of[end];
-    total += row.weight;
+    if (row.likelihoods[homozygote] == 0) return true;
+    sum_of_ratios += row.count * row.likelihoods[1] / row.likelihoods[homozygote];
+    individuals += row.count;
   }
-  return pull > total * (1 + 1e-12);
+  return sum_of_ratios > individuals * (1 + 1e-12);
 }
 
-// A peak between a rising `low` and a falling `high`. Newton's method is applied to the slope times
-// p (1 - p), which for calls is a straight line. Steps that leave the bracket halve it instead.
-double peak_between(const Rows& rows, double low, double high) {
+// A local maximum between `low`, where the likelihood is rising, and `high`, where it is falling.
+//
+// Newton's method is applied to p (1 - p) times the derivative. For called genotypes that is a
+// straight line, so one step is exact. A step that would leave the bracket is replaced by
+// bisection.
+double maximum_between(const Rows& rows, double low, double high) {
   double p = (low + high) / 2;
-  for (int step = 0; step < most_steps; ++step) {
-    const Slope slope = slope_at(rows, p);
-    (slope.first > 0 ? low : high) = p;
-    const double spread = p * (1 - p), bend = (1 - 2 * p) * slope.first + spread * slope.second;
-    const double next = p - spread * slope.first / bend;
-    if (bend < 0 && std::fabs(next - p) <= 1e-8 * spread) return next;
+  for (int step = 0; step < max_steps; ++step) {
+    const Derivatives derivatives = derivatives_at(rows, p);
+    if (derivatives.first > 0) {
+      low = p;
+    } else {
+      high = p;
+    }
+    const double variance = p * (1 - p);
+    const double product_derivative =
+        (1 - 2 * p) * derivatives.first + variance * derivatives.second;
+    const double next = p - variance * derivatives.first / product_derivative;
+    if (product_derivative < 0 && std::fabs(next - p) <= 1e-8 * variance) return next;
     if (high - low < 1e-15) break;
-    p = next > low && next < high ? next : (low + high) / 2;
+    const bool within_bracket = next > low && next < high;
+    p = within_bracket ? next : (low + high) / 2;
   }
   return p;
 }
 
-double best_frequency(const Rows& rows) {
-  const bool from_ref = rises_from(rows, 0), from_alt = rises_from(rows, 2);
-  // Reads never make the heterozygote less likely than the geometric mean of the homozygotes.
-  // Then the log-likelihood is concave.
-  const bool concave = std::all_of(rows.begin(), rows.end(), [](const Row& row) {
-    return row.of[1] * row.of[1] * (1 + 1e-12) >= row.of[0] * row.of[2];
+// The log-likelihood is concave in p if no heterozygote is less likely than the geometric mean of
+// its two homozygotes. Likelihoods that were computed from reads always meet that condition.
+bool is_concave(const Rows& rows) {
+  return std::all_of(rows.begin(), rows.end(), [](const Row& row) {
+    const auto [ref, het, alt] = row.likelihoods;
+    return het * het * (1 + 1e-12) >= ref * alt;
   });
-  if (concave) return !from_ref ? 0 : !from_alt ? 1 : peak_between(rows, 0, 1);
+}
 
-  double best = 0, best_height = height(rows, 0);
+// The maximum-likelihood estimate of p under Hardy-Weinberg proportions.
+double best_frequency(const Rows& rows) {
+  const bool rises_from_0 = rises_from_fixation(rows, 0);
+  const bool rises_from_1 = rises_from_fixation(rows, 2);
+  if (is_concave(rows)) {
+    if (!rises_from_0) return 0;
+    if (!rises_from_1) return 1;
+    return maximum_between(rows, 0, 1);
+  }
+
+  double best = 0, best_log_likelihood = log_likelihood(rows, 0);
   const auto consider = [&](double p) {
-    if (const double value = height(rows, p); value > best_height) best = p, best_height = value;
+    const double value = log_likelihood(rows, p);
+    if (value > best_log_likelihood) {
+      best = p;
+      best_log_likelihood = value;
+    }
   };
-  // Peaks crowd near the ends, so step evenly in the log odds, out to a small part of one copy.
+  // There may be several local maxima, so look for them on a grid. They lie closest together near 0
+  // and 1, so the grid is even in the log odds, and reaches out to a tenth of one allele copy.
   double individuals = 0;
-  for (const Row& row : rows) individuals += row.weight;
-  const double widest = 20 * individuals;
+  for (const Row& row : rows) individuals += row.count;
+  const double max_odds = 20 * individuals;
   double previous = 0;
-  bool was_rising = from_ref;
-  for (double odds = 1 / widest; previous < 1; odds *= 1.3) {
-    const double p = odds < widest ? odds / (1 + odds) : 1;
-    const bool rising = p < 1 ? slope_at(rows, p).first > 0 : !from_alt;
-    if (was_rising && !rising) consider(peak_between(rows, previous, p));
-    was_rising = rising, previous = p;
+  bool was_rising = rises_from_0;
+  for (double odds = 1 / max_odds; previous < 1; odds *= 1.3) {
+    const double p = odds < max_odds ? odds / (1 + odds) : 1;
+    const bool rising = p < 1 ? derivatives_at(rows, p).first > 0 : !rises_from_1;
+    if (was_rising && !rising) consider(maximum_between(rows, previous, p));
+    was_rising = rising;
+    previous = p;
   }
   consider(1);
   return best;
 }
 
-// The best genotype frequencies without genotype `absent`. Returns whether none with it are better.
-bool peak_on_edge(const Rows& rows, int absent, Rows& edge, Triple& genotypes) {
-  const int left = (absent + 1) % 3, right = (absent + 2) % 3;
-  edge.clear();
+// Finds the best genotype frequencies among those that give the genotype `absent` a frequency of 0.
+// Returns whether they are the best of all, because raising that frequency would not help.
+bool maximum_on_boundary(const Rows& rows, int absent, Rows& scratch, PerGenotype& frequencies) {
+  const int first = (absent + 1) % 3, second = (absent + 2) % 3;
+  scratch.clear();
   for (const Row& row : rows) {
-    if (row.of[left] + row.of[right] == 0) return false;
-    edge.push_back({{row.of[left], (row.of[left] + row.of[right]) / 2, row.of[right]}, row.weight});
+    if (row.likelihoods[first] + row.likelihoods[second] == 0) return false;
+    scratch.push_back({as_diploid(row.likelihoods[first], row.likelihoods[second]), row.count});
   }
-  genotypes[absent] = 0;
-  genotypes[right] = best_frequency(edge);
-  genotypes[left] = 1 - genotypes[right];
-  double pull = 0, total = 0;
+  frequencies[absent] = 0;
+  frequencies[second] = best_frequency(scratch);
+  frequencies[first] = 1 - frequencies[second];
+
+  double sum_of_ratios = 0, individuals = 0;
   for (const Row& row : rows) {
-    pull += row.weight * row.of[absent] / chance(row, genotypes);
-    total += row.weight;
+    sum_of_ratios += row.count * row.likelihoods[absent] / weighted_sum(row, frequencies);
+    individuals += row.count;
   }
-  return pull <= total * (1 + 1e-10);
+  return sum_of_ratios <= individuals * (1 + 1e-10);
 }
 
-// Newton's method. A step that would cut some row's chance by the share s is shortened by 1 + s,
-// which keeps every chance positive and the likelihood rising.
-bool peak_inside(const Rows& rows, Triple& genotypes) {
-  for (int step = 0; step < most_steps; ++step) {
-    double g1 = 0, g2 = 0, h11 = 0, h12 = 0, h22 = 0;
+// Newton's method on the frequencies of genotypes 1 and 2, starting from `frequencies`. Returns
+// whether it converged to a point at which all three frequencies are positive.
+bool maximum_in_interior(const Rows& rows, PerGenotype& frequencies) {
+  for (int step = 0; step < max_steps; ++step) {
+    double g1 = 0, g2 = 0;             // the gradient
+    double h11 = 0, h12 = 0, h22 = 0;  // minus the Hessian
     for (const Row& row : rows) {
-      const double inverse = 1 / chance(row, genotypes);
-      const double u = (row.of[1] - row.of[0]) * inverse, v = (row.of[2] - row.of[0]) * inverse;
-      g1 += row.weight * u, g2 += row.weight * v;
-      h11 += row.weight * u * u, h12 += row.weight * u * v, h22 += row.weight * v * v;
+      const double inverse = 1 / weighted_sum(row, frequencies);
+      const double score1 = (row.likelihoods[1] - row.likelihoods[0]) * inverse;
+      const double score2 = (row.likelihoods[2] - row.likelihoods[0]) * inverse;
+      g1 += row.count * score1;
+      g2 += row.count * score2;
+      h11 += row.count * score1 * score1;
+      h12 += row.count * score1 * score2;
+      h22 += row.count * score2 * score2;
     }
     const double determinant = h11 * h22 - h12 * h12;
     if (!(determinant > 0)) return false;
-    const double d1 = (h22 * g1 - h12 * g2) / determinant, d2 = (h11 * g2 - h12 * g1) / determinant;
-    const Triple move{-d1 - d2, d1, d2};
-    double cut = 0;
-    for (const Row& row : rows) cut = std::max(cut, -chance(row, move) / chance(row, genotypes));
-    for (int g = 0; g < 3; ++g) genotypes[g] += move[g] / (1 + cut);
-    if (cut < 1e-9) return *std::min_element(genotypes.begin(), genotypes.end()) > 0;
+    const double change1 = (h22 * g1 - h12 * g2) / determinant;
+    const double change2 = (h11 * g2 - h12 * g1) / determinant;
+    const PerGenotype change{-change1 - change2, change1, change2};
+
+    // The step is divided by 1 plus the largest relative drop that it would cause in any row's
+    // likelihood. That keeps every likelihood positive, and the total rising.
+    double largest_drop = 0;
+    for (const Row& row : rows)
+      largest_drop =
+          std::max(largest_drop, -weighted_sum(row, change) / weighted_sum(row, frequencies));
+    for (int g = 0; g < 3; ++g) frequencies[g] += change[g] / (1 + largest_drop);
+    if (largest_drop < 1e-9) return *std::min_element(frequencies.begin(), frequencies.end()) > 0;
   }
   return false;
 }
@@ -141,32 +196,36 @@ bool peak_inside(const Rows& rows, Triple& genotypes) {
 void BiallelicFitter::load(const Observations& data) {
   rows_.clear();
   for (const Observation& observation : data) {
-    Triple of{};
-    for (const Entry& entry : observation) of[entry.genotype] = entry.value;
-    if (observation.ploidy == 1) of = {of[0], (of[0] + of[1]) / 2, of[1]};
-    rows_.push_back({of, observation.weight});
+    PerGenotype likelihoods{};
+    for (const GenotypeLikelihood& entry : observation) likelihoods[entry.genotype] = entry.value;
+    if (observation.ploidy == 1) likelihoods = as_diploid(likelihoods[0], likelihoods[1]);
+    rows_.push_back({likelihoods, observation.count});
   }
 }
 
-Fit BiallelicFitter::hardy_weinberg() const {
+FrequencyFit BiallelicFitter::fit_hardy_weinberg() const {
   const double p = best_frequency(rows_);
   return {{1 - p, p}};
 }
 
-// With two alleles, p and f span all genotype frequencies, in which the log-likelihood is concave.
-Fit BiallelicFitter::inbreeding(const Fit& hardy_weinberg) {
-  Triple genotypes;
+// With two alleles, p and f can produce any three genotype frequencies. The log-likelihood is
+// concave in those, so they are fitted instead, and p and f are computed from them.
+FrequencyFit BiallelicFitter::fit_inbreeding(const FrequencyFit& hardy_weinberg) {
+  PerGenotype frequencies;
   bool converged = false;
   for (int absent = 2; absent >= 0 && !converged; --absent)
-    converged = peak_on_edge(rows_, absent, edge_, genotypes);
+    converged = maximum_on_boundary(rows_, absent, scratch_, frequencies);
   if (!converged) {
-    genotypes = proportions(hardy_weinberg.frequencies[1]);
-    for (double& share : genotypes) share = 0.997 * share + 0.001;
-    converged = peak_inside(rows_, genotypes);
+    frequencies = hardy_weinberg_proportions(hardy_weinberg.frequencies[1]);
+    for (double& frequency : frequencies) frequency = 0.997 * frequency + 0.001;  // keep off 0
+    converged = maximum_in_interior(rows_, frequencies);
   }
   if (!converged) return {hardy_weinberg.frequencies, 0, false};
-  const double q = genotypes[0] + genotypes[1] / 2, p = genotypes[2] + genotypes[1] / 2;
-  return {{q, p}, p * q > 0 ? 1 - genotypes[1] / (2 * p * q) : 0};
+
+  const double q = frequencies[0] + frequencies[1] / 2;
+  const double p = frequencies[2] + frequencies[1] / 2;
+  const double f = p * q > 0 ? 1 - frequencies[1] / (2 * p * q) : 0;
+  return {{q, p}, f};
 }
 
 }  // namespace seqimpute

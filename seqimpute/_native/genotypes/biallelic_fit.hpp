@@ -1,5 +1,7 @@
-// The fits of frequency_fit.hpp for two alleles in haploids and diploids: nearly every site.
-// With one or two parameters, Newton's method needs a few passes and no logarithm.
+// A faster way to the fits of frequency_fit.hpp, for two alleles in haploids and diploids.
+//
+// Nearly every site is of this kind. With only one or two parameters, Newton's method converges in
+// a few passes over the data, and it needs no logarithms.
 #pragma once
 
 #include <array>
@@ -8,20 +10,23 @@
 
 namespace seqimpute {
 
+// One fitter is reused for many sites, which saves allocating memory for each.
 class BiallelicFitter {
  public:
-  // Likelihoods of 0, 1 and 2 copies of ALT. A haploid is one allele drawn from such a genotype.
+  // An Observation with the likelihoods of 0, 1 and 2 copies of ALT written out.
   struct Row {
-    std::array<double, 3> of;
-    double weight;
+    std::array<double, 3> likelihoods;
+    double count;
   };
 
   void load(const Observations& data);
-  Fit hardy_weinberg() const;
-  Fit inbreeding(const Fit& hardy_weinberg);
+  FrequencyFit fit_hardy_weinberg() const;
+  // If this does not converge, use the general `fit_inbreeding`.
+  FrequencyFit fit_inbreeding(const FrequencyFit& hardy_weinberg);
 
  private:
-  std::vector<Row> rows_, edge_;
+  std::vector<Row> rows_;
+  std::vector<Row> scratch_;
 };
 
 }  // namespace seqimpute

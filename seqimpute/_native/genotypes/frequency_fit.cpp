@@ -8,252 +8,304 @@
 namespace seqimpute {
 namespace {
 
-double sum(const Vector& values, std::size_t count) {
+using Genotype = GenotypeSet::Genotype;
+
+double sum_of_first(const Vector& values, std::size_t count) {
   return std::accumulate(values.begin(), values.begin() + count, 0.0);
 }
 
-// Each frequency to each power up to the highest ploidy.
-class Powers {
+// A table of each allele frequency raised to each power up to the highest ploidy.
+class FrequencyPowers {
  public:
   void fill(const GenotypeSet& set, const Vector& frequencies) {
     width_ = set.highest_ploidy + 1;
     table_.resize(width_ * set.alleles);
-    for (std::size_t at = 0, allele = 0; at < table_.size(); at += width_, ++allele) {
-      table_[at] = 1;
-      for (std::size_t k = 1; k < width_; ++k)
-        table_[at + k] = table_[at + k - 1] * frequencies[allele];
+    for (int allele = 0; allele < set.alleles; ++allele) {
+      double* powers = &table_[allele * width_];
+      powers[0] = 1;
+      for (std::size_t k = 1; k < width_; ++k) powers[k] = powers[k - 1] * frequencies[allele];
     }
   }
 
-  // A genotype's Hardy-Weinberg probability; with `lowered`, less one copy of that dose's allele.
-  double product(const GenotypeSet& set, const GenotypeSet::Genotype& genotype,
-                 std::size_t lowered = -1) const {
+  double hardy_weinberg_probability(const GenotypeSet& set, const Genotype& genotype) const {
     double product = genotype.orderings;
-    for (std::size_t d = genotype.first; d < genotype.end; ++d)
-      product *= table_[set.doses[d].allele * width_ + set.doses[d].copies - (d == lowered)];
+    for (std::size_t d = genotype.begin; d < genotype.end; ++d)
+      product *= power(set.dosages[d].allele, set.dosages[d].copies);
+    return product;
+  }
+
+  // The same with the power of one allele lowered by 1, for the derivative in its frequency.
+  double with_one_copy_less(const GenotypeSet& set, const Genotype& genotype,
+                            std::size_t lowered_dosage) const {
+    double product = genotype.orderings;
+    for (std::size_t d = genotype.begin; d < genotype.end; ++d) {
+      const auto [allele, copies] = set.dosages[d];
+      product *= power(allele, d == lowered_dosage ? copies - 1 : copies);
+    }
     return product;
   }
 
  private:
+  double power(int allele, int exponent) const { return table_[allele * width_ + exponent]; }
+
   std::size_t width_;
   Vector table_;
 };
 
-void fill_probabilities(const GenotypeSet& set, const Fit& fit, Powers& powers, Vector& out) {
-  checkpoint(10 * set.doses.size());
+// With inbreeding, a diploid genotype has 1 - f times its Hardy-Weinberg probability, and a
+// homozygote also gets f times the frequency of its allele.
+void fill_probabilities(const GenotypeSet& set, const FrequencyFit& fit, FrequencyPowers& powers,
+                        Vector& probabilities) {
+  allow_interrupt(10 * set.dosages.size());
   powers.fill(set, fit.frequencies);
-  out.resize(set.genotypes.size());
-  for (std::size_t g = 0; g < out.size(); ++g) {
-    const auto& genotype = set.genotypes[g];
-    out[g] = powers.product(set, genotype);
+  probabilities.resize(set.genotypes.size());
+  for (std::size_t g = 0; g < probabilities.size(); ++g) {
+    const Genotype& genotype = set.genotypes[g];
+    probabilities[g] = powers.hardy_weinberg_probability(set, genotype);
     if (genotype.ploidy != 2 || fit.f == 0) continue;
-    out[g] *= 1 - fit.f;
+    probabilities[g] *= 1 - fit.f;
     if (!genotype.homozygous()) continue;
-    const double frequency = fit.frequencies[set.doses[genotype.first].allele];
-    out[g] += fit.f * frequency;
-    if (out[g] < 1e-14 * frequency) out[g] = 0;  // at the lowest f, what is left is rounding
+    const double frequency = fit.frequencies[set.allele_of_homozygote(genotype)];
+    probabilities[g] += fit.f * frequency;
+    // At the lowest possible f the two terms cancel, and only rounding error is left.
+    if (probabilities[g] < 1e-14 * frequency) probabilities[g] = 0;
   }
 }
 
-// The log-likelihood for each allele copy, and its gradient.
-class Surface {
+// The log-likelihood and its gradient. Both are divided by the number of allele copies in the data,
+// which makes them of order 1, as `maximise` needs.
+class LogLikelihood {
  public:
-  Surface(const GenotypeSet& set, const Observations& data) : set_(set), data_(data) {
-    for (const Observation& observation : data) copies_ += observation.weight * observation.ploidy;
-    at.frequencies.resize(set.alleles);
+  LogLikelihood(const GenotypeSet& set, const Observations& data) : set_(set), data_(data) {
+    for (const Observation& observation : data) copies_ += observation.count * observation.ploidy;
+    parameters.frequencies.resize(set.alleles);
   }
 
-  Fit at;
-  Vector by_frequency;
-  double by_f;
+  // Set the parameters, call `evaluate`, and then read the gradients.
+  FrequencyFit parameters;
+  Vector frequency_gradient;
+  double f_gradient;
 
-  // A frequency that stands for a millionth of one copy.
-  double negligible() const { return std::min(1e-9, 1e-6 / copies_); }
+  // At most a millionth of one allele copy.
+  double negligible_frequency() const { return std::min(1e-9, 1e-6 / copies_); }
 
-  double evaluate() {
-    fill_probabilities(set_, at, powers_, probabilities_);
-    by_genotype_.assign(probabilities_.size(), 0);
-    by_frequency.assign(set_.alleles, 0);
-    by_f = 0;
-    double value = 0;
-    std::size_t work = 0;
-    for (const Observation& observation : data_) {
-      const double chance = observation.chance(probabilities_),
-                   weight = observation.weight / copies_;
-      if (!(chance > 0)) return -HUGE_VAL;
-      work += observation.last - observation.first;
-      value += weight * std::log(chance);
-      const double pull = weight / chance;
-      for (const Entry& entry : observation)
-        by_genotype_[observation.offset + entry.genotype] += pull * entry.value;
-    }
-    checkpoint(5 * work);
-    for (std::size_t g = 0; g < by_genotype_.size(); ++g)
-      if (by_genotype_[g] > 0) add_gradient(set_.genotypes[g], by_genotype_[g]);
-    return value;
-  }
-
-  // The frequencies are the first numbers of x, scaled to sum to 1.
-  double evaluate_shares(const Vector& x, Vector& gradient) {
-    const double total = set_frequencies(x), value = evaluate(), mean = mean_gradient();
-    for (int a = 0; a < set_.alleles; ++a) gradient[a] = (by_frequency[a] - mean) / total;
-    return value;
-  }
-
+  // Sets the frequencies to the first numbers of `x`, divided by their sum. Returns that sum.
   double set_frequencies(const Vector& x) {
-    const double total = sum(x, set_.alleles);
-    for (int a = 0; a < set_.alleles; ++a) at.frequencies[a] = x[a] / total;
+    const double total = sum_of_first(x, set_.alleles);
+    for (int a = 0; a < set_.alleles; ++a) parameters.frequencies[a] = x[a] / total;
     return total;
   }
 
-  double mean_gradient() const {
-    return std::inner_product(by_frequency.begin(), by_frequency.end(), at.frequencies.begin(),
-                              0.0);
+  double evaluate() {
+    fill_probabilities(set_, parameters, powers_, probabilities_);
+    genotype_gradient_.assign(probabilities_.size(), 0);
+    frequency_gradient.assign(set_.alleles, 0);
+    f_gradient = 0;
+    double value = 0;
+    std::size_t entries = 0;
+    for (const Observation& observation : data_) {
+      const double likelihood = observation.likelihood(probabilities_);
+      const double weight = observation.count / copies_;
+      if (!(likelihood > 0)) return -HUGE_VAL;
+      entries += observation.size();
+      value += weight * std::log(likelihood);
+      const double derivative = weight / likelihood;
+      for (const GenotypeLikelihood& entry : observation)
+        genotype_gradient_[observation.index_of(entry)] += derivative * entry.value;
+    }
+    allow_interrupt(5 * entries);
+    for (std::size_t g = 0; g < genotype_gradient_.size(); ++g)
+      if (genotype_gradient_[g] > 0) add_to_gradients(set_.genotypes[g], genotype_gradient_[g]);
+    return value;
+  }
+
+  // Sets the frequencies from `x`, evaluates, and gives the gradient in those numbers of `x`.
+  double evaluate_at(const Vector& x, Vector& gradient) {
+    const double total = set_frequencies(x);
+    const double value = evaluate();
+    const double mean = mean_frequency_gradient();
+    for (int a = 0; a < set_.alleles; ++a) gradient[a] = (frequency_gradient[a] - mean) / total;
+    return value;
+  }
+
+  // Weighted by the frequencies. Subtracting it accounts for their having to sum to 1.
+  double mean_frequency_gradient() const {
+    return std::inner_product(frequency_gradient.begin(), frequency_gradient.end(),
+                              parameters.frequencies.begin(), 0.0);
   }
 
  private:
-  void add_gradient(const GenotypeSet::Genotype& genotype, double pull) {
-    const double f = genotype.ploidy == 2 ? at.f : 0;
-    for (std::size_t d = genotype.first; d < genotype.end; ++d) {
-      const auto dose = set_.doses[d];
-      by_frequency[dose.allele] +=
-          pull * (1 - f) * dose.copies * powers_.product(set_, genotype, d);
+  // The chain rule, given the derivative of the log-likelihood in one genotype's probability.
+  void add_to_gradients(const Genotype& genotype, double derivative) {
+    const double f = genotype.ploidy == 2 ? parameters.f : 0;
+    for (std::size_t d = genotype.begin; d < genotype.end; ++d) {
+      const auto [allele, copies] = set_.dosages[d];
+      frequency_gradient[allele] +=
+          derivative * (1 - f) * copies * powers_.with_one_copy_less(set_, genotype, d);
     }
     if (genotype.ploidy != 2) return;
-    by_f -= pull * powers_.product(set_, genotype);
+    f_gradient -= derivative * powers_.hardy_weinberg_probability(set_, genotype);
     if (!genotype.homozygous()) return;
-    const int allele = set_.doses[genotype.first].allele;
-    by_frequency[allele] += pull * f;
-    by_f += pull * at.frequencies[allele];
+    const int allele = set_.allele_of_homozygote(genotype);
+    frequency_gradient[allele] += derivative * f;
+    f_gradient += derivative * parameters.frequencies[allele];
   }
 
   const GenotypeSet& set_;
   const Observations& data_;
   double copies_ = 0;
-  Powers powers_;
-  Vector probabilities_, by_genotype_;
+  FrequencyPowers powers_;
+  Vector probabilities_, genotype_gradient_;
 };
 
-// x is the frequencies, then two numbers in the ratio f : 1 - f.
-Fit fit_positive_f(Surface& surface, Vector x) {
-  const std::size_t alleles = x.size();
-  for (double& frequency : x) frequency += 0.001 / alleles;
+// The best fit with f from 0 to 1. `maximise` takes only non-negative numbers, so its x holds the
+// frequencies, followed by two numbers in the ratio of f to 1 - f.
+FrequencyFit fit_positive_f(LogLikelihood& function, const Vector& start) {
+  const std::size_t alleles = start.size();
+  const std::size_t inbred = alleles, outbred = alleles + 1;  // places in x
+  Vector x = start;
+  for (double& frequency : x) frequency += 0.001 / alleles;  // no allele starts at exactly 0
   x.insert(x.end(), {0.2, 0.8});
+
   const auto objective = [&](const Vector& x, Vector& gradient) {
-    const double total = x[alleles] + x[alleles + 1], f = surface.at.f = x[alleles] / total;
-    const double value = surface.evaluate_shares(x, gradient);
-    gradient[alleles] = surface.by_f * (1 - f) / total;
-    gradient[alleles + 1] = -surface.by_f * f / total;
+    const double total = x[inbred] + x[outbred];
+    const double f = x[inbred] / total;
+    function.parameters.f = f;
+    const double value = function.evaluate_at(x, gradient);
+    gradient[inbred] = function.f_gradient * (1 - f) / total;
+    gradient[outbred] = -function.f_gradient * f / total;
     return value;
   };
-  const bool converged = maximise(objective, x, surface.negligible());
-  surface.set_frequencies(x);
-  return {surface.at.frequencies, x[alleles] / (x[alleles] + x[alleles + 1]), converged};
+  const bool converged = maximise(objective, x, function.negligible_frequency());
+  function.set_frequencies(x);
+  return {function.parameters.frequencies, x[inbred] / (x[inbred] + x[outbred]), converged};
 }
 
-// No homozygote has a negative probability just when each allele that is `present` has a frequency
-// of at least floor = -f / (1 - f). So x is what each has above the floor, then the floor.
-Fit fit_negative_f(Surface& surface, const Vector& start, const std::vector<int>& present) {
+// The best fit with f of at most 0, using only the alleles in `present`, which has the rarest last.
+//
+// A negative f gives a homozygote a negative probability unless its allele has a frequency of at
+// least -f / (1 - f). Call that the floor. So that `maximise` needs no other constraint, its x
+// holds how far each frequency is above the floor, followed by the floor.
+FrequencyFit fit_negative_f(LogLikelihood& function, const Vector& start,
+                            const std::vector<int>& present) {
   const std::size_t count = present.size();
-  Vector x, shares(start.size());
   const double first_floor = start[present.back()] / 2;
+  Vector x;
   for (const int allele : present) x.push_back(start[allele] - first_floor);
   x.push_back(first_floor);
 
-  const auto move_to = [&](const Vector& x) {
-    for (std::size_t k = 0; k < count; ++k) shares[present[k]] = x[k] + x[count];
-    const double total = surface.set_frequencies(shares), floor = x[count] / total;
-    surface.at.f = -floor / (1 - floor);
+  // Returns the sum by which x was divided to make frequencies.
+  Vector unscaled(start.size());
+  const auto set_parameters = [&](const Vector& x) {
+    for (std::size_t k = 0; k < count; ++k) unscaled[present[k]] = x[k] + x[count];
+    const double total = function.set_frequencies(unscaled);
+    const double floor = x[count] / total;
+    function.parameters.f = -floor / (1 - floor);
     return total;
   };
   const auto objective = [&](const Vector& x, Vector& gradient) {
-    const double total = move_to(x), floor = x[count] / total, value = surface.evaluate();
-    const double by_floor = -surface.by_f / ((1 - floor) * (1 - floor));
-    const double mean = surface.mean_gradient() + by_floor * floor;
+    const double total = set_parameters(x);
+    const double floor = x[count] / total;
+    const double value = function.evaluate();
+    const double floor_gradient = -function.f_gradient / ((1 - floor) * (1 - floor));
+    const double mean = function.mean_frequency_gradient() + floor_gradient * floor;
     for (std::size_t k = 0; k < count; ++k)
-      gradient[k] = (surface.by_frequency[present[k]] - mean) / total;
-    gradient[count] = sum(gradient, count) + by_floor / total;
+      gradient[k] = (function.frequency_gradient[present[k]] - mean) / total;
+    gradient[count] = sum_of_first(gradient, count) + floor_gradient / total;
     return value;
   };
-  const bool converged = maximise(objective, x, surface.negligible());
-  move_to(x);
-  return {surface.at.frequencies, surface.at.f, converged};
+  const bool converged = maximise(objective, x, function.negligible_frequency());
+  set_parameters(x);
+  return {function.parameters.frequencies, function.parameters.f, converged};
 }
 
 }  // namespace
 
-void genotype_probabilities(const GenotypeSet& set, const Fit& fit, Vector& probabilities) {
-  Powers powers;
+void genotype_probabilities(const GenotypeSet& set, const FrequencyFit& fit,
+                            Vector& probabilities) {
+  FrequencyPowers powers;
   fill_probabilities(set, fit, powers, probabilities);
 }
 
-double log_likelihood(const GenotypeSet& set, const Observations& data, const Fit& fit) {
+double log_likelihood(const GenotypeSet& set, const Observations& data, const FrequencyFit& fit) {
   Vector probabilities;
   genotype_probabilities(set, fit, probabilities);
   double value = 0;
-  for (const Observation& one : data) value += one.weight * std::log(one.chance(probabilities));
+  for (const Observation& observation : data)
+    value += observation.count * std::log(observation.likelihood(probabilities));
   return value;
 }
 
-void add_posteriors(const Observations& data, const Vector& probabilities, Vector& counts) {
+void add_expected_counts(const Observations& data, const Vector& probabilities, Vector& counts) {
   for (const Observation& observation : data) {
-    const double chance = observation.chance(probabilities);
-    for (const Entry& entry : observation) {
-      const std::size_t g = observation.offset + entry.genotype;
-      counts[g] += observation.weight * (entry.value * probabilities[g] / chance);
+    const double likelihood = observation.likelihood(probabilities);
+    for (const GenotypeLikelihood& entry : observation) {
+      const std::size_t g = observation.index_of(entry);
+      const double posterior = entry.value * probabilities[g] / likelihood;
+      counts[g] += observation.count * posterior;
     }
   }
 }
 
-double gain_over(const GenotypeSet& set, const Observations& data, Fit& null, Fit& inbred) {
-  null.converged = inbred.converged = null.converged && inbred.converged;
-  const double null_height = log_likelihood(set, data, null);
-  const double gain = log_likelihood(set, data, inbred) - null_height;
-  if (gain > 1e-13 * (10 + std::fabs(null_height))) return gain;
-  inbred = null;
-  return 0;
-}
-
-Fit fit_hardy_weinberg(const GenotypeSet& set, const Observations& data, Vector x) {
-  Surface surface(set, data);
-  // A few EM steps first. One is exact for calls, and they lead to the peak that EM would climb.
+FrequencyFit fit_hardy_weinberg(const GenotypeSet& set, const Observations& data, Vector start) {
+  LogLikelihood function(set, data);
+  Vector x = std::move(start);
+  // A few EM steps come first. For called genotypes one step is exact, and for other data they lead
+  // towards the same local maximum that EM would reach.
   for (int step = 0; step < 3; ++step) {
-    surface.set_frequencies(x);
-    if (!std::isfinite(surface.evaluate())) break;
+    function.set_frequencies(x);
+    if (!std::isfinite(function.evaluate())) break;
     for (int a = 0; a < set.alleles; ++a)
-      x[a] = surface.at.frequencies[a] * surface.by_frequency[a];
+      x[a] = function.parameters.frequencies[a] * function.frequency_gradient[a];
   }
   const auto objective = [&](const Vector& x, Vector& gradient) {
-    return surface.evaluate_shares(x, gradient);
+    return function.evaluate_at(x, gradient);
   };
-  const bool converged = maximise(objective, x, surface.negligible());
-  surface.set_frequencies(x);
-  return {surface.at.frequencies, 0, converged};
+  const bool converged = maximise(objective, x, function.negligible_frequency());
+  function.set_frequencies(x);
+  return {function.parameters.frequencies, 0, converged};
 }
 
-Fit fit_inbreeding(const GenotypeSet& set, const Observations& data, const Fit& hardy_weinberg,
-                   std::vector<Fit>* peaks) {
-  Surface surface(set, data);
+FrequencyFit fit_inbreeding(const GenotypeSet& set, const Observations& data,
+                            const FrequencyFit& hardy_weinberg,
+                            std::vector<FrequencyFit>* local_maxima) {
+  LogLikelihood function(set, data);
   const Vector& start = hardy_weinberg.frequencies;
-  Fit best = fit_positive_f(surface, start);
-  double height = log_likelihood(set, data, best);
-  if (peaks) peaks->push_back(best);
+  FrequencyFit best = fit_positive_f(function, start);
+  double best_log_likelihood = log_likelihood(set, data, best);
+  if (local_maxima) local_maxima->push_back(best);
 
-  // However rare, an allele bounds f from below until it is gone altogether. So try without the
-  // rarest ones too, until the data clearly need them.
+  // An allele puts a lower bound on f however rare it is, unless it is absent altogether. So the
+  // rarest alleles are also dropped, one after another, until that makes the fit much worse.
+  constexpr double much_worse = 20;  // in log-likelihood
   std::vector<int> present;
   for (int allele = 0; allele < set.alleles; ++allele)
     if (start[allele] > 0) present.push_back(allele);
   std::stable_sort(present.begin(), present.end(),
                    [&](int a, int b) { return start[a] > start[b]; });
   for (; present.size() > 1; present.pop_back()) {
-    const Fit fit = fit_negative_f(surface, start, present);
-    const double reached = log_likelihood(set, data, fit);
-    if (!(reached > height - 20)) break;
-    if (peaks) peaks->push_back(fit);
-    if (reached > height) best = fit, height = reached;
+    const FrequencyFit fit = fit_negative_f(function, start, present);
+    const double value = log_likelihood(set, data, fit);
+    if (!(value > best_log_likelihood - much_worse)) break;
+    if (local_maxima) local_maxima->push_back(fit);
+    if (value > best_log_likelihood) {
+      best = fit;
+      best_log_likelihood = value;
+    }
   }
   return best;
+}
+
+double compare_fits(const GenotypeSet& set, const Observations& data, FrequencyFit& hardy_weinberg,
+                    FrequencyFit& inbreeding) {
+  const bool both_converged = hardy_weinberg.converged && inbreeding.converged;
+  hardy_weinberg.converged = both_converged;
+  inbreeding.converged = both_converged;
+  const double baseline = log_likelihood(set, data, hardy_weinberg);
+  const double gain = log_likelihood(set, data, inbreeding) - baseline;
+  if (gain > 1e-13 * (10 + std::fabs(baseline))) return gain;
+  inbreeding = hardy_weinberg;
+  return 0;
 }
 
 }  // namespace seqimpute

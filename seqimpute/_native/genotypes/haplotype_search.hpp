@@ -1,4 +1,5 @@
-// Finding the haplotypes that explain unphased genotypes, without listing every possible one.
+// Finds the haplotypes that best explain unphased genotypes. The possible haplotypes double with
+// each locus, so it searches among them instead of listing them all.
 #pragma once
 
 #include <cstdint>
@@ -7,46 +8,53 @@
 
 namespace seqimpute {
 
-// For each individual and locus, two allele numbers. A missing one is negative, and comes first.
-struct Genotypes {
-  const std::int32_t* alleles;
-  const double* weights;
+// Two allele numbers for each individual and locus. A missing allele is negative, and comes first.
+struct UnphasedGenotypes {
+  const std::int32_t* alleles;  // [individual][locus][2]
+  const double* weights;        // how many times each individual counts
   std::size_t individuals, loci;
 
-  const std::int32_t* at(std::size_t individual, std::size_t locus) const {
+  const std::int32_t* call(std::size_t individual, std::size_t locus) const {
     return alleles + 2 * (individual * loci + locus);
   }
 };
 
-// Two haplotypes, the lower number first, and the likelihood of an individual's genotypes given
-// them.
+// One way to make an individual from two haplotypes, with the likelihood of its calls given them.
 struct Phase {
-  std::int32_t first, second;
+  std::int32_t first, second;  // the lower haplotype number is first
   double likelihood;
 };
 
+// The possible phases of every individual.
+struct PhaseLists {
+  std::vector<Phase> phases;
+  std::vector<std::int64_t> ends;  // where each individual's phases end
+};
+
 struct Haplotypes {
-  std::vector<std::int32_t> alleles;  // haplotypes by loci
+  std::vector<std::int32_t> alleles;  // [haplotype][locus]
   std::vector<double> frequencies;
   double log_likelihood = 0;
-  double work = 0;  // phases visited: a measure of time that is the same on every machine
 };
 
-struct Phases {
-  std::vector<Phase> phases;
-  std::vector<std::int64_t> ends;  // of each individual's
-};
-
-constexpr std::size_t most_phases = 2'000'000;
+// A limit on memory, over all individuals. Both functions below throw TooManyPhases beyond it.
+constexpr std::size_t max_phases = 2'000'000;
 struct TooManyPhases : std::exception {};
 
-// The likelihood has many peaks. In one pass, loci are added in turn; after each, EM runs from
-// a partly random start and unlikely phases are dropped. Each pass leans on the best so far, at
-// first `guide`, with some of its haplotypes forgotten. Passes go on until `work` is spent.
-Haplotypes search_haplotypes(const Genotypes& genotypes, Haplotypes guide, int most_passes,
-                             double work, std::uint64_t key);
+// The likelihood has many local maxima, so the search makes several randomised passes and returns
+// the best. A pass adds the loci one at a time. After each, it runs EM from a partly random start,
+// and drops the phases that have become improbable.
+//
+// The start favours a random subset of the best haplotypes so far. For the first pass those are
+// `guide`, which may be empty.
+//
+// There is at least one pass. They stop at `max_passes`, or when `work_budget` is spent. Work is
+// counted in phases visited, not in seconds, so that the result is the same on every machine.
+Haplotypes search_haplotypes(const UnphasedGenotypes& genotypes, Haplotypes guide, int max_passes,
+                             double work_budget, std::uint64_t seed);
 
-// Every way in which two of these haplotypes make up each individual.
-Phases all_phases(const Genotypes& genotypes, const std::int32_t* haplotypes, std::size_t count);
+// Every way to make each individual from two of these `count` haplotypes.
+PhaseLists all_phases(const UnphasedGenotypes& genotypes, const std::int32_t* haplotypes,
+                      std::size_t count);
 
 }  // namespace seqimpute

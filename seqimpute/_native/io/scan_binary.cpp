@@ -1,148 +1,209 @@
-// BCF, and plain arrays of doubles.
+// The scanners for the binary formats: BCF, and plain arrays of doubles such as ANGSD writes.
 #include <array>
 #include <cmath>
+#include <limits>
 
 #include "io/scanners.hpp"
 
 namespace seqimpute {
 namespace {
 
-[[noreturn]] void damaged() { throw ScanError{"the record is damaged"}; }
+[[noreturn]] void throw_damaged() { throw ScanError{"the record is damaged"}; }
 
-// One FORMAT field: `count` values for each sample, of a type of BCF's.
-struct Array {
-  enum Type { none = 0, int8 = 1, int16 = 2, int32 = 3, real = 5, text = 7 };
+// One field of a record: `count` values for each sample, stored one sample after another.
+struct FieldArray {
+  enum Type { none = 0, int8 = 1, int16 = 2, int32 = 3, real = 5, text = 7 };  // BCF's codes
+
   const char* data = nullptr;
   int type = none;
-  std::size_t count = 0, stride = 0;
+  std::size_t count = 0;
+  std::size_t bytes_per_sample = 0;
 
-  const char* of(std::size_t sample) const { return data + sample * stride; }
+  const char* bytes_of(std::size_t sample) const { return data + sample * bytes_per_sample; }
 
-  // Calls `visit` on each of a sample's values, with NaN for a missing one.
+  // Calls `visit` with each of a sample's values as a double, which is NaN if the value is missing.
+  // A sample with fewer than `count` values is padded with a mark for "end of vector".
   template <typename Visit>
-  void each(std::size_t sample, Visit visit) const {
-    if (type == int8) return each_integer<std::int8_t>(sample, visit);
-    if (type == int16) return each_integer<std::int16_t>(sample, visit);
-    if (type == int32) return each_integer<std::int32_t>(sample, visit);
-    if (type == text && count)
+  void for_each_value(std::size_t sample, Visit visit) const {
+    if (type == int8) return for_each_integer<std::int8_t>(sample, visit);
+    if (type == int16) return for_each_integer<std::int16_t>(sample, visit);
+    if (type == int32) return for_each_integer<std::int32_t>(sample, visit);
+    if (type == real) return for_each_real(sample, visit);
+    if (type == text && count > 0)
       throw ScanError{"a field of numbers is stored as text, as if the header did not declare it"};
-    constexpr std::uint32_t end_of_vector = 0x7f800002;
-    for (std::size_t k = 0; type == real && k < count; ++k) {
-      if (load<std::uint32_t>(of(sample) + 4 * k) == end_of_vector) return;
-      visit(load<float>(of(sample) + 4 * k));
-    }
   }
 
  private:
   template <typename Integer, typename Visit>
-  void each_integer(std::size_t sample, Visit visit) const {
-    constexpr Integer missing = std::numeric_limits<Integer>::min(), end_of_vector = missing + 1;
+  void for_each_integer(std::size_t sample, Visit visit) const {
+    constexpr Integer missing = std::numeric_limits<Integer>::min();
+    constexpr Integer end_of_vector = missing + 1;
     for (std::size_t k = 0; k < count; ++k) {
-      const auto value = load<Integer>(of(sample) + k * sizeof(Integer));
+      const auto value = load<Integer>(bytes_of(sample) + k * sizeof(Integer));
       if (value == end_of_vector) return;
       visit(value == missing ? NAN : static_cast<double>(value));
     }
   }
+
+  template <typename Visit>
+  void for_each_real(std::size_t sample, Visit visit) const {
+    constexpr std::uint32_t end_of_vector = 0x7f800002;  // a missing value is already a NaN
+    for (std::size_t k = 0; k < count; ++k) {
+      const char* bytes = bytes_of(sample) + k * sizeof(float);
+      if (load<std::uint32_t>(bytes) == end_of_vector) return;
+      visit(load<float>(bytes));
+    }
+  }
 };
 
-Array take_values(std::string_view& rest, int type, std::size_t count, std::size_t samples) {
-  static constexpr int sizes[16] = {0, 1, 2, 4, -1, 4, -1, 1, -1, -1, -1, -1, -1, -1, -1, -1};
-  if (sizes[type] < 0) damaged();
-  const Array array{rest.data(), type, count, count * sizes[type]};
-  if (array.stride > rest.size() / samples) damaged();
-  rest.remove_prefix(array.stride * samples);
-  return array;
-}
-
-std::uint8_t take_byte(std::string_view& rest) {
-  return load<std::uint8_t>(take_values(rest, Array::int8, 1, 1).data);
-}
-
-std::int64_t take_integer(std::string_view& rest) {
-  const int descriptor = take_byte(rest), type = descriptor & 15;
-  if (descriptor >> 4 != 1 || type > Array::int32) damaged();
-  double number = NAN;
-  take_values(rest, type, 1, 1).each(0, [&](double value) { number = value; });
-  if (!(number >= 0)) damaged();
-  return number;
-}
-
-Array take_array(std::string_view& rest, std::size_t samples) {
-  const int descriptor = take_byte(rest);
-  const std::size_t count = descriptor >> 4 == 15 ? take_integer(rest) : descriptor >> 4;
-  return take_values(rest, descriptor & 15, count, samples);
-}
-
-// Parses a sample only if none before it at the site has the same bytes in these arrays.
-template <std::size_t N, typename Parse>
-void read_samples(const Records& records, const std::array<Array, N>& arrays, SiteBuilder& builder,
-                  Memo<std::pair<std::size_t, Verdict>>& memo, Parse parse) {
-  memo.clear();
-  for (std::size_t column = 0; column < records.columns; ++column) {
-    if (records.places[column] < 0) continue;
-    std::uint64_t hash = 0;
-    for (const Array& array : arrays) hash = hash_bytes(hash, array.of(column), array.stride);
-    const auto matches = [&](const auto& known) {
-      bool same = true;
-      for (const Array& a : arrays) same &= same_bytes(a.of(column), a.of(known.first), a.stride);
-      return same;
-    };
-    const auto make = [&] { return std::pair{column, parse(column)}; };
-    builder.assign(records.places[column], memo.find(hash, matches, make).second);
+std::size_t bytes_per_value(int type) {
+  switch (type) {
+    case FieldArray::none:
+      return 0;
+    case FieldArray::int8:
+    case FieldArray::text:
+      return 1;
+    case FieldArray::int16:
+      return 2;
+    case FieldArray::int32:
+    case FieldArray::real:
+      return 4;
+    default:
+      throw_damaged();
   }
 }
 
-int as_allele(double number) {
-  if (!(number >= 0 && number < 1e9)) damaged();
+// ---- Reading a BCF record. Each `take_` function removes what it reads from `rest`. ----
+
+FieldArray take_values(std::string_view& rest, int type, std::size_t count, std::size_t samples) {
+  const FieldArray array{rest.data(), type, count, count * bytes_per_value(type)};
+  if (array.bytes_per_sample > rest.size() / samples) throw_damaged();
+  rest.remove_prefix(array.bytes_per_sample * samples);
+  return array;
+}
+
+// The byte that comes before any values in BCF.
+struct Descriptor {
+  static constexpr std::size_t count_follows = 15;  // the real count is the next integer
+  int type;
+  std::size_t count;
+};
+
+Descriptor take_descriptor(std::string_view& rest) {
+  const auto byte = load<std::uint8_t>(take_values(rest, FieldArray::int8, 1, 1).data);
+  return {byte & 15, static_cast<std::size_t>(byte >> 4)};
+}
+
+// One integer with its descriptor. It is a key or a count, so it must not be negative or missing.
+std::int64_t take_integer(std::string_view& rest) {
+  const Descriptor descriptor = take_descriptor(rest);
+  if (descriptor.count != 1 || descriptor.type > FieldArray::int32) throw_damaged();
+  double number = NAN;
+  take_values(rest, descriptor.type, 1, 1).for_each_value(0, [&](double value) { number = value; });
+  if (!(number >= 0)) throw_damaged();
   return number;
+}
+
+FieldArray take_field(std::string_view& rest, std::size_t samples) {
+  Descriptor descriptor = take_descriptor(rest);
+  if (descriptor.count == Descriptor::count_follows) descriptor.count = take_integer(rest);
+  return take_values(rest, descriptor.type, descriptor.count, samples);
+}
+
+int checked_integer(double number) {
+  if (!(number >= 0 && number < 1e9)) throw_damaged();
+  return number;
+}
+
+// In GT, BCF stores 2 * (allele + 1), plus 1 if the allele is phased.
+int decode_allele(double code) {
+  return std::isnan(code) ? missing_allele : checked_integer(code) / 2 - 1;
+}
+
+using BcfFields = FieldChoice<std::int64_t, FieldArray>;
+
+void parse_bcf_sample(std::size_t column, const BcfFields& chosen, SampleFields& fields) {
+  fields.clear_sample();
+  chosen.call.for_each_value(column,
+                             [&](double code) { fields.call.push_back(decode_allele(code)); });
+  chosen.depth.for_each_value(
+      column, [&](double reads) { fields.zero_depth = chosen.depth.count == 1 && reads == 0; });
+  chosen.local_alleles.for_each_value(column, [&](double allele) {
+    if (!std::isnan(allele)) fields.local_alleles.push_back(checked_integer(allele));
+  });
+  chosen.values.for_each_value(column, [&](double value) { fields.values.push_back(value); });
+}
+
+// ---- Going through the samples ----
+
+struct ParsedColumn {
+  std::size_t column;
+  Interpretation interpretation;
+};
+
+// Assigns every kept sample of a site. It calls `parse(column)` only if no earlier sample has the
+// same bytes in all of `arrays`.
+template <std::size_t N, typename Parse>
+void assign_samples(const ScanInput& input, const std::array<FieldArray, N>& arrays,
+                    SiteBuilder& builder, SiteCache<ParsedColumn>& cache, Parse parse) {
+  cache.clear();
+  for (std::size_t column = 0; column < input.columns; ++column) {
+    if (input.places[column] < 0) continue;
+    std::uint64_t hash = 0;
+    for (const FieldArray& array : arrays)
+      hash = hash_bytes(hash, array.bytes_of(column), array.bytes_per_sample);
+    const auto matches = [&](const ParsedColumn& earlier) {
+      bool all_same = true;  // they nearly always are, so stopping early would gain nothing
+      for (const FieldArray& array : arrays)
+        all_same &= same_bytes(array.bytes_of(column), array.bytes_of(earlier.column),
+                               array.bytes_per_sample);
+      return all_same;
+    };
+    const auto make = [&] { return ParsedColumn{column, parse(column)}; };
+    builder.assign(input.places[column], cache.find_or_add(hash, matches, make).interpretation);
+  }
 }
 
 }  // namespace
 
-Likelihoods scan_bcf(const Records& records, const Wanted<std::int64_t>& wanted) {
-  Memo<std::pair<std::size_t, Verdict>> memo(records.kept);
+Likelihoods scan_bcf(const ScanInput& input, const WantedFields<std::int64_t>& wanted) {
+  SiteCache<ParsedColumn> cache(input.kept_samples);
   SampleFields fields;
-  return scan_each(records, [&](SiteBuilder& builder, std::string_view rest, std::int64_t& sample) {
-    Format<std::int64_t, Array> format(wanted, {});
+  const auto scan_record = [&](SiteBuilder& builder, std::string_view rest,
+                               std::int64_t& error_column) {
+    BcfFields chosen(wanted, FieldArray{});
     while (!rest.empty()) {
       const std::int64_t key = take_integer(rest);
-      format.see(key, take_array(rest, records.columns));
+      chosen.offer(key, take_field(rest, input.columns));
     }
-    format.settle(fields, builder.result);
+    chosen.finish(fields, builder.result);
 
-    const Array call = format.call, depth = format.depth, local_alleles = format.local_alleles,
-                values = format.values;
-    const std::array arrays{call, depth, local_alleles, values};
-    read_samples(records, arrays, builder, memo, [&](std::size_t column) {
-      sample = column;
-      fields.clear();
-      call.each(column, [&](double code) {  // twice the allele plus 2, plus 1 if phased
-        fields.call.push_back(std::isnan(code) ? missing_allele : as_allele(code) / 2 - 1);
-      });
-      depth.each(column, [&](double reads) { fields.zero_depth = depth.count == 1 && reads == 0; });
-      local_alleles.each(column, [&](double allele) {
-        if (!std::isnan(allele)) fields.local_alleles.push_back(as_allele(allele));
-      });
-      values.each(column, [&](double value) { fields.values.push_back(value); });
+    const std::array arrays{chosen.call, chosen.depth, chosen.local_alleles, chosen.values};
+    assign_samples(input, arrays, builder, cache, [&](std::size_t column) {
+      error_column = column;
+      parse_bcf_sample(column, chosen, fields);
       return builder.interpret(fields);
     });
-  });
+  };
+  return scan_records(input, scan_record);
 }
 
-Likelihoods scan_doubles(const Records& records, std::size_t width, Scale scale) {
-  Memo<std::pair<std::size_t, Verdict>> memo(records.kept);
+Likelihoods scan_doubles(const ScanInput& input, std::size_t width, Scale scale) {
+  SiteCache<ParsedColumn> cache(input.kept_samples);
   SampleFields fields;
   fields.scale = scale;
-  return scan_each(records, [&](SiteBuilder& builder, std::string_view data, std::int64_t& sample) {
-    const Array values{data.data(), Array::none, width, width * sizeof(double)};
-    if (data.size() != records.columns * values.stride) damaged();
-    read_samples(records, std::array{values}, builder, memo, [&](std::size_t column) {
-      sample = column;
+  const auto scan_record = [&](SiteBuilder& builder, std::string_view data,
+                               std::int64_t& error_column) {
+    const FieldArray values{data.data(), FieldArray::none, width, width * sizeof(double)};
+    if (data.size() != input.columns * values.bytes_per_sample) throw_damaged();
+    assign_samples(input, std::array{values}, builder, cache, [&](std::size_t column) {
+      error_column = column;
       fields.values.resize(width);
-      std::memcpy(fields.values.data(), values.of(column), values.stride);
+      std::memcpy(fields.values.data(), values.bytes_of(column), values.bytes_per_sample);
       return builder.interpret(fields);
     });
-  });
+  };
+  return scan_records(input, scan_record);
 }
 
 }  // namespace seqimpute

@@ -1,4 +1,4 @@
-// VCF and Beagle.
+// The scanners for the text formats, VCF and Beagle.
 #include "io/scanners.hpp"
 #include "io/text_fields.hpp"
 
@@ -9,176 +9,221 @@
 namespace seqimpute {
 namespace {
 
-[[noreturn]] void refuse(std::string_view text, const char* what) {
-  throw ScanError{"'" + std::string(text.substr(0, 30)) + "' is not " + what};
+[[noreturn]] void throw_invalid(std::string_view text, const char* expected) {
+  throw ScanError{"'" + std::string(text.substr(0, 30)) + "' is not " + expected};
 }
 
-double number(std::string_view text) {
-  if (const auto value = parse_real(text)) return *value;
-  refuse(text, "a number");
+[[noreturn]] void throw_wrong_width(std::size_t found, std::size_t expected, const char* unit) {
+  throw ScanError{"the header has " + std::to_string(expected) + " " + unit +
+                  ", but the line has " + std::to_string(found)};
 }
 
-// Parses each distinct text once for each site.
-class CellReader {
+double parse_number(std::string_view text) {
+  if (const std::optional<double> value = parse_real(text)) return *value;
+  throw_invalid(text, "a number");
+}
+
+// Remembers the meaning of each distinct sample text at the current site.
+class TextCache {
  public:
-  explicit CellReader(std::size_t samples) : memo_(samples) {}
-  void begin_site() { memo_.clear(); }
+  explicit TextCache(std::size_t samples) : cache_(samples) {}
+  void clear() { cache_.clear(); }
 
+  // Calls `parse()` only if this text is new.
   template <typename Parse>
-  Verdict read(std::string_view cell, Parse parse) {
-    const auto matches = [cell](const Known& known) {
-      return known.cell.size() == cell.size() &&
-             same_bytes(known.cell.data(), cell.data(), cell.size());
+  Interpretation interpret(std::string_view text, Parse parse) {
+    const auto matches = [text](const ParsedText& earlier) {
+      return earlier.text.size() == text.size() &&
+             same_bytes(earlier.text.data(), text.data(), text.size());
     };
-    const auto hash = hash_bytes(0, cell.data(), cell.size());
-    return memo_.find(hash, matches, [&] { return Known{cell, parse()}; }).verdict;
+    const auto make = [&] { return ParsedText{text, parse()}; };
+    const std::uint64_t hash = hash_bytes(0, text.data(), text.size());
+    return cache_.find_or_add(hash, matches, make).interpretation;
   }
 
  private:
-  struct Known {
-    std::string_view cell;
-    Verdict verdict;
+  struct ParsedText {
+    std::string_view text;
+    Interpretation interpretation;
   };
-  Memo<Known> memo_;
+  SiteCache<ParsedText> cache_;
 };
 
-[[noreturn]] void wrong_width(std::size_t found, std::size_t expected, const char* things) {
-  throw ScanError{"the header has " + std::to_string(expected) + things + ", but the line has " +
-                  std::to_string(found)};
+// ---- Finding the ends of columns ----
+
+// The first tab at or after `position`, or else the end of the text. A sample's text is so short
+// that calling memchr would cost more than the search, so this tests 32 bytes at a time itself.
+inline std::size_t next_tab(std::string_view text, std::size_t position) {
+#ifdef __SSE2__
+  const auto tab_bits = [&](std::size_t start) -> unsigned {  // a bit for each of 16 bytes
+    const auto bytes = load<__m128i>(text.data() + start);
+    return _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('\t')));
+  };
+  for (; position + 32 <= text.size(); position += 32) {
+    const unsigned tabs = tab_bits(position) | (tab_bits(position + 16) << 16);
+    if (tabs != 0) return position + __builtin_ctz(tabs);
+  }
+#endif
+  return std::min(text.find('\t', position), text.size());
 }
 
-using Positions = Format<std::string, int>;  // among a cell's fields, or -1
+bool is_blank(char character) { return character == '\t' || character == ' '; }
+
+// The first tab or space at or after `position`, or else the end of the text.
+std::size_t next_blank(std::string_view text, std::size_t position) {
+  // Skip ahead eight bytes at a time, up to the first byte below '!'. Both blanks are below it, and
+  // no character of a number is. Subtracting '!' from such a byte turns its top bit from 0 to 1.
+  constexpr std::uint64_t each_byte = 0x0101010101010101;
+  for (; position + 8 <= text.size(); position += 8) {
+    const auto bytes = load<std::uint64_t>(text.data() + position);
+    const std::uint64_t below = (bytes - '!' * each_byte) & ~bytes & (0x80 * each_byte);
+    if (below != 0) {
+      position += __builtin_ctzll(below) / 8;
+      break;
+    }
+  }
+  while (position < text.size() && !is_blank(text[position])) ++position;
+  return position;
+}
+
+// Returns the next run of characters between blanks, and moves `position` past it. At the end of
+// the text, the result is empty.
+std::string_view take_token(std::string_view text, std::size_t& position) {
+  while (position < text.size() && is_blank(text[position])) ++position;
+  const std::size_t start = position;
+  position = next_blank(text, position);
+  return {text.data() + start, position - start};
+}
+
+std::size_t count_tokens(std::string_view text, std::size_t position) {
+  std::size_t count = 0;
+  while (!take_token(text, position).empty()) ++count;
+  return count;
+}
+
+// ---- Parsing one sample of a VCF record ----
+
+using VcfFields = FieldChoice<std::string, int>;
+constexpr int absent_field = -1;
 
 void parse_call(std::string_view text, std::vector<int>& call) {
-  const auto is_mark = [](char letter) { return letter == '/' || letter == '|'; };
-  if (text.empty()) return call.push_back(missing_allele);
-  std::size_t start = is_mark(text[0]);
-  for (std::size_t at = start; at <= text.size(); ++at) {
-    if (at < text.size() && !is_mark(text[at])) continue;
-    const auto piece = text.substr(start, at - start);
-    const auto allele = piece == "." ? missing_allele : parse_index(piece);
-    if (!allele) refuse(text, "a genotype");
+  if (text.empty()) {
+    call.push_back(missing_allele);
+    return;
+  }
+  const auto is_separator = [](char character) { return character == '/' || character == '|'; };
+  // A separator may also come first, to give the phasing of the first allele.
+  std::size_t start = is_separator(text[0]) ? 1 : 0;
+  for (std::size_t i = start; i <= text.size(); ++i) {
+    if (i < text.size() && !is_separator(text[i])) continue;
+    const std::string_view piece = text.substr(start, i - start);
+    const std::optional<int> allele = piece == "." ? missing_allele : parse_digits(piece);
+    if (!allele) throw_invalid(text, "a genotype");
     call.push_back(*allele);
-    start = at + 1;
+    start = i + 1;
   }
 }
 
-void parse_cell(std::string_view cell, const Positions& format, SampleFields& fields) {
-  fields.clear();
-  while (!cell.empty() && cell.back() == ' ') cell.remove_suffix(1);
+void parse_local_alleles(std::string_view text, std::vector<int>& alleles) {
+  if (text.empty() || text == ".") return;
+  split(text, ',', [&](std::string_view piece) {
+    const std::optional<int> allele = parse_digits(piece);
+    if (!allele) throw_invalid(text, "a list of allele numbers");
+    alleles.push_back(*allele);
+  });
+}
+
+void parse_vcf_sample(std::string_view sample, const VcfFields& chosen, SampleFields& fields) {
+  fields.clear_sample();
+  while (!sample.empty() && sample.back() == ' ') sample.remove_suffix(1);
   int position = 0;
-  split(cell, ':', [&](std::string_view text) {
-    if (position == format.values) {
-      split(text, ',', [&](std::string_view value) { fields.values.push_back(number(value)); });
-    } else if (position == format.call) {
+  split(sample, ':', [&](std::string_view text) {
+    if (position == chosen.values) {
+      split(text, ',',
+            [&](std::string_view value) { fields.values.push_back(parse_number(value)); });
+    } else if (position == chosen.call) {
       parse_call(text, fields.call);
-    } else if (position == format.depth) {
+    } else if (position == chosen.depth) {
+      // The first character rules out most depths without parsing them.
       fields.zero_depth = !text.empty() && text[0] == '0' && parse_real(text) == 0.0;
-    } else if (position == format.local_alleles && !text.empty() && text != ".") {
-      split(text, ',', [&](std::string_view piece) {
-        const auto allele = parse_index(piece);
-        if (!allele) refuse(text, "a list of allele numbers");
-        fields.local_alleles.push_back(*allele);
-      });
+    } else if (position == chosen.local_alleles) {
+      parse_local_alleles(text, fields.local_alleles);
     }
     ++position;
   });
 }
 
-bool is_blank(char letter) { return letter == '\t' || letter == ' '; }
-
-// Or the end of the text. Cells are too short to pay for a call of memchr.
-inline std::size_t next_tab(std::string_view text, std::size_t at) {
-#ifdef __SSE2__
-  const auto tabs = [&](std::size_t from) -> unsigned {
-    return _mm_movemask_epi8(
-        _mm_cmpeq_epi8(load<__m128i>(text.data() + from), _mm_set1_epi8('\t')));
-  };
-  for (; at + 32 <= text.size(); at += 32)
-    if (const unsigned found = tabs(at) | tabs(at + 16) << 16) return at + __builtin_ctz(found);
-#endif
-  return std::min(text.find('\t', at), text.size());
-}
-
-// Finds blanks eight bytes at a time. No letter of a number is below '!'.
-std::size_t word_end(std::string_view text, std::size_t at) {
-  constexpr std::uint64_t ones = 0x0101010101010101;
-  for (; at + 8 <= text.size(); at += 8) {
-    const auto word = load<std::uint64_t>(text.data() + at);
-    if (const std::uint64_t low = (word - '!' * ones) & ~word & 0x80 * ones) {
-      at += __builtin_ctzll(low) / 8;
-      break;
-    }
-  }
-  while (at < text.size() && !is_blank(text[at])) ++at;
-  return at;
-}
-
-// The next word from `at` on, which moves past it. Empty at the end of the text.
-std::string_view take_word(std::string_view text, std::size_t& at) {
-  while (at < text.size() && is_blank(text[at])) ++at;
-  const std::size_t start = at;
-  at = word_end(text, at);
-  return {text.data() + start, at - start};
-}
-
 }  // namespace
 
-Likelihoods scan_vcf(const Records& records, const Wanted<std::string>& wanted) {
-  CellReader cells(records.kept);
+Likelihoods scan_vcf(const ScanInput& input, const WantedFields<std::string>& wanted) {
+  TextCache cache(input.kept_samples);
   SampleFields fields;
-  return scan_each(records, [&](SiteBuilder& builder, std::string_view line, std::int64_t& sample) {
+  const auto scan_line = [&](SiteBuilder& builder, std::string_view line,
+                             std::int64_t& error_column) {
+    // The line starts with FORMAT. From there on, `end` is the end of the last column read.
     std::size_t end = std::min(line.find('\t'), line.size());
-    Positions format(wanted, -1);
+    VcfFields chosen(wanted, absent_field);
     int position = 0;
-    split(line.substr(0, end), ':', [&](std::string_view key) { format.see(key, position++); });
-    format.settle(fields, builder.result);
-    cells.begin_site();
+    split(line.substr(0, end), ':', [&](std::string_view key) {
+      chosen.offer(key, position);
+      ++position;
+    });
+    chosen.finish(fields, builder.result);
+
+    cache.clear();
     std::size_t column = 0;
-    for (; column < records.columns && end < line.size(); ++column) {
+    for (; column < input.columns && end < line.size(); ++column) {
       const std::size_t start = end + 1;
       end = next_tab(line, start);
-      if (records.places[column] < 0) continue;
-      const std::string_view cell(line.data() + start, end - start);
-      builder.assign(records.places[column], cells.read(cell, [&] {
-        sample = column;
-        parse_cell(cell, format, fields);
+      if (input.places[column] < 0) continue;
+      const std::string_view sample(line.data() + start, end - start);
+      const auto parse = [&] {
+        error_column = column;
+        parse_vcf_sample(sample, chosen, fields);
         return builder.interpret(fields);
-      }));
+      };
+      builder.assign(input.places[column], cache.interpret(sample, parse));
     }
-    sample = -1;
-    while (!take_word(line, end).empty()) ++column;
-    if (column != records.columns) wrong_width(column, records.columns, " sample columns");
-  });
+
+    error_column = no_column;
+    const std::size_t found = column + count_tokens(line, end);
+    if (found != input.columns) throw_wrong_width(found, input.columns, "sample columns");
+  };
+  return scan_records(input, scan_line);
 }
 
-Likelihoods scan_beagle(const Records& records) {
-  CellReader cells(records.kept);
+// Beagle has three likelihoods for each sample, separated by tabs or spaces.
+Likelihoods scan_beagle(const ScanInput& input) {
+  TextCache cache(input.kept_samples);
   SampleFields fields;
-  return scan_each(records, [&](SiteBuilder& builder, std::string_view line, std::int64_t& sample) {
-    cells.begin_site();
-    std::size_t at = 0, column = 0;
-    for (; column < records.columns; ++column) {
-      const std::size_t start = at;
-      const std::string_view words[] = {take_word(line, at), take_word(line, at),
-                                        take_word(line, at)};
-      if (words[2].empty()) {
-        at = start;
+  const auto scan_line = [&](SiteBuilder& builder, std::string_view line,
+                             std::int64_t& error_column) {
+    cache.clear();
+    std::size_t position = 0, column = 0;
+    for (; column < input.columns; ++column) {
+      const std::size_t start = position;
+      const std::string_view tokens[] = {take_token(line, position), take_token(line, position),
+                                         take_token(line, position)};
+      if (tokens[2].empty()) {  // the line is too short, so go back to count what is left of it
+        position = start;
         break;
       }
-      if (records.places[column] < 0) continue;
-      builder.assign(records.places[column], cells.read(line.substr(start, at - start), [&] {
-        sample = column;
-        fields.clear();
-        for (const auto word : words) fields.values.push_back(number(word));
+      if (input.places[column] < 0) continue;
+      const auto parse = [&] {
+        error_column = column;
+        fields.clear_sample();
+        for (const std::string_view token : tokens) fields.values.push_back(parse_number(token));
         return builder.interpret(fields);
-      }));
+      };
+      const std::string_view sample = line.substr(start, position - start);
+      builder.assign(input.places[column], cache.interpret(sample, parse));
     }
-    sample = -1;
-    std::size_t values = 3 * column;
-    while (!take_word(line, at).empty()) ++values;
-    if (values != 3 * records.columns) wrong_width(values, 3 * records.columns, " value columns");
-  });
+
+    error_column = no_column;
+    const std::size_t found = 3 * column + count_tokens(line, position);
+    if (found != 3 * input.columns) throw_wrong_width(found, 3 * input.columns, "value columns");
+  };
+  return scan_records(input, scan_line);
 }
 
 }  // namespace seqimpute

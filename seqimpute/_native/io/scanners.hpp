@@ -1,5 +1,8 @@
-// Reading the sample columns of genotype files. Python finds the records and reads their first
-// columns; these look only at the fields in use.
+// The scanners read the sample columns of genotype files into `Likelihoods`.
+//
+// Python splits a file into records, and reads their first columns (CHROM, POS and so on). The
+// scanners get the rest, which is nearly all of the bytes, and parse only the fields that are used.
+// Their input is untrusted: whatever is malformed must end in a ScanError.
 #pragma once
 
 #include <string_view>
@@ -8,89 +11,117 @@
 
 namespace seqimpute {
 
-struct Records {
-  std::vector<std::string_view> data;  // of each record, from FORMAT or the first value on
-  std::vector<int> alleles;
-  // For each sample in the file, its place among those kept, or -1.
-  const std::int32_t* places;
-  std::size_t columns, kept;
+struct Record {
+  std::string_view data;  // from FORMAT on, or from the first value in formats that have no FORMAT
+  int alleles;
 };
 
-// The FORMAT keys to read. Each record uses the first of `likelihoods` that it has.
+struct ScanInput {
+  std::vector<Record> records;
+  // For each sample column in the file, its place among the samples that are kept, or -1.
+  const std::int32_t* places;
+  std::size_t columns;
+  std::size_t kept_samples;
+};
+
+// The FORMAT fields to read. A `Key` is a name in VCF, and a number from the header in BCF.
 template <typename Key>
-struct Wanted {
-  struct Field {
+struct WantedFields {
+  struct LikelihoodField {
     Key key;
     Scale scale;
-    bool local;
+    bool uses_local_alleles;
   };
+
   Key call, depth, local_alleles;
-  std::vector<Field> likelihoods;
+  // In order of preference: each record uses the first that it has. If empty, only calls are read.
+  std::vector<LikelihoodField> likelihoods;
 };
 
-// Where a record keeps the wanted fields: a `Place` for each, or `absent`.
-template <typename Key, typename Place>
-class Format {
- public:
-  Place call, depth, local_alleles, values;
+// VCF and Beagle are in scan_text.cpp, and the other two in scan_binary.cpp.
+Likelihoods scan_vcf(const ScanInput& input, const WantedFields<std::string>& wanted);
+Likelihoods scan_beagle(const ScanInput& input);
+Likelihoods scan_bcf(const ScanInput& input, const WantedFields<std::int64_t>& wanted);
+// Each record is an array of doubles, with `width` of them for each sample.
+Likelihoods scan_doubles(const ScanInput& input, std::size_t width, Scale scale);
 
-  Format(const Wanted<Key>& wanted, Place absent)
+// ---- What the scanners share ----
+
+// Chooses which of one record's FORMAT fields to read, by the same rules for VCF and BCF. A
+// `Location` says where a field is: its position between colons in VCF, or its array in BCF.
+template <typename Key, typename Location>
+class FieldChoice {
+ public:
+  // Each is `absent` unless the record has that field.
+  Location call, depth, local_alleles, values;
+
+  FieldChoice(const WantedFields<Key>& wanted, Location absent)
       : call(absent),
         depth(absent),
         local_alleles(absent),
         values(absent),
         wanted_(wanted),
         absent_(absent),
-        rank_(wanted.likelihoods.size()) {}
+        best_rank_(wanted.likelihoods.size()) {}
 
-  template <typename Found>
-  void see(const Found& key, const Place& place) {
-    if (key == wanted_.call) call = place, has_call_ = true;
-    if (key == wanted_.depth) depth = place;
-    if (key == wanted_.local_alleles) local_alleles = place;
-    for (std::size_t k = 0; k < rank_; ++k)
-      if (key == wanted_.likelihoods[k].key) rank_ = k, values = place;
+  // Call this for each field of the record.
+  template <typename FoundKey>
+  void offer(const FoundKey& key, const Location& location) {
+    if (key == wanted_.call) {
+      call = location;
+      has_call_ = true;
+    }
+    if (key == wanted_.depth) depth = location;
+    if (key == wanted_.local_alleles) local_alleles = location;
+    for (std::size_t rank = 0; rank < best_rank_; ++rank) {
+      if (key == wanted_.likelihoods[rank].key) {
+        values = location;
+        best_rank_ = rank;
+      }
+    }
   }
 
-  // After the last key: tells `fields` how to read the values, and counts what is lacking.
-  void settle(SampleFields& fields, Likelihoods& counts) {
-    const bool has_values = rank_ < wanted_.likelihoods.size();
-    if (has_values) fields.scale = wanted_.likelihoods[rank_].scale;
-    fields.local = has_values && wanted_.likelihoods[rank_].local;
-    if (!fields.local) local_alleles = absent_;
-    counts.sites_without_field += !(wanted_.likelihoods.empty() ? has_call_ : has_values);
-    counts.sites_without_any += !has_call_ && !has_values;
+  // Call this after the last field. It tells `fields` how to read the chosen values, and counts the
+  // record in `result` if it lacks what was wanted.
+  void finish(SampleFields& fields, Likelihoods& result) {
+    const bool has_values = best_rank_ < wanted_.likelihoods.size();
+    fields.uses_local_alleles = false;
+    if (has_values) {
+      fields.scale = wanted_.likelihoods[best_rank_].scale;
+      fields.uses_local_alleles = wanted_.likelihoods[best_rank_].uses_local_alleles;
+    }
+    if (!fields.uses_local_alleles) local_alleles = absent_;
+
+    const bool has_wanted_field = wanted_.likelihoods.empty() ? has_call_ : has_values;
+    if (!has_wanted_field) ++result.sites_without_field;
+    if (!has_call_ && !has_values) ++result.sites_without_any;
   }
 
  private:
-  const Wanted<Key>& wanted_;
-  Place absent_;
-  std::size_t rank_;
+  const WantedFields<Key>& wanted_;
+  Location absent_;
+  std::size_t best_rank_;  // in `wanted_.likelihoods`; its size until one is found
   bool has_call_ = false;
 };
 
-Likelihoods scan_vcf(const Records& records, const Wanted<std::string>& wanted);
-Likelihoods scan_bcf(const Records& records, const Wanted<std::int64_t>& wanted);
-Likelihoods scan_beagle(const Records& records);
-// Each record is an array of doubles, `width` for each sample.
-Likelihoods scan_doubles(const Records& records, std::size_t width, Scale scale);
+constexpr std::int64_t no_column = -1;
 
-// Calls `scan(builder, record, sample)` for each record, and adds its place to any ScanError.
-// `scan` keeps `sample` at the column it is reading.
-template <typename Scan>
-Likelihoods scan_each(const Records& records, Scan scan) {
+// Calls `scan_record(builder, data, error_column)` for each record, and adds the record and the
+// column to any ScanError. Before `scan_record` parses a sample, it sets `error_column` to it.
+template <typename ScanRecord>
+Likelihoods scan_records(const ScanInput& input, ScanRecord scan_record) {
   std::size_t bytes = 0;
-  for (const auto record : records.data) bytes += record.size();
-  SiteBuilder builder(records.data.size(), records.kept, bytes);
-  for (std::size_t site = 0; site < records.data.size(); ++site) {
-    std::int64_t sample = -1;
+  for (const Record& record : input.records) bytes += record.data.size();
+  SiteBuilder builder(input.records.size(), input.kept_samples, bytes);
+  for (std::size_t site = 0; site < input.records.size(); ++site) {
+    std::int64_t error_column = no_column;
     try {
-      builder.begin_site(records.alleles[site]);
-      scan(builder, records.data[site], sample);
-      sample = -1;
+      builder.begin_site(input.records[site].alleles);
+      scan_record(builder, input.records[site].data, error_column);
+      error_column = no_column;
       builder.end_site();
-    } catch (ScanError& error) {
-      throw ScanError{error.cause, static_cast<std::int64_t>(site), sample};
+    } catch (const ScanError& error) {
+      throw ScanError{error.cause, static_cast<std::int64_t>(site), error_column};
     }
   }
   return std::move(builder.result);

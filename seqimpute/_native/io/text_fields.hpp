@@ -1,4 +1,5 @@
-// Splitting text, and reading numbers from it whatever the locale.
+// Splits text into fields and parses numbers. Unlike strtod, these ignore the locale, and they work
+// on text that has no terminating zero.
 #pragma once
 
 #include <algorithm>
@@ -9,75 +10,90 @@
 
 namespace seqimpute {
 
-// Calls `visit` on each piece of a short text.
+// Calls `visit` on each piece between separators. It is meant for short texts.
 template <typename Visit>
 void split(std::string_view text, char separator, Visit visit) {
   std::size_t start = 0;
-  for (std::size_t at = 0; at <= text.size(); ++at) {
-    if (at < text.size() && text[at] != separator) continue;
-    visit(std::string_view(text.data() + start, at - start));
-    start = at + 1;
+  for (std::size_t i = 0; i <= text.size(); ++i) {
+    if (i < text.size() && text[i] != separator) continue;
+    visit(std::string_view(text.data() + start, i - start));
+    start = i + 1;
   }
 }
 
-inline bool is_digit(char letter) { return letter >= '0' && letter <= '9'; }
+inline bool is_digit(char character) { return character >= '0' && character <= '9'; }
 
-inline std::optional<int> parse_index(std::string_view text) {
-  if (text.empty() || text.size() > 9) return {};
+// Parses 1 to 9 digits, which cannot overflow an int.
+inline std::optional<int> parse_digits(std::string_view text) {
+  if (text.empty() || text.size() > 9) return std::nullopt;
   int value = 0;
-  for (const char letter : text) {
-    if (!is_digit(letter)) return {};
-    value = 10 * value + (letter - '0');
+  for (const char character : text) {
+    if (!is_digit(character)) return std::nullopt;
+    value = 10 * value + (character - '0');
   }
   return value;
 }
 
-inline bool spells(std::string_view text, std::string_view lower_case) {
-  return std::equal(text.begin(), text.end(), lower_case.begin(), lower_case.end(),
-                    [](char a, char b) { return (a | 0x20) == b; });
+// `letters` must be lower-case letters.
+inline bool equals_ignoring_case(std::string_view text, std::string_view letters) {
+  constexpr char lower_case_bit = 0x20;
+  return std::equal(text.begin(), text.end(), letters.begin(), letters.end(),
+                    [](char a, char b) { return (a | lower_case_bit) == b; });
 }
 
-inline bool take_minus(std::string_view& text) {
+// Removes any leading sign from the text, and returns -1 or 1.
+inline int take_sign(std::string_view& text) {
   const bool minus = !text.empty() && text[0] == '-';
-  if (minus || (!text.empty() && text[0] == '+')) text.remove_prefix(1);
-  return minus;
+  const bool plus = !text.empty() && text[0] == '+';
+  if (minus || plus) text.remove_prefix(1);
+  return minus ? -1 : 1;
 }
 
-// Right to about the last bit. "", "." and "nan" are NaN.
+// The result may be off in about the last bit. The missing values "", "." and "nan" give NaN, and
+// text that is not a number gives no value.
 inline std::optional<double> parse_real(std::string_view text) {
   if (text.empty() || text == ".") return NAN;
-  const double sign = take_minus(text) ? -1 : 1;
+  const double sign = take_sign(text);
+
+  // The number is read as digits * 10^exponent. Digits that would overflow are dropped.
   std::uint64_t digits = 0;
   std::int64_t exponent = 0;
   bool after_point = false, any_digit = false;
-  std::size_t at = 0;
-  for (; at < text.size(); ++at) {
-    if (is_digit(text[at])) {
-      const bool fits = digits < 1'000'000'000'000'000'000;
-      if (fits) digits = 10 * digits + (text[at] - '0');
-      exponent += !fits - after_point;
+  std::size_t i = 0;
+  for (; i < text.size(); ++i) {
+    if (is_digit(text[i])) {
+      if (digits < 1'000'000'000'000'000'000) {
+        digits = 10 * digits + (text[i] - '0');
+      } else {
+        ++exponent;
+      }
+      if (after_point) --exponent;
       any_digit = true;
-    } else if (text[at] == '.' && !after_point) {
+    } else if (text[i] == '.' && !after_point) {
       after_point = true;
     } else {
       break;
     }
   }
+
   if (!any_digit) {
-    if (spells(text, "nan")) return NAN;
-    if (spells(text, "inf") || spells(text, "infinity")) return sign * HUGE_VAL;
-    return {};
+    if (equals_ignoring_case(text, "nan")) return NAN;
+    if (equals_ignoring_case(text, "inf") || equals_ignoring_case(text, "infinity"))
+      return sign * HUGE_VAL;
+    return std::nullopt;
   }
-  if (at < text.size()) {
-    std::string_view rest = text.substr(at + 1);
-    const bool minus = take_minus(rest);
-    const auto power = parse_index(rest);
-    if ((text[at] | 0x20) != 'e' || !power) return {};
-    exponent += minus ? -*power : *power;
+  if (i < text.size()) {
+    if (text[i] != 'e' && text[i] != 'E') return std::nullopt;
+    std::string_view rest = text.substr(i + 1);
+    const int power_sign = take_sign(rest);
+    const std::optional<int> power = parse_digits(rest);
+    if (!power) return std::nullopt;
+    exponent += power_sign * *power;
   }
-  static constexpr double tens[] = {1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9};
+
+  static constexpr double powers_of_ten[] = {1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9};
   if (exponent == 0 || digits == 0) return sign * digits;
-  if (exponent < 0 && exponent > -10) return sign * digits / tens[-exponent];
+  if (exponent < 0 && exponent > -10) return sign * digits / powers_of_ten[-exponent];
   return sign * digits * std::pow(10, exponent);
 }
 

@@ -1,14 +1,18 @@
-// EM for a mixture of normal distributions in one dimension.
+// Fits a mixture of normal distributions to one column of numbers, by accelerated EM.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <vector>
 
 namespace seqimpute {
 
-using Mixture = std::vector<std::array<double, 3>>;  // weight, mean and sd of each component
+struct Component {
+  double weight, mean, sd;
+};
 
+using Mixture = std::vector<Component>;
+
+// Value i occurs counts[i] times.
 struct CountedValues {
   const double* values;
   const double* counts;
@@ -18,11 +22,12 @@ struct CountedValues {
 struct MixtureFit {
   Mixture mixture;
   double log_likelihood;
-  double last_move;  // the most that a further step would change a parameter, relatively
+  double last_change;  // the largest relative change that one more EM step would make
 };
 
-// Climbs from `start` for about `most_steps` at most. No sd falls below `least_sd`.
-MixtureFit fit_mixture(const CountedValues& data, const Mixture& start, double least_sd,
-                       std::size_t most_steps, double tolerance);
+// Runs EM from `start` until `last_change` is below `tolerance`, or for about `max_steps` steps.
+// No standard deviation falls below `min_sd`, because the likelihood has no bound as one nears 0.
+MixtureFit fit_mixture(const CountedValues& data, const Mixture& start, double min_sd,
+                       std::size_t max_steps, double tolerance);
 
 }  // namespace seqimpute

@@ -1,355 +1,346 @@
-// A codon's three positions change independently, so the 64-state chain is never formed. A change
-// at one position is synonymous or not by what the other two hold at that moment, and the expected
-// numbers are integrals over that moment. These are taken by quadrature: every term is positive, so
-// a codon that differs at all three positions is as exact as any other.
+// Labeled distances for synonymous and nonsynonymous substitutions.
+//
+// The three positions of a codon evolve independently, so a process with 64 states is never built.
+// Whether a substitution at one position is synonymous depends on the bases that the other two hold
+// at that time. The expected numbers are therefore integrals over the time of the substitution,
+// which are taken by quadrature. Every term is positive, so nothing cancels, and the result is just
+// as precise for codons that differ at all three positions.
+//
+// The "endpoints" of a position are its bases in the two sequences, numbered 4 * first + second.
 #include <algorithm>
 #include <cstring>
-#include <utility>
 
 #include "common/interrupts.hpp"
+#include "substitution/genetic_code.hpp"
 #include "substitution/labeled_changes.hpp"
+#include "substitution/quadrature.hpp"
 
 namespace seqimpute {
 namespace {
 
-enum Kind { syn, nonsyn, neither };
-using Pair = std::array<double, 2>;      // for syn and nonsyn
-using Sixteen = std::array<double, 16>;  // for two bases: 4 * first + second
+using PerEffect = std::array<double, 2>;  // for synonymous and for nonsynonymous
+constexpr Effect both_effects[] = {synonymous, nonsynonymous};
 
-// to += factor * values, for four numbers, in vectors of so many lanes. Compilers find no vectors
-// in these loops by themselves.
+// For a number made of two bases, such as endpoints or a substitution.
+bool bases_differ(int two_bases) { return two_bases / 4 != two_bases % 4; }
+
+// Adds factor * values[i] to target[i] for i from 0 to 3, in SIMD vectors of `lanes` doubles.
+// Compilers do not vectorise the loops that call this by themselves.
 template <int lanes>
-inline void add_four(double* to, double factor, const double* values) {
+inline void add_four(double* target, double factor, const double* values) {
   typedef double Lanes __attribute__((vector_size(8 * lanes)));
-  for (int at = 0; at < 4; at += lanes) {
-    Lanes sum, more;
-    std::memcpy(&sum, to + at, sizeof sum), std::memcpy(&more, values + at, sizeof more);
-    sum += factor * more;
-    std::memcpy(to + at, &sum, sizeof sum);
+  for (int i = 0; i < 4; i += lanes) {
+    Lanes sum, addend;
+    std::memcpy(&sum, target + i, sizeof sum);
+    std::memcpy(&addend, values + i, sizeof addend);
+    sum += factor * addend;
+    std::memcpy(target + i, &sum, sizeof sum);
   }
 }
 
-int base_at(int codon, int position) { return codon >> (4 - 2 * position) & 3; }
-int with_base(int codon, int position, int base) {
-  return codon ^ (base_at(codon, position) ^ base) << (4 - 2 * position);
-}
-// The bases at the next position and the one after it, going round.
-int context_of(int codon, int position) {
-  return 4 * base_at(codon, (position + 1) % 3) + base_at(codon, (position + 2) % 3);
-}
-
-class Code {
+// The state of one codon position at a time between the two sequences, for each of its possible
+// endpoints. The values are joint with the endpoints: they are not yet divided by their
+// probability.
+class IntermediateState {
  public:
-  Code(const char* amino_acids, const std::array<Chain, 3>& chains) : amino_acids_(amino_acids) {
-    each_change([&](int codon, int position, int base, Kind kind) {
-      is[kind][position][4 * base_at(codon, position) + base][context_of(codon, position)] = 1;
-      ++ways_[codon][position][kind];
-      const bool transition = (base ^ base_at(codon, position)) == 1;
-      const Chain* c = chains.data();
-      const int to = with_base(codon, position, base);
-      open[codon][kind][transition] += c[0].frequencies[base_at(to, 0)] *
-                                       c[1].frequencies[base_at(to, 1)] *
-                                       c[2].frequencies[base_at(to, 2)];
-      const int context = context_of(codon, position);
-      flows[kind][position][4 * base_at(codon, position) + base] +=
-          c[(position + 1) % 3].frequencies[context / 4] *
-          c[(position + 2) % 3].frequencies[context % 4];
-    });
-  }
-
-  Sixteen is[2][3][16] = {};  // [kind][position][change][context]
-  Sixteen flows[2][3] = {};   // [kind][position][change]: the chance of a context that makes it so
-  Pair open[64][2] = {};  // [codon][kind][is a transition]: the frequency of the codons it leads to
-
-  Kind kind(int from, int to) const {
-    if (amino_acids_[from] == '*' || amino_acids_[to] == '*') return neither;
-    return amino_acids_[from] == amino_acids_[to] ? syn : nonsyn;
-  }
-  // Whether all three changes there are of this kind.
-  bool always(int codon, int position, Kind kind) const {
-    return ways_[codon][position][kind] == 3;
-  }
-
-  template <typename Visit>
-  void each_change(Visit visit) const {
-    for (int codon = 0; codon < 64; ++codon)
-      for (int position = 0; position < 3; ++position)
-        for (int base = 0; base < 4; ++base)
-          if (const int to = with_base(codon, position, base);
-              to != codon && kind(codon, to) != neither)
-            visit(codon, position, base, kind(codon, to));
-  }
-
- private:
-  const char* amino_acids_;
-  int ways_[64][3][2] = {};
-};
-
-struct Node {
-  double time, weight;
-};
-
-// Gauss-Legendre on [0, 1]: the roots of the polynomial, by Newton's method.
-std::vector<Node> gauss_rule(int count) {
-  std::vector<Node> nodes;
-  for (int k = 0; k < count; ++k) {
-    double x = std::cos(M_PI * (k + 0.75) / (count + 0.5)), slope = 1;
-    for (int step = 0; step < 8; ++step) {
-      double value = 1, lower = 0;
-      for (int n = 1; n <= count; ++n)
-        lower = std::exchange(value, ((2 * n - 1) * x * value - (n - 1) * lower) / n);
-      slope = count * (x * value - lower) / (x * x - 1);
-      x -= value / slope;
-    }
-    nodes.push_back({(1 + x) / 2, 1 / ((1 - x * x) * slope * slope)});
-  }
-  return nodes;
-}
-
-// Good to about ten digits. A fast chain forgets its ends soon, so panels halve towards both.
-std::vector<Node> nodes_for(double speed) {
-  static const std::vector<Node> rules[] = {gauss_rule(4), gauss_rule(5), gauss_rule(7),
-                                            gauss_rule(10)};
-  if (speed < 6) return rules[(speed > 0.15) + (speed > 1) + (speed > 3)];
-  std::vector<Node> nodes;
-  for (double end = 0.5; end > 0;) {
-    const double start = end * speed > 6 && end > 1e-12 ? end / 2 : 0;
-    for (const auto [time, weight] : rules[3])
-      for (const double moment : {start + time * (end - start), 1 - start - time * (end - start)})
-        nodes.push_back({moment, weight * (end - start)});
-    end = start;
-  }
-  return nodes;
-}
-
-// One position, jointly with its first and last base (the first index).
-class Bridge {
- public:
-  explicit Bridge(const Chain& chain) : chain_(chain) {
+  explicit IntermediateState(const SubstitutionProcess& process) : process_(process) {
+    const Vector4& roots = process.sqrt_frequencies;
+    const Matrix4& eigenvectors = process.eigenvectors;
     for (int i = 0; i < 4; ++i)
-      for (int a = 0; a < 4; ++a)
+      for (int end = 0; end < 4; ++end)
         for (int k = 0; k < 4; ++k)
-          modes_[i][a][k] = chain.roots[a] * chain.vectors[a][i] * chain.vectors[k][i];
+          projections_[i][end][k] = roots[end] * eigenvectors[end][i] * eigenvectors[k][i];
     for (int e = 0; e < 6; ++e) {
-      const auto [k, l] = exchanged[e];
-      const double roots = chain.roots[k] * chain.roots[l];
-      rates_[4 * k + l] = rates_[4 * l + k] = roots > 0 ? chain.exchanges()[e] * roots : 0;
+      const auto [k, l] = exchanges[e];
+      const double both_roots = roots[k] * roots[l];
+      if (both_roots > 0)
+        rates_[4 * k + l] = rates_[4 * l + k] = process.exchangeabilities()[e] * both_roots;
     }
   }
 
-  Quad holds[16];       // the chance of each base at the moment
-  Sixteen changes[16];  // the rate of each change at the moment
+  Vector4 base_probabilities[16];   // [endpoints][base]
+  Vector16 substitution_rates[16];  // [endpoints][substitution]
 
   template <int lanes>
-  void move_to(double time) {
-    const Quad& values = chain_.values;
-    // With equal rates the past and the future factorise. Otherwise each eigenvalue has a term.
-    const int terms = chain_.shape ? 4 : 1;
-    Square before[4] = {}, stay[4] = {}, leave[4] = {};
-    const auto add = [this](Square& to, int mode, double factor) {
-      for (int a = 0; a < 4; ++a) add_four<lanes>(to[a].data(), factor, modes_[mode][a].data());
+  void set_time(double time) {
+    const Vector4& eigenvalues = process_.eigenvalues;
+    const auto add_projection = [this](Matrix4& target, int i, double factor) {
+      for (int end = 0; end < 4; ++end)
+        add_four<lanes>(target[end].data(), factor, projections_[i][end].data());
     };
+
+    // With equal rates, a probability is one factor for the past times one for the future. With
+    // gamma rates both depend on the site's unknown rate, so there is a separate term for each
+    // eigenvalue of the past, and its factor for the future includes the decay during the past.
+    // Each matrix is indexed [term][base at that end][base now].
+    const bool gamma = process_.has_gamma_rates();
+    const int terms = gamma ? 4 : 1;
+    Matrix4 past[4] = {}, future[4] = {};
+    Matrix4 rate_weighted_future[4] = {};  // for substitutions, which fast sites have more of
     for (int i = 0; i < 4; ++i) {
-      add(before[i % terms], i, chain_.shape ? 1 : std::exp(values[i] * time));
-      for (int j = 0; j < terms; ++j) {
-        const double x = values[i] * (1 - time) + (chain_.shape ? values[j] * time : 0),
-                     decay = chain_.decay(x);
-        add(stay[j], i, 1 + decay);
-        add(leave[j], i, chain_.decay_slope(x, decay));
+      if (gamma) {
+        add_projection(past[i], i, 1);
+      } else {
+        add_projection(past[0], i, std::exp(eigenvalues[i] * time));
+      }
+      for (int term = 0; term < terms; ++term) {
+        const double past_exponent = gamma ? eigenvalues[term] * time : 0;
+        const double exponent = eigenvalues[i] * (1 - time) + past_exponent;
+        const double decay = process_.decay(exponent);
+        add_projection(future[term], i, 1 + decay);
+        add_projection(rate_weighted_future[term], i, process_.decay_derivative(exponent, decay));
       }
     }
-    for (int ends = 0; ends < 16; ++ends) {
-      holds[ends] = {}, changes[ends] = {};
+
+    for (int endpoints = 0; endpoints < 16; ++endpoints) {
+      const int first = endpoints / 4, second = endpoints % 4;
+      base_probabilities[endpoints] = {};
+      substitution_rates[endpoints] = {};
       for (int term = 0; term < terms; ++term) {
-        const Quad &past = before[term][ends / 4], &future = leave[term][ends % 4];
+        const Vector4& before = past[term][first];
+        const Vector4& after = rate_weighted_future[term][second];
         for (int k = 0; k < 4; ++k) {
-          holds[ends][k] += past[k] * stay[term][ends % 4][k];
-          Quad flows;
-          for (int l = 0; l < 4; ++l) flows[l] = past[k] * future[l] * rates_[4 * k + l];
-          add_four<lanes>(&changes[ends][4 * k], 1, flows.data());
+          base_probabilities[endpoints][k] += before[k] * future[term][second][k];
+          Vector4 from_k;
+          for (int l = 0; l < 4; ++l) from_k[l] = before[k] * after[l] * rates_[4 * k + l];
+          add_four<lanes>(&substitution_rates[endpoints][4 * k], 1, from_k.data());
         }
       }
     }
   }
 
  private:
-  const Chain& chain_;
-  Square modes_[4];
-  Sixteen rates_{};
+  const SubstitutionProcess& process_;
+  Matrix4 projections_[4];  // each eigenvalue's part in the probabilities, as [end][base now]
+  Vector16 rates_{};        // of each substitution, in the symmetric form of the rate matrix
 };
 
-class CodonPair {
+// Makes the estimates for one pair of sequences at a time: `load` it, `fit` it, then ask for them.
+class CodonEstimator {
  public:
-  CodonPair(const Code& code, std::array<Chain, 3>& chains) : code_(code), chains_(chains) {}
+  CodonEstimator(const GeneticCode& code, CodonProcesses& processes)
+      : code_(code), processes_(processes) {}
 
-  struct Cell {
-    int first, second, ends[3];
-    double count, weight;
-  };
-  std::vector<Cell> cells;
-  double codons = 0;
-
-  void load(const Cells& input, std::size_t start, std::size_t end) {
-    cells.clear(), codons = 0;
-    for (std::size_t at = start; at < end; ++at) {
-      Cell cell{input.cells[at] >> 6 & 63, input.cells[at] & 63, {}, input.counts[at], 0};
+  // Returns whether the two sequences have any codon to compare.
+  bool load(const CellCountsView& input, std::size_t pair) {
+    cells_.clear();
+    codons_ = 0;
+    for (std::size_t i = input.begin_of(pair); i < input.end_of(pair); ++i) {
+      Cell cell{(input.cells[i] >> 6) & 63, input.cells[i] & 63, input.counts[i]};
       for (int p = 0; p < 3; ++p)
-        cell.ends[p] = 4 * base_at(cell.first, p) + base_at(cell.second, p);
-      if (cell.count > 0) cells.push_back(cell);
-      codons += cell.count;
+        cell.endpoints[p] = 4 * base_at(cell.first, p) + base_at(cell.second, p);
+      if (cell.count > 0) cells_.push_back(cell);
+      codons_ += cell.count;
     }
+    return codons_ != 0;
   }
 
-  Status fit() {
-    Status worst = Status::ok;
+  // Fits each position by itself, and returns the worst of the three outcomes.
+  FitStatus fit() {
+    FitStatus worst = FitStatus::ok;
     for (int p = 0; p < 3; ++p) {
       SiteCounts counts;
-      for (const Cell& cell : cells)
-        counts.resolved[cell.ends[p] / 4][cell.ends[p] % 4] += cell.count;
-      worst = std::max(worst, fit_chain(chains_[p], counts));
+      for (const Cell& cell : cells_)
+        counts.unambiguous[cell.endpoints[p] / 4][cell.endpoints[p] % 4] += cell.count;
+      worst = std::max(worst, fit_process(processes_[p], counts));
     }
     return worst;
   }
 
-  Pair observed() const {
-    std::array<double, 3> found{};
-    for (const Cell& cell : cells) {
-      const int differences =
-          std::count_if(cell.ends, cell.ends + 3, [](int ends) { return ends % 5; });
-      if (differences == 1) found[code_.kind(cell.first, cell.second)] += cell.count / codons;
+  // Counts only codons that differ at one position, because the others show no single effect.
+  PerEffect observed() const {
+    PerEffect result{};
+    for (const Cell& cell : cells_) {
+      if (std::count_if(cell.endpoints, cell.endpoints + 3, bases_differ) != 1) continue;
+      const Effect effect = code_.effect_of(cell.first, cell.second);
+      if (effect != involves_stop) result[effect] += cell.count / codons_;
     }
-    return {found[syn], found[nonsyn]};
+    return result;
   }
 
-  // After saturation: infinite if some change of that kind is, and otherwise unknown.
-  Pair unbounded() const {
-    const unsigned changes[] = {unbounded_changes(chains_[0]), unbounded_changes(chains_[1]),
-                                unbounded_changes(chains_[2])};
-    Pair found{NAN, NAN};
-    code_.each_change([&](int codon, int p, int base, Kind kind) {
-      if (changes[p] >> (4 * base_at(codon, p) + base) & 1) found[kind] = HUGE_VAL;
+  // For a saturated pair: infinite if a saturated substitution can have the effect, otherwise NaN.
+  PerEffect saturated_estimate() const {
+    SubstitutionSet saturated[3];
+    for (int p = 0; p < 3; ++p) saturated[p] = saturated_substitutions(processes_[p]);
+    PerEffect result{NAN, NAN};
+    code_.for_each_change([&](const GeneticCode::Change& change) {
+      if ((saturated[change.position] >> change.substitution) & 1) result[change.effect] = HUGE_VAL;
     });
-    return found;
+    return result;
   }
 
-  Pair plugin() const {
-    Pair found{};
+  PerEffect plugin() const {
+    PerEffect result{};
     for (int p = 0; p < 3; ++p) {
-      const Quad& pi = chains_[p].frequencies;
+      const Vector4& frequencies = processes_[p].frequencies;
       for (int e = 0; e < 6; ++e) {
-        const auto [k, l] = exchanged[e];
-        const double flow = pi[k] * pi[l] > 0 ? 2 * pi[k] * pi[l] * chains_[p].exchanges()[e] : 0;
-        for (const Kind kind : {syn, nonsyn}) found[kind] += flow * code_.flows[kind][p][4 * k + l];
+        const auto [k, l] = exchanges[e];
+        if (!(frequencies[k] * frequencies[l] > 0)) continue;
+        const double substitutions =
+            2 * frequencies[k] * frequencies[l] * processes_[p].exchangeabilities()[e];
+        for (const Effect effect : both_effects)
+          result[effect] += substitutions * code_.effect_probability[effect][p][4 * k + l];
       }
     }
-    return found;
+    return result;
   }
 
   template <int lanes>
-  Pair imputation() {
-    double speed = 0;
-    for (Cell& cell : cells) cell.weight = cell.count / codons;
-    for (int p = 0; p < 3; ++p) {
-      const Chain& chain = chains_[p];
-      Square chances = chain.moved();
-      for (int k = 0; k < 4; ++k) chances[k][k] += chain.frequencies[k];
-      for (Cell& cell : cells) cell.weight /= chances[cell.ends[p] / 4][cell.ends[p] % 4];
-      speed -= *std::min_element(chain.values.begin(), chain.values.end()) *
-               (chain.shape ? 1 + 4 / chain.shape : 1);
+  PerEffect imputation() {
+    set_cell_weights();
+    IntermediateState states[] = {IntermediateState(processes_[0]),
+                                  IntermediateState(processes_[1]),
+                                  IntermediateState(processes_[2])};
+    Vector16 expected[3][16] = {};  // [position][substitution][context]
+    for (const QuadratureNode& node : quadrature_for(fastest_decay_rate())) {
+      for (IntermediateState& state : states) state.set_time<lanes>(node.time);
+      for (int p = 0; p < 3; ++p) add_integrand<lanes>(p, states, node.weight, expected[p]);
     }
-    Bridge bridges[] = {Bridge(chains_[0]), Bridge(chains_[1]), Bridge(chains_[2])};
-    Sixteen expected[3][16] = {};  // [position][change][context]
-    for (const auto [time, weight] : nodes_for(speed)) {
-      for (Bridge& bridge : bridges) bridge.move_to<lanes>(time);
-      for (int p = 0; p < 3; ++p) add_moment<lanes>(p, bridges, weight, expected[p]);
-    }
-    Pair found{};
-    for (const Kind kind : {syn, nonsyn})
+
+    PerEffect result{};
+    for (const Effect effect : both_effects) {
       for (int p = 0; p < 3; ++p)
-        for (int change = 0; change < 16; ++change)
+        for (int substitution = 0; substitution < 16; ++substitution)
           for (int context = 0; context < 16; ++context)
-            found[kind] += expected[p][change][context] * code_.is[kind][p][change][context];
-    return {std::fmax(found[syn], 0), std::fmax(found[nonsyn], 0)};
+            result[effect] += expected[p][substitution][context] *
+                              code_.has_effect[effect][p][substitution][context];
+      result[effect] = std::fmax(result[effect], 0);  // rounding can leave it just below 0
+    }
+    return result;
   }
 
-  // How a codon's three sites divide, by the mutations that the pair's codons are open to.
-  Pair sites() const {
-    const double kappa =
-        chains_[0].model == Model::jc || chains_[0].model == Model::f81 ? 1 : neutral_kappa();
-    Pair open{};
-    for (const Cell& cell : cells)
-      for (const int codon : {cell.first, cell.second})
-        for (const Kind kind : {syn, nonsyn})
-          open[kind] +=
-              cell.count * (code_.open[codon][kind][0] + kappa * code_.open[codon][kind][1]);
-    return {3 * open[syn] / (open[syn] + open[nonsyn]),
-            3 * open[nonsyn] / (open[syn] + open[nonsyn])};
+  // How many of a codon's three sites are synonymous and how many are not. They are divided in
+  // proportion to the mutations that the codons of both sequences could undergo.
+  PerEffect sites_per_codon() const {
+    const SubstitutionModel model = processes_[0].model;
+    const bool has_kappa = model != SubstitutionModel::jc && model != SubstitutionModel::f81;
+    const double kappa = has_kappa ? neutral_kappa() : 1;
+    PerEffect mutations{};
+    for (const Cell& cell : cells_) {
+      for (const int codon : {cell.first, cell.second}) {
+        for (const Effect effect : both_effects) {
+          const GeneticCode::Opportunities& possible = code_.opportunities[codon][effect];
+          mutations[effect] += cell.count * (possible.transversions + kappa * possible.transitions);
+        }
+      }
+    }
+    const double total = mutations[synonymous] + mutations[nonsynonymous];
+    return {3 * mutations[synonymous] / total, 3 * mutations[nonsynonymous] / total};
   }
 
  private:
+  // The places where the first sequence has one codon and the second has another, or the same.
+  struct Cell {
+    int first, second;
+    double count;
+    int endpoints[3] = {};  // of each position
+    double weight = 0;      // the cell's proportion of all codons, divided by its probability
+  };
+
+  void set_cell_weights() {
+    for (Cell& cell : cells_) cell.weight = cell.count / codons_;
+    for (int p = 0; p < 3; ++p) {
+      Matrix4 probabilities = processes_[p].joint_probability_shifts();
+      for (int k = 0; k < 4; ++k) probabilities[k][k] += processes_[p].frequencies[k];
+      for (Cell& cell : cells_)
+        cell.weight /= probabilities[cell.endpoints[p] / 4][cell.endpoints[p] % 4];
+    }
+  }
+
+  // How fast the integrand can vary with time. With gamma rates, it allows for the faster sites.
+  double fastest_decay_rate() const {
+    double rate = 0;
+    for (const SubstitutionProcess& process : processes_) {
+      const double site_rate = process.has_gamma_rates() ? 1 + 4 / process.gamma_shape : 1;
+      rate -= *std::min_element(process.eigenvalues.begin(), process.eigenvalues.end()) * site_rate;
+    }
+    return rate;
+  }
+
+  // Adds one node's term of the integral to `expected[substitution][context]`, for position p.
   template <int lanes>
-  void add_moment(int p, const Bridge* bridges, double weight, Sixteen* expected) const {
-    const int q = (p + 1) % 3, r = (p + 2) % 3;
-    Sixteen contexts[16] = {};  // by this position's ends
-    unsigned used = 0;
-    for (const Cell& cell : cells) {
-      const Quad &next = bridges[q].holds[cell.ends[q]], &last = bridges[r].holds[cell.ends[r]];
-      Sixteen& to = contexts[cell.ends[p]];
-      const double share = cell.weight;
-      for (int c = 0; c < 4; ++c) add_four<lanes>(&to[4 * c], share * next[c], last.data());
-      used |= 1u << cell.ends[p];
+  void add_integrand(int p, const IntermediateState* states, double node_weight,
+                     Vector16* expected) const {
+    // Cells with the same endpoints at p have the same substitution rates there. So first sum the
+    // probabilities of their contexts, and multiply by the rates only once.
+    const int next = (p + 1) % 3, after_next = (p + 2) % 3;
+    Vector16 contexts[16] = {};   // [endpoints at p][context]
+    unsigned endpoints_seen = 0;  // a bit for each
+    for (const Cell& cell : cells_) {
+      const Vector4& at_next = states[next].base_probabilities[cell.endpoints[next]];
+      const Vector4& at_after_next =
+          states[after_next].base_probabilities[cell.endpoints[after_next]];
+      Vector16& sums = contexts[cell.endpoints[p]];
+      const double weight = cell.weight;
+      for (int k = 0; k < 4; ++k)
+        add_four<lanes>(&sums[4 * k], weight * at_next[k], at_after_next.data());
+      endpoints_seen |= 1u << cell.endpoints[p];
     }
-    for (int change = 1; change < 15; ++change) {
-      if (change % 5 == 0) continue;
-      Sixteen sum{};
-      for (unsigned left = used; left; left &= left - 1) {
-        const int ends = __builtin_ctz(left);
-        const double rate = bridges[p].changes[ends][change];
-        for (int at = 0; at < 16; at += 4) add_four<lanes>(&sum[at], rate, &contexts[ends][at]);
+
+    for (int substitution = 0; substitution < 16; ++substitution) {
+      if (!bases_differ(substitution)) continue;
+      Vector16 sums{};
+      for (unsigned bits = endpoints_seen; bits != 0; bits &= bits - 1) {
+        const int endpoints = __builtin_ctz(bits);
+        const double rate = states[p].substitution_rates[endpoints][substitution];
+        for (int i = 0; i < 16; i += 4) add_four<lanes>(&sums[i], rate, &contexts[endpoints][i]);
       }
-      for (int at = 0; at < 16; at += 4) add_four<lanes>(&expected[change][at], weight, &sum[at]);
+      for (int i = 0; i < 16; i += 4)
+        add_four<lanes>(&expected[substitution][i], node_weight, &sums[i]);
     }
   }
 
-  // Selection can't favour transitions where every change is synonymous, nor where none is. So K2P
-  // is fitted to each of those two sets of sites. One imagined change keeps the ratio finite.
+  // Kappa, the ratio of the rates of transitions and transversions, as mutation alone makes it.
+  // Selection on the protein cannot favour transitions at fourfold degenerate sites, nor at
+  // nondegenerate ones. So K2P is fitted to each of those two sets, and the results are pooled.
   double neutral_kappa() const {
-    Quad pi{};
-    for (const Chain& chain : chains_)
-      for (int k = 0; k < 4; ++k) pi[k] += chain.frequencies[k] / 3;
-    const double ts_room = pi[0] * pi[1] + pi[2] * pi[3],
-                 tv_room = (pi[0] + pi[1]) * (pi[2] + pi[3]);
-    if (ts_room * tv_room == 0) return 1;
-    double ts = ts_room / (ts_room + tv_room), tv = 1 - ts;
-    const Chain k2p(Model::k2p, {0.25, 0.25, 0.25, 0.25}, chains_[0].shape);
-    for (const Kind kind : {syn, nonsyn}) {
-      Quad classes{};
-      for (const Cell& cell : cells)
+    Vector4 frequencies{};
+    for (const SubstitutionProcess& process : processes_)
+      for (int k = 0; k < 4; ++k) frequencies[k] += process.frequencies[k] / 3;
+    const auto [a, g, c, t] = frequencies;
+    const double ts_opportunity = a * g + c * t;
+    const double tv_opportunity = (a + g) * (c + t);
+    if (ts_opportunity * tv_opportunity == 0) return 1;
+
+    // A pseudocount of one substitution, divided as if kappa were 1, keeps the ratio finite.
+    double transitions = ts_opportunity / (ts_opportunity + tv_opportunity);
+    double transversions = 1 - transitions;
+    const SubstitutionProcess k2p(SubstitutionModel::k2p, {0.25, 0.25, 0.25, 0.25},
+                                  processes_[0].gamma_shape);
+    for (const Effect effect : both_effects) {
+      Vector4 class_counts{};
+      for (const Cell& cell : cells_)
         for (int p = 0; p < 3; ++p)
-          if (code_.always(cell.first, p, kind) && code_.always(cell.second, p, kind))
-            classes[cell.ends[p] / 4 ^ cell.ends[p] % 4] += cell.count;
-      const double sites = classes[0] + classes[1] + classes[2] + classes[3];
-      const Exchanges found = kimura_formula(k2p, classes);
-      if (std::isfinite(found[0] + found[2]))
-        ts += sites * std::fmax(found[0], 0) / 4, tv += sites * found[2] / 2;
+          if (code_.always_has_effect(cell.first, p, effect) &&
+              code_.always_has_effect(cell.second, p, effect))
+            class_counts[(cell.endpoints[p] / 4) ^ (cell.endpoints[p] % 4)] += cell.count;
+      const double sites = class_counts[0] + class_counts[1] + class_counts[2] + class_counts[3];
+      const PerExchange exchangeabilities = kimura_formula(k2p, class_counts);
+      const double ts = exchangeabilities[0], tv = exchangeabilities[2];
+      if (!std::isfinite(ts + tv)) continue;
+      transitions += sites * std::fmax(ts, 0) / 4;
+      transversions += sites * tv / 2;
     }
-    return ts / ts_room / (tv / tv_room);
+    return transitions / ts_opportunity / (transversions / tv_opportunity);
   }
 
-  const Code& code_;
-  std::array<Chain, 3>& chains_;
+  const GeneticCode& code_;
+  CodonProcesses& processes_;
+  std::vector<Cell> cells_;
+  double codons_ = 0;
 };
 
-// The same operations in the same order, so wider vectors change no bit.
-Pair imputation_portable(CodonPair& pair) { return pair.imputation<2>(); }
+// Both versions do the same operations in the same order, so their results are identical.
+PerEffect imputation_portable(CodonEstimator& estimator) { return estimator.imputation<2>(); }
 
 #ifdef SEQIMPUTE_X86
-TARGET_AVX2 __attribute__((flatten)) Pair imputation_avx2(CodonPair& pair) {
-  return pair.imputation<4>();
+// `flatten` inlines everything that this calls, so that all of it is compiled for AVX2.
+TARGET_AVX2 __attribute__((flatten)) PerEffect imputation_avx2(CodonEstimator& estimator) {
+  return estimator.imputation<4>();
 }
 #endif
 
-auto imputation_for([[maybe_unused]] CpuPath path) {
+auto imputation_function([[maybe_unused]] CpuPath path) {
 #ifdef SEQIMPUTE_X86
   if (path != CpuPath::portable) return imputation_avx2;
 #endif
@@ -358,25 +349,29 @@ auto imputation_for([[maybe_unused]] CpuPath path) {
 
 }  // namespace
 
-LabeledValues label_codons(const Cells& input, std::array<Chain, 3> chains, const char* amino_acids,
-                           CpuPath path) {
-  LabeledValues out(4, input.pairs);
-  const Code code(amino_acids, chains);
-  CodonPair pair(code, chains);
-  for (std::size_t index = 0; index < input.pairs; ++index) {
-    pair.load(input, index ? input.ends[index - 1] : 0, input.ends[index]);
-    if (pair.codons == 0) continue;
-    checkpoint(20000);
-    const Status status = pair.fit();
-    out.status[index] = int(status);
-    const bool saturated = status == Status::saturated;
-    const Pair observed = pair.observed(), sites = pair.sites();
-    const Pair plugin = saturated ? pair.unbounded() : pair.plugin();
-    const Pair imputation = saturated ? plugin : imputation_for(path)(pair);
-    for (const Kind kind : {syn, nonsyn}) {
-      out.set(kind, index, {observed[kind], plugin[kind], imputation[kind]});
-      const double n = sites[kind] > 0 ? sites[kind] : NAN;
-      out.set(2 + kind, index, {observed[kind] / n, plugin[kind] / n, imputation[kind] / n});
+LabeledDistances label_codons(const CellCountsView& input, CodonProcesses processes,
+                              const char* amino_acids, CpuPath path) {
+  LabeledDistances out(4, input.pairs);
+  const GeneticCode code(amino_acids, processes);
+  const auto impute = imputation_function(path);
+  CodonEstimator estimator(code, processes);
+  for (std::size_t pair = 0; pair < input.pairs; ++pair) {
+    if (!estimator.load(input, pair)) continue;
+    allow_interrupt(20000);
+    const FitStatus status = estimator.fit();
+    out.status[pair] = static_cast<int>(status);
+
+    const bool saturated = status == FitStatus::saturated;
+    const PerEffect observed = estimator.observed();
+    const PerEffect plugin = saturated ? estimator.saturated_estimate() : estimator.plugin();
+    const PerEffect imputation = saturated ? plugin : impute(estimator);
+    const PerEffect sites_per_codon = estimator.sites_per_codon();
+    for (const Effect effect : both_effects) {
+      const int per_codon_label = effect, per_site_label = 2 + effect;
+      const double sites = sites_per_codon[effect] > 0 ? sites_per_codon[effect] : NAN;
+      out.set(per_codon_label, pair, {observed[effect], plugin[effect], imputation[effect]});
+      out.set(per_site_label, pair,
+              {observed[effect] / sites, plugin[effect] / sites, imputation[effect] / sites});
     }
   }
   return out;

@@ -1,46 +1,72 @@
-// Counting the sites at which two sequences agree or differ, by class of change.
+// Compares aligned sequences two at a time, and counts their sites. The models see only these
+// counts.
+//
+// Each function pairs sequence i of `rows` with the sequences of `columns` from starts[i] on, which
+// can describe a rectangle or a triangle of the distance matrix. Pairs are numbered row by row.
 #pragma once
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
-#include "common/interrupts.hpp"
 #include "common/cpu.hpp"
 
 namespace seqimpute {
 
-// 512 columns of one sequence, a bit for each. A, G, C, T are 00, 01, 10, 11 (high, low), so the
-// xor of two bases is the class of their difference: none, transition, A-C or G-T, A-T or C-G.
+// 512 sites of one sequence, in three bit planes with one bit for each site. `valid` is set where
+// the site has A, G, C or T. Those are coded as 00, 01, 10 and 11 in the planes `high` and `low`.
+//
+// The xor of two codes is then the class of the site: 0 for equal bases, 1 for a transition, 2 for
+// A-C or G-T, and 3 for A-T or C-G.
 struct Chunk {
   static constexpr std::size_t words = 8;
   std::uint64_t valid[words], high[words], low[words];
 };
 
-struct Sequences {
-  const Chunk* data;
-  std::size_t count, chunks;
-  const Chunk* operator[](std::size_t index) const { return data + index * chunks; }
+// The ambiguity codes among the same 512 sites: a plane for each base, set where a code allows it.
+struct AmbiguityChunk {
+  std::uint64_t allows[4][Chunk::words];
 };
 
-// Sequence i of `rows` is paired with the sequences of `columns` from starts[i] on, and pairs are
-// numbered row by row. A strip of columns stays in the first-level cache while every row passes.
-template <typename Visit>
-void each_pair_by_strips(Sequences rows, Sequences columns, const std::int64_t* starts,
-                         Visit visit) {
-  constexpr std::size_t strip_bytes = 24 * 1024;
-  const std::size_t strip = std::max<std::size_t>(1, strip_bytes / sizeof(Chunk) / rows.chunks);
-  for (std::size_t left = 0; left < columns.count; left += strip) {
-    const std::size_t right = std::min(columns.count, left + strip);
-    checkpoint(rows.count * (right - left) * rows.chunks);
-    for (std::size_t i = 0, earlier = 0; i < rows.count; earlier += columns.count - starts[i++])
-      for (std::size_t j = std::max<std::size_t>(left, starts[i]); j < right; ++j)
-        visit(earlier + j - starts[i], rows[i], columns[j]);
-  }
-}
+struct Sequences {
+  const Chunk* data;
+  std::size_t count;
+  std::size_t chunks;                           // in each sequence
+  const AmbiguityChunk* ambiguities = nullptr;  // laid out like `data`; null to skip such sites
 
-// `counts` has four rows of `pairs` values, one for each class.
+  const Chunk* operator[](std::size_t index) const { return data + index * chunks; }
+  const AmbiguityChunk* ambiguities_of(std::size_t index) const {
+    return ambiguities + index * chunks;
+  }
+};
+
+// One byte for each codon: its three bases as a number in base 4. A byte of 64 or more is skipped.
+struct CodonSequences {
+  const std::uint8_t* data;
+  std::size_t count;
+  std::size_t length;  // in codons
+
+  const std::uint8_t* operator[](std::size_t index) const { return data + index * length; }
+};
+
+// For each pair, a sparse contingency table of the first sequence's state against the second's.
+//
+// For bases, a state is a set with one bit for each base that the site may have, and the cell's
+// number is 16 * first + second. For codons it is 64 * first + second.
+struct CellCounts {
+  std::vector<std::int32_t> cells;
+  std::vector<double> counts;      // of each of those cells
+  std::vector<std::int64_t> ends;  // where each pair's cells end
+};
+
+// Counts the sites of each class, which is all that JC, K2P and K3P need. `counts` receives four
+// rows, one for each class, of `pairs` values.
 void count_classes(Sequences rows, Sequences columns, const std::int64_t* starts, CpuPath path,
                    double* counts, std::size_t pairs);
+
+// Either both `rows` and `columns` have `ambiguities`, or neither has.
+CellCounts count_bases(Sequences rows, Sequences columns, const std::int64_t* starts, CpuPath path);
+
+CellCounts count_codons(CodonSequences rows, CodonSequences columns, const std::int64_t* starts);
 
 }  // namespace seqimpute

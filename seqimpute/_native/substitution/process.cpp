@@ -5,118 +5,162 @@
 namespace seqimpute {
 namespace {
 
-Square times(const Square& a, const Square& b) {
-  Square product{};
+Matrix4 multiply(const Matrix4& a, const Matrix4& b) {
+  Matrix4 product{};
   for (int i = 0; i < 4; ++i)
     for (int k = 0; k < 4; ++k)
       for (int j = 0; j < 4; ++j) product[i][j] += a[i][k] * b[k][j];
   return product;
 }
 
-Square transposed(const Square& a) {
-  Square flipped;
+Matrix4 transpose(const Matrix4& a) {
+  Matrix4 transposed;
   for (int i = 0; i < 4; ++i)
-    for (int j = 0; j < 4; ++j) flipped[i][j] = a[j][i];
-  return flipped;
+    for (int j = 0; j < 4; ++j) transposed[i][j] = a[j][i];
+  return transposed;
 }
 
-double root_of_ratio(double part, double whole) { return whole > 0 ? std::sqrt(part / whole) : 0; }
+double sqrt_of_ratio(double top, double bottom) { return bottom > 0 ? std::sqrt(top / bottom) : 0; }
+
+// One step of Jacobi's eigenvalue method: rotates the axes p and q so that matrix[p][q] becomes 0.
+inline void jacobi_rotation(Matrix4& matrix, Matrix4& eigenvectors, int p, int q) {
+  const double half_gap = (matrix[q][q] - matrix[p][p]) / 2;
+  const double off_diagonal = matrix[p][q];
+  const double radius = std::sqrt(half_gap * half_gap + off_diagonal * off_diagonal);
+  const double tangent = off_diagonal / (half_gap + std::copysign(radius, half_gap));
+  const double cosine = 1 / std::sqrt(1 + tangent * tangent);
+  const double sine = tangent * cosine;
+  const auto rotate = [=](double& x, double& y) {
+    const double new_x = cosine * x - sine * y;
+    y = sine * x + cosine * y;
+    x = new_x;
+  };
+
+  matrix[p][p] -= tangent * off_diagonal;
+  matrix[q][q] += tangent * off_diagonal;
+  matrix[p][q] = matrix[q][p] = 0;
+  for (int k = 0; k < 4; ++k) {
+    rotate(eigenvectors[k][p], eigenvectors[k][q]);
+    if (k == p || k == q) continue;
+    rotate(matrix[k][p], matrix[k][q]);
+    matrix[p][k] = matrix[k][p];
+    matrix[q][k] = matrix[k][q];
+  }
+}
 
 }  // namespace
 
-// Short of GTR, the eigenvectors don't depend on the rates.
-Chain::Chain(Model model, const Quad& frequencies, double shape)
-    : model(model), frequencies(frequencies), shape(shape) {
-  for (int k = 0; k < 4; ++k) roots[k] = std::sqrt(frequencies[k]);
+// In every model but GTR the eigenvectors do not depend on the rates, so they are set once, here.
+// The first is the stationary distribution, and the second contrasts purines with pyrimidines. The
+// last two contrast A with G and C with T, except in K3P, where each involves all four bases.
+SubstitutionProcess::SubstitutionProcess(SubstitutionModel model, const Vector4& frequencies,
+                                         double gamma_shape)
+    : model(model), frequencies(frequencies), gamma_shape(gamma_shape) {
+  for (int k = 0; k < 4; ++k) sqrt_frequencies[k] = std::sqrt(frequencies[k]);
   for (int k = 0; k < 4; ++k) {
-    const double own = frequencies[k] + frequencies[k ^ 1],
-                 other = frequencies[k ^ 2] + frequencies[k ^ 3];
-    const double within = (k & 1 ? -1 : 1) * root_of_ratio(frequencies[k ^ 1], own);
-    const double between = (k & 2 ? -1 : 1) * roots[k] * root_of_ratio(other, own);
-    vectors[k] = {roots[k], between, k & 2 ? 0 : within, k & 2 ? within : 0};
-    if (model == Model::k3p)
-      vectors[k] = {0.5, k & 2 ? -0.5 : 0.5, k & 1 ? -0.5 : 0.5, k % 3 ? -0.5 : 0.5};
+    const bool is_purine = k < 2;
+    const double group_sign = is_purine ? 1 : -1;
+    const double member_sign = k % 2 == 0 ? 1 : -1;
+    if (model == SubstitutionModel::k3p) {
+      eigenvectors[k] = {0.5, 0.5 * group_sign, 0.5 * member_sign, 0.5 * group_sign * member_sign};
+      continue;
+    }
+    const int partner = k ^ 1;  // the base that a transition leads to
+    const double same_group = frequencies[k] + frequencies[partner];
+    const double other_group = frequencies[k ^ 2] + frequencies[k ^ 3];
+    const double between =
+        group_sign * sqrt_frequencies[k] * sqrt_of_ratio(other_group, same_group);
+    const double within = member_sign * sqrt_of_ratio(frequencies[partner], same_group);
+    eigenvectors[k] = {sqrt_frequencies[k], between, 0, 0};
+    eigenvectors[k][is_purine ? 2 : 3] = within;
   }
 }
 
-void Chain::set(const Exchanges& exchanges) {
-  exchanges_ = exchanges;
-  const bool any_infinite = std::isinf(*std::max_element(exchanges.begin(), exchanges.end()));
-  if (model == Model::gtr) diagonalise();
+void SubstitutionProcess::set_exchangeabilities(const PerExchange& values) {
+  exchangeabilities_ = values;
+  const bool saturated = std::isinf(*std::max_element(values.begin(), values.end()));
+  if (model == SubstitutionModel::gtr) find_gtr_eigenvectors();
   for (int i = 0; i < 4; ++i) {
-    // As a sum of squares, even a tiny eigenvalue beside a huge one has all its digits.
-    values[i] = 0;
+    // Computed as a sum of squares, a tiny eigenvalue keeps its precision even beside a huge one.
+    eigenvalues[i] = 0;
     for (int e = 0; e < 6; ++e) {
-      const auto [k, l] = exchanged[e];
-      const double difference = vectors[k][i] * roots[l] - vectors[l][i] * roots[k];
-      values[i] -= (any_infinite ? finite(e) : exchanges[e]) * difference * difference;
+      const auto [k, l] = exchanges[e];
+      const double difference =
+          eigenvectors[k][i] * sqrt_frequencies[l] - eigenvectors[l][i] * sqrt_frequencies[k];
+      const double exchangeability = saturated ? capped_exchangeability(e) : values[e];
+      eigenvalues[i] -= exchangeability * difference * difference;
     }
-    decays_[i] = values[i] == 0                                  ? 0
-                 : any_infinite && values[i] < -very_fast / 1000 ? -1
-                                                                 : decay(values[i]);
+    if (eigenvalues[i] == 0) {
+      decays_[i] = 0;
+    } else if (saturated && eigenvalues[i] < -max_exchangeability / 1000) {
+      decays_[i] = -1;  // without the cap, this eigenvalue would be minus infinity
+    } else {
+      decays_[i] = decay(eigenvalues[i]);
+    }
   }
 }
 
-// Jacobi's rotations.
-void Chain::diagonalise() {
-  Square s{};
-  double size = 0;
+// Jacobi's method, on the symmetric form of the rate matrix.
+void SubstitutionProcess::find_gtr_eigenvectors() {
+  Matrix4 matrix{};
+  double off_diagonal_sum = 0;
   for (int e = 0; e < 6; ++e) {
-    const auto [k, l] = exchanged[e];
-    size += s[k][l] = s[l][k] = finite(e) * roots[k] * roots[l];
-    s[k][k] -= finite(e) * frequencies[l];
-    s[l][l] -= finite(e) * frequencies[k];
+    const auto [k, l] = exchanges[e];
+    const double exchangeability = capped_exchangeability(e);
+    matrix[k][l] = matrix[l][k] = exchangeability * sqrt_frequencies[k] * sqrt_frequencies[l];
+    matrix[k][k] -= exchangeability * frequencies[l];
+    matrix[l][l] -= exchangeability * frequencies[k];
+    off_diagonal_sum += matrix[k][l];
   }
-  vectors = {{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}}};
-  for (int sweep = 0, turns = 1; turns && sweep < 30; ++sweep) {
-    turns = 0;
-    for (const auto& [p, q] : exchanged) {
-      if (std::fabs(s[p][q]) <= 1e-18 * size) continue;
-      ++turns;
-      const double half_gap = (s[q][q] - s[p][p]) / 2, off = s[p][q];
-      const double tangent =
-          off / (half_gap + std::copysign(std::sqrt(half_gap * half_gap + off * off), half_gap));
-      const double cosine = 1 / std::sqrt(1 + tangent * tangent), sine = tangent * cosine;
-      const auto turn = [=](double& a, double& b) {
-        const double first = cosine * a - sine * b;
-        b = sine * a + cosine * b, a = first;
-      };
-      s[p][p] -= tangent * off, s[q][q] += tangent * off, s[p][q] = s[q][p] = 0;
-      for (int k = 0; k < 4; ++k) {
-        turn(vectors[k][p], vectors[k][q]);
-        if (k == p || k == q) continue;
-        turn(s[k][p], s[k][q]);
-        s[p][k] = s[k][p], s[q][k] = s[k][q];
-      }
+  eigenvectors = {{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}}};
+  for (int sweep = 0; sweep < 30; ++sweep) {
+    bool is_diagonal = true;
+    for (const auto& [p, q] : exchanges) {
+      if (std::fabs(matrix[p][q]) <= 1e-18 * off_diagonal_sum) continue;
+      jacobi_rotation(matrix, eigenvectors, p, q);
+      is_diagonal = false;
     }
+    if (is_diagonal) return;
   }
 }
 
-Square Chain::moved() const {
-  Square left, right;
+// The eigenvectors, with the row of each base multiplied by the square root of its frequency.
+inline Matrix4 SubstitutionProcess::scaled_eigenvectors() const {
+  Matrix4 scaled;
   for (int k = 0; k < 4; ++k)
-    for (int i = 0; i < 4; ++i) left[k][i] = (right[i][k] = roots[k] * vectors[k][i]) * decays_[i];
-  return times(left, right);
+    for (int i = 0; i < 4; ++i) scaled[k][i] = sqrt_frequencies[k] * eigenvectors[k][i];
+  return scaled;
 }
 
-Square Chain::flows(const Square& weights) const {
-  Square scaled;
+Matrix4 SubstitutionProcess::joint_probability_shifts() const {
+  const Matrix4 scaled = scaled_eigenvectors();
+  Matrix4 decayed;
   for (int k = 0; k < 4; ++k)
-    for (int i = 0; i < 4; ++i) scaled[k][i] = roots[k] * vectors[k][i];
-  Square inner = times(transposed(scaled), times(weights, scaled));
-  // The integral over the time of the change is a divided difference, or at a tie a derivative.
+    for (int i = 0; i < 4; ++i) decayed[k][i] = scaled[k][i] * decays_[i];
+  return multiply(decayed, transpose(scaled));
+}
+
+Matrix4 SubstitutionProcess::substitution_integrals(const Matrix4& weights) const {
+  const Matrix4 scaled = scaled_eigenvectors();
+  Matrix4 in_eigenbasis = multiply(transpose(scaled), multiply(weights, scaled));
+  // For two eigenvalues, the integral over time is the divided difference of `decay`. Where they
+  // nearly tie, that would be mostly rounding error, and the derivative takes its place.
   for (int i = 0; i < 4; ++i) {
     for (int j = 0; j <= i; ++j) {
-      const double gap = values[i] - values[j];
-      const bool tie = std::fabs(gap) <= -1e-5 * (values[i] + values[j]);
-      const double integral =
-          tie ? (decay_slope(values[i], decays_[i]) + decay_slope(values[j], decays_[j])) / 2
-              : (decays_[i] - decays_[j]) / gap;
-      inner[i][j] *= integral;
-      if (j < i) inner[j][i] *= integral;
+      const double gap = eigenvalues[i] - eigenvalues[j];
+      double integral;
+      if (std::fabs(gap) <= -1e-5 * (eigenvalues[i] + eigenvalues[j])) {
+        const double derivative_i = decay_derivative(eigenvalues[i], decays_[i]);
+        const double derivative_j = decay_derivative(eigenvalues[j], decays_[j]);
+        integral = (derivative_i + derivative_j) / 2;
+      } else {
+        integral = (decays_[i] - decays_[j]) / gap;
+      }
+      in_eigenbasis[i][j] *= integral;
+      if (j < i) in_eigenbasis[j][i] *= integral;
     }
   }
-  return times(vectors, times(inner, transposed(vectors)));
+  return multiply(eigenvectors, multiply(in_eigenbasis, transpose(eigenvectors)));
 }
 
 }  // namespace seqimpute

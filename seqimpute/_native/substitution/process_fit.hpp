@@ -1,4 +1,7 @@
-// Fitting a substitution model to one pair of sequences.
+// Estimates the exchangeabilities of a substitution model from one pair of sequences.
+//
+// A model's distance formula is used where it has one. Maximum likelihood is used for HKY and GTR,
+// for pairs with ambiguity codes, and where the formula gives a negative rate.
 #pragma once
 
 #include <vector>
@@ -7,29 +10,35 @@
 
 namespace seqimpute {
 
-// As in models/kimura.py. Of several fits, the highest stands for all.
-enum class Status { ok, boundary, not_converged, saturated, no_overlap };
+// From best to worst, so the maximum sums up several fits. The numbers must match those in
+// seqimpute.models.substitution.
+enum class FitStatus { ok, boundary, not_converged, saturated, no_overlap };
 
+// The sites of one pair of sequences.
 struct SiteCounts {
-  // Sites at which either has an ambiguity code. A set has a bit for each base.
+  // Sites at which one sequence or both have an ambiguity code.
   struct Ambiguous {
-    unsigned first, second;
+    BaseSet first, second;
     double count;
   };
-  Square resolved{};  // [first base][second base]
+
+  Matrix4 unambiguous{};  // [base in the first sequence][base in the second]
   std::vector<Ambiguous> ambiguous;
 
   double total() const;
 
-  // Each count over its chance, spread on the bases that it allows: the weights for Chain::flows.
-  // Adds the log-likelihood, up to a constant, to `height` if that is given.
-  Square weights(const Chain& chain, double* height = nullptr) const;
+  // The weights for `SubstitutionProcess::substitution_integrals`: each count divided by its
+  // probability. An ambiguous site adds its weight to every two bases that it allows.
+  //
+  // If `log_likelihood` is given, the log-likelihood is added to it, up to a constant.
+  Matrix4 weights(const SubstitutionProcess& process, double* log_likelihood = nullptr) const;
 };
 
-// Sets the chain's exchanges.
-Status fit_chain(Chain& chain, const SiteCounts& sites);
+// Sets the exchangeabilities of `process`.
+FitStatus fit_process(SubstitutionProcess& process, const SiteCounts& counts);
 
-// JC, K2P or K3P on counts of equal sites and of the three classes. A rate may come out negative.
-Exchanges kimura_formula(const Chain& chain, Quad classes);
+// The formula of JC, K2P or K3P, given the counts of the four classes of sites in pair_counts.hpp.
+// An exchangeability may come out negative or infinite.
+PerExchange kimura_formula(const SubstitutionProcess& process, const Vector4& class_counts);
 
 }  // namespace seqimpute

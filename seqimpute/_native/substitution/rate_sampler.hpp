@@ -1,9 +1,15 @@
-// Gibbs sampling of the class rates of JC, K2P and K3P, by drawing the hidden changes.
+// Samples the posterior of the rates of JC, K2P and K3P for one pair, by Gibbs sampling.
 //
-// At each site the changes of each class are Poisson. What is seen fixes only their parities, and
-// those up to flipping all three: one change of each class cancels out.
+// These models have three classes of substitution: transitions, A-C or G-T, and A-T or C-G. At each
+// site the number of substitutions of each class is Poisson, and those numbers are the hidden data.
+//
+// Two substitutions of one class cancel out, and so does one of each class. The two bases at a site
+// therefore leave just two possibilities for which of the three numbers are odd:
+//   direct:   only that of the observed class, or none if the bases are equal;
+//   indirect: all the others.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -11,60 +17,89 @@
 
 namespace seqimpute {
 
+struct GammaPrior {
+  double shape, rate;
+};
+
 class RateSampler {
  public:
-  using Triple = std::array<double, 3>;
+  using PerClass = std::array<double, 3>;
 
-  // `sites` are the class counts of pair_counts.hpp. Classes with the same number in `parameter_of`
-  // share a rate, whose prior is Gamma(shape, rate).
-  RateSampler(std::array<double, 4> sites, std::array<int, 3> parameter_of, double shape,
-              double rate, std::uint64_t key)
+  // `sites` counts the equal sites, and then those that differ by each class. Classes with the same
+  // number in `parameter_of` share one rate. Those numbers rise from 0.
+  RateSampler(std::array<double, 4> sites, std::array<int, 3> parameter_of, GammaPrior prior,
+              std::uint64_t seed)
       : sites_(sites),
-        total_(sites[0] + sites[1] + sites[2] + sites[3]),
+        total_sites_(sites[0] + sites[1] + sites[2] + sites[3]),
         parameter_of_(parameter_of),
-        shape_(shape),
-        rate_(rate),
-        random_(key) {}
+        prior_(prior),
+        random_(seed) {}
 
-  // For each class, in changes per site
-  Triple rates, sampled, expected;
+  // The current state, in substitutions per site.
+  PerClass rates;
+  PerClass sampled;   // the hidden substitutions, as drawn
+  PerClass expected;  // their expectation, given the rates and the data
 
-  // Scattered widely around what is seen.
-  void start() {
-    for (int c = 0; c < 3; ++c)
-      sampled[c] =
-          std::min(3.0, (sites_[c + 1] + 1) / total_ * std::exp(4 * random_.uniform() - 2));
+  // Starts are scattered widely around the observed proportions, so that a failure to mix shows.
+  void start_chain() {
+    for (int c = 0; c < 3; ++c) {
+      const double observed = (sites_[c + 1] + 1) / total_sites_;
+      sampled[c] = std::min(3.0, observed * std::exp(4 * random_.uniform() - 2));
+    }
     draw_parameters();
   }
 
-  void draw_hidden() {
-    Triple odds, odd_sites{}, expected_odd{};  // the odds are of an odd number of changes
+  void draw_hidden_data() {
+    PerClass odds;  // that a site has an odd number of substitutions rather than an even one
     for (int c = 0; c < 3; ++c) odds[c] = std::tanh(rates[c]);
-    for (int seen = 0; seen < 4; ++seen) {
-      if (sites_[seen] == 0) continue;
-      double direct = 1, flipped = 1;
-      for (int c = 0; c < 3; ++c) (c + 1 == seen ? direct : flipped) *= odds[c];
-      const double chance = flipped / (direct + flipped);
-      const double drawn = random_.binomial(sites_[seen], chance);
+
+    // First draw how many sites have an odd number of each class.
+    PerClass odd_sites{}, expected_odd_sites{};
+    for (int observed_class = -1; observed_class < 3; ++observed_class) {  // -1 is equal bases
+      const double sites = sites_[observed_class + 1];
+      if (sites == 0) continue;
+      double direct = 1, indirect = 1;
       for (int c = 0; c < 3; ++c) {
-        odd_sites[c] += c + 1 == seen ? sites_[seen] - drawn : drawn;
-        expected_odd[c] += sites_[seen] * (c + 1 == seen ? 1 - chance : chance);
+        if (c == observed_class) {
+          direct *= odds[c];
+        } else {
+          indirect *= odds[c];
+        }
+      }
+      const double indirect_probability = indirect / (direct + indirect);
+      const double indirect_sites = random_.binomial(sites, indirect_probability);
+      for (int c = 0; c < 3; ++c) {
+        if (c == observed_class) {
+          odd_sites[c] += sites - indirect_sites;
+          expected_odd_sites[c] += sites * (1 - indirect_probability);
+        } else {
+          odd_sites[c] += indirect_sites;
+          expected_odd_sites[c] += sites * indirect_probability;
+        }
       }
     }
+
+    // Then draw the numbers themselves, given which are odd.
     for (int c = 0; c < 3; ++c) {
-      const double rate = rates[c], share = expected_odd[c] / total_;
-      sampled[c] =
-          (changes(odd_sites[c], rate, 1) + changes(total_ - odd_sites[c], rate, 0)) / total_;
-      expected[c] = share * rate / odds[c] + (1 - share) * rate * odds[c];
+      const double at_odd_sites = draw_substitutions(odd_sites[c], rates[c], Parity::odd);
+      const double at_even_sites =
+          draw_substitutions(total_sites_ - odd_sites[c], rates[c], Parity::even);
+      sampled[c] = (at_odd_sites + at_even_sites) / total_sites_;
+      const double odd_share = expected_odd_sites[c] / total_sites_;
+      expected[c] = odd_share * rates[c] / odds[c] + (1 - odd_share) * rates[c] * odds[c];
     }
   }
 
+  // The gamma prior is conjugate to the Poisson counts.
   void draw_parameters() {
     for (int parameter = 0; parameter <= parameter_of_[2]; ++parameter) {
-      double shape = shape_, exposure = rate_;
-      for (int c = 0; c < 3; ++c)
-        if (parameter_of_[c] == parameter) shape += sampled[c] * total_, exposure += total_;
-      // Nothing changes at these bounds but that hyperbolic functions stay in range.
+      double shape = prior_.shape, exposure = prior_.rate;
+      for (int c = 0; c < 3; ++c) {
+        if (parameter_of_[c] != parameter) continue;
+        shape += sampled[c] * total_sites_;
+        exposure += total_sites_;
+      }
+      // The bounds only keep tanh above 0, and sinh and cosh finite.
       const double rate = std::clamp(random_.gamma(shape) / exposure, 1e-100, 500.0);
       for (int c = 0; c < 3; ++c)
         if (parameter_of_[c] == parameter) rates[c] = rate;
@@ -72,22 +107,32 @@ class RateSampler {
   }
 
  private:
-  // The sum over sites of a Poisson number with this parity: how many have `parity`, then 2 more...
-  double changes(double sites, double rate, int parity) {
-    double sum = 0, term = parity ? rate : 1, tail = parity ? std::sinh(rate) : std::cosh(rate);
-    for (int k = parity; sites > 0; k += 2) {
-      const double next = term * rate * rate / ((k + 1) * (k + 2));
-      const bool spent = k > rate && next < 1e-16 * (parity ? rate : 1);
-      const double taken = spent || tail <= term ? sites : random_.binomial(sites, term / tail);
-      sum += k * taken, sites -= taken, tail -= term, term = next;
+  enum class Parity { even, odd };
+
+  // The total over `sites` of Poisson numbers that are known to be odd, or known to be even. It
+  // draws how many sites have the lowest such number, how many of the rest have 2 more, and so on.
+  double draw_substitutions(double sites, double rate, Parity parity) {
+    const bool odd = parity == Parity::odd;
+    const double first_term = odd ? rate : 1;
+    double term = first_term;                               // rate^k / k!
+    double tail = odd ? std::sinh(rate) : std::cosh(rate);  // the sum of the terms from k on
+    double total = 0;
+    for (int k = odd ? 1 : 0; sites > 0; k += 2) {
+      const double next_term = term * rate * rate / ((k + 1) * (k + 2));
+      const bool is_last_term = (k > rate && next_term < 1e-16 * first_term) || tail <= term;
+      const double sites_with_k = is_last_term ? sites : random_.binomial(sites, term / tail);
+      total += k * sites_with_k;
+      sites -= sites_with_k;
+      tail -= term;
+      term = next_term;
     }
-    return sum;
+    return total;
   }
 
   std::array<double, 4> sites_;
-  double total_;
+  double total_sites_;
   std::array<int, 3> parameter_of_;
-  double shape_, rate_;
+  GammaPrior prior_;
   Random random_;
 };
 

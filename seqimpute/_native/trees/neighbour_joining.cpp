@@ -9,17 +9,20 @@
 namespace seqimpute {
 namespace {
 
-// The lower triangle. The clusters left always fill its first rows.
-class Triangle {
+// A symmetric matrix without its diagonal, stored as the lower triangle.
+class SymmetricMatrix {
  public:
-  Triangle(const double* square, std::size_t size) {
+  SymmetricMatrix(const double* square, std::size_t size) {
     values_.reserve(size * (size - 1) / 2);
     for (std::size_t i = 0; i < size; ++i) {
-      checkpoint(i);
+      allow_interrupt(i);
       values_.insert(values_.end(), square + i * size, square + i * size + i);
     }
   }
+
+  // The values in columns 0 to i - 1.
   const double* row(std::size_t i) const { return values_.data() + i * (i - 1) / 2; }
+
   double& operator()(std::size_t i, std::size_t j) {
     return i > j ? values_[i * (i - 1) / 2 + j] : values_[j * (j - 1) / 2 + i];
   }
@@ -28,90 +31,168 @@ class Triangle {
   std::vector<double> values_;
 };
 
-// The least of scale * distance - sum over a row, in four lanes so that they overlap.
-double least_in(const double* row, const double* sums, std::size_t size, double scale) {
-  double least[4] = {HUGE_VAL, HUGE_VAL, HUGE_VAL, HUGE_VAL};
+// The minimum over j of scale * row[j] - sums[j]. Nearly all the time is spent here, so it keeps
+// four running minima, which the CPU can update at the same time.
+double row_minimum(const double* row, const double* sums, std::size_t size, double scale) {
+  double minima[4] = {HUGE_VAL, HUGE_VAL, HUGE_VAL, HUGE_VAL};
   std::size_t j = 0;
   for (; j + 4 <= size; j += 4)
     for (int lane = 0; lane < 4; ++lane)
-      least[lane] = std::min(least[lane], scale * row[j + lane] - sums[j + lane]);
-  for (; j < size; ++j) least[0] = std::min(least[0], scale * row[j] - sums[j]);
-  return *std::min_element(least, least + 4);
+      minima[lane] = std::min(minima[lane], scale * row[j + lane] - sums[j + lane]);
+  for (; j < size; ++j) minima[0] = std::min(minima[0], scale * row[j] - sums[j]);
+  return *std::min_element(minima, minima + 4);
 }
+
+// The rows of two clusters, with a > b.
+struct Neighbours {
+  std::size_t a, b;
+};
+
+// A cluster is a subtree that has no parent yet. At first each tip is one. The clusters always
+// occupy the first rows of the matrices.
+class TreeBuilder {
+ public:
+  TreeBuilder(const double* distances, std::size_t tips, bool bionj)
+      : bionj_(bionj),
+        clusters_(tips),
+        new_node_(tips),
+        distance_(distances, tips),
+        variance_(distances, bionj ? tips : 1),
+        row_sums_(tips),
+        nodes_(tips),
+        last_tips_(tips) {
+    for (std::size_t i = 0; i < tips; ++i) {
+      row_sums_[i] = std::accumulate(distances + i * tips, distances + (i + 1) * tips, 0.0);
+      nodes_[i] = i;
+      last_tips_[i] = i;
+    }
+    tree_.parents.resize(2 * tips - 3);
+    tree_.lengths.resize(2 * tips - 3);
+  }
+
+  JoinedTree build() {
+    while (clusters_ > 3) {
+      allow_interrupt(clusters_ * clusters_);
+      Neighbours neighbours = find_neighbours();
+      if (clusters_ == 4) neighbours = break_final_tie(neighbours);
+      join(neighbours);
+    }
+    for (std::size_t i = 0; i < 3; ++i) {
+      const std::size_t j = (i + 1) % 3, k = (i + 2) % 3;
+      attach_to_new_node(i, (distance_(i, j) + distance_(i, k) - distance_(j, k)) / 2);
+    }
+    return std::move(tree_);
+  }
+
+ private:
+  // Of n clusters, the two that minimise (n - 2) * distance(a, b) - row_sum(a) - row_sum(b).
+  Neighbours find_neighbours() {
+    const double scale = clusters_ - 2;
+    std::size_t a = 1, b = 0;
+    double best = HUGE_VAL;
+    for (std::size_t i = 1; i < clusters_; ++i) {
+      const double value = row_minimum(distance_.row(i), row_sums_.data(), i, scale) - row_sums_[i];
+      if (value < best) {
+        best = value;
+        a = i;
+      }
+    }
+    for (std::size_t j = 1; j < a; ++j)
+      if (scale * distance_(a, j) - row_sums_[j] < scale * distance_(a, b) - row_sums_[b]) b = j;
+    return {a, b};
+  }
+
+  // Of four clusters, any two tie with the other two, and BIONJ's branch lengths depend on which
+  // are joined. So that rounding does not decide, join the two that do not hold the last sequence
+  // of the input, as ape does.
+  Neighbours break_final_tie(Neighbours found) const {
+    const std::size_t holds_last_tip =
+        std::max_element(last_tips_.begin(), last_tips_.begin() + 4) - last_tips_.begin();
+    if (found.a != holds_last_tip && found.b != holds_last_tip) return found;
+    std::vector<std::size_t> others;
+    for (std::size_t k = 0; k < 4; ++k)
+      if (k != found.a && k != found.b) others.push_back(k);
+    return {others[1], others[0]};
+  }
+
+  // The weight of cluster a in the distances of the new node. Neighbour joining weights both
+  // equally. BIONJ gives more weight to the one whose distances have the smaller variance.
+  double weight_of_first(std::size_t a, std::size_t b) {
+    if (!(bionj_ && variance_(a, b) > 0)) return 0.5;
+    double difference = 0;
+    for (std::size_t k = 0; k < clusters_; ++k)
+      if (k != a && k != b) difference += variance_(b, k) - variance_(a, k);
+    const double scale = clusters_ - 2;
+    return std::clamp(0.5 + difference / (2 * scale * variance_(a, b)), 0.0, 1.0);
+  }
+
+  // Replaces two clusters by their new parent, which takes row b.
+  void join(Neighbours neighbours) {
+    const auto [a, b] = neighbours;
+    const double scale = clusters_ - 2;
+    const double length_a = (distance_(a, b) + (row_sums_[a] - row_sums_[b]) / scale) / 2;
+    const double length_b = distance_(a, b) - length_a;
+    attach_to_new_node(a, length_a);
+    attach_to_new_node(b, length_b);
+
+    const double weight = weight_of_first(a, b);
+    row_sums_[b] = 0;
+    for (std::size_t k = 0; k < clusters_; ++k) {
+      if (k == a || k == b) continue;
+      const double new_distance =
+          weight * (distance_(a, k) - length_a) + (1 - weight) * (distance_(b, k) - length_b);
+      row_sums_[k] += new_distance - distance_(a, k) - distance_(b, k);
+      row_sums_[b] += new_distance;
+      distance_(b, k) = new_distance;
+      if (bionj_)
+        variance_(b, k) =
+            weight * variance_(a, k) + (1 - weight) * (variance_(b, k) - weight * variance_(a, b));
+    }
+    nodes_[b] = new_node_;
+    ++new_node_;
+    last_tips_[b] = std::max(last_tips_[a], last_tips_[b]);
+    remove_row(a);
+  }
+
+  // Fills the gap with the last row.
+  void remove_row(std::size_t row) {
+    --clusters_;
+    const std::size_t last = clusters_;
+    if (row == last) return;
+    for (std::size_t k = 0; k < last; ++k) {
+      if (k == row) continue;
+      distance_(row, k) = distance_(last, k);
+      if (bionj_) variance_(row, k) = variance_(last, k);
+    }
+    row_sums_[row] = row_sums_[last];
+    nodes_[row] = nodes_[last];
+    last_tips_[row] = last_tips_[last];
+  }
+
+  void attach_to_new_node(std::size_t row, double length) {
+    tree_.parents[nodes_[row]] = new_node_;
+    tree_.lengths[nodes_[row]] = length;
+  }
+
+  const bool bionj_;
+  std::size_t clusters_;  // how many are left
+  std::size_t new_node_;  // the number of the next inner node
+  SymmetricMatrix distance_;
+  SymmetricMatrix variance_;  // empty except for BIONJ
+  std::vector<double> row_sums_;
+  std::vector<std::size_t> nodes_;      // the node at the top of each cluster
+  std::vector<std::size_t> last_tips_;  // the highest tip number in each cluster
+  JoinedTree tree_;
+};
 
 }  // namespace
 
 JoinedTree join_neighbours(const double* distances, std::size_t tips, bool bionj) {
-  if (tips == 2) return {{2, 2}, {distances[1] / 2, distances[1] / 2}};
-  JoinedTree tree{std::vector<std::int64_t>(2 * tips - 3), std::vector<double>(2 * tips - 3)};
-  Triangle d(distances, tips), variances(distances, bionj ? tips : 1);
-  std::vector<std::size_t> nodes(tips);
-  std::iota(nodes.begin(), nodes.end(), 0);
-  std::vector<std::size_t> last_tips = nodes;
-  std::vector<double> sums(tips);
-  for (std::size_t i = 0; i < tips; ++i)
-    sums[i] = std::accumulate(distances + i * tips, distances + (i + 1) * tips, 0.0);
-  std::size_t next = tips;
-  const auto attach = [&](std::size_t cluster, double length) {
-    tree.parents[nodes[cluster]] = next, tree.lengths[nodes[cluster]] = length;
-  };
-
-  for (std::size_t left = tips; left > 3; --left, ++next) {
-    checkpoint(left * left);
-    const double scale = left - 2;
-    std::size_t a = 1, b = 0;
-    double best = HUGE_VAL;
-    for (std::size_t i = 1; i < left; ++i)
-      if (const double value = least_in(d.row(i), sums.data(), i, scale) - sums[i]; value < best)
-        best = value, a = i;
-    for (std::size_t j = 1; j < a; ++j)
-      if (scale * d(a, j) - sums[j] < scale * d(a, b) - sums[b]) b = j;
-    if (left == 4) {
-      // The other two always tie with these, and BIONJ's lengths depend on which are joined.
-      // So that rounding doesn't decide, the input's last sequence waits, as it does in ape.
-      const std::size_t waiting =
-          std::max_element(last_tips.begin(), last_tips.begin() + 4) - last_tips.begin();
-      if (a == waiting || b == waiting) {
-        std::size_t others[2], found = 0;
-        for (std::size_t k = 0; k < 4; ++k)
-          if (k != a && k != b) others[found++] = k;
-        b = others[0], a = others[1];
-      }
-    }
-
-    const double between = d(a, b), to_a = (between + (sums[a] - sums[b]) / scale) / 2,
-                 to_b = between - to_a;
-    attach(a, to_a), attach(b, to_b);
-    double share = 0.5;  // of a; BIONJ leans on the one whose distances are known better
-    if (bionj && variances(a, b) > 0) {
-      double lean = 0;
-      for (std::size_t k = 0; k < left; ++k)
-        if (k != a && k != b) lean += variances(b, k) - variances(a, k);
-      share = std::clamp(0.5 + lean / (2 * scale * variances(a, b)), 0.0, 1.0);
-    }
-
-    // The new node takes b's row, and the last row moves to a's.
-    sums[b] = 0, nodes[b] = next, last_tips[b] = std::max(last_tips[a], last_tips[b]);
-    for (std::size_t k = 0; k < left; ++k) {
-      if (k == a || k == b) continue;
-      const double joined = share * (d(a, k) - to_a) + (1 - share) * (d(b, k) - to_b);
-      sums[k] += joined - d(a, k) - d(b, k), sums[b] += joined;
-      d(b, k) = joined;
-      if (bionj)
-        variances(b, k) =
-            share * variances(a, k) + (1 - share) * (variances(b, k) - share * variances(a, b));
-    }
-    const std::size_t last = left - 1;
-    for (std::size_t k = 0; k < last && a != last; ++k) {
-      if (k == a) continue;
-      d(a, k) = d(last, k);
-      if (bionj) variances(a, k) = variances(last, k);
-    }
-    sums[a] = sums[last], nodes[a] = nodes[last], last_tips[a] = last_tips[last];
+  if (tips == 2) {
+    const double half = distances[1] / 2;
+    return {{2, 2}, {half, half}};
   }
-  for (std::size_t k = 0; k < 3; ++k)
-    attach(k, (d(k, (k + 1) % 3) + d(k, (k + 2) % 3) - d((k + 1) % 3, (k + 2) % 3)) / 2);
-  return tree;
+  return TreeBuilder(distances, tips, bionj).build();
 }
 
 }  // namespace seqimpute
