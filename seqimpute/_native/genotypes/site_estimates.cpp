@@ -84,14 +84,18 @@ class SiteEstimator {
                       const std::uint32_t* pattern_numbers) {
     const std::size_t resamples = options_.resamples;
     std::fill(pattern_counts_.begin(), pattern_counts_.end(), 0);
-    for (const std::size_t sample : samples) {
-      std::uint32_t* __restrict counts =
-          pattern_counts_.data() + pattern_numbers[sample] * resamples;
-      const std::uint8_t* weights = options_.weights + sample * resamples;
-      // The first is outside the loop so that a run without a bootstrap never enters it.
-      counts[0] += weights[0];
-      for (std::size_t resample = 1; resample < resamples; ++resample)
-        counts[resample] += weights[resample];
+    if (resamples == 1) {  // the usual case is faster without the inner loop
+      for (const std::size_t sample : samples)
+        pattern_counts_[pattern_numbers[sample]] += options_.weights[sample];
+    } else {
+      for (const std::size_t sample : samples) {
+        std::uint32_t* __restrict counts =
+            pattern_counts_.data() + pattern_numbers[sample] * resamples;
+        const std::uint8_t* weights = options_.weights + sample * resamples;
+        counts[original_data] += weights[original_data];
+        for (std::size_t replicate = 1; replicate < resamples; ++replicate)
+          counts[replicate] += weights[replicate];
+      }
     }
     patterns_present_.clear();
     for (std::size_t k = 0; k * resamples < pattern_counts_.size(); ++k)

@@ -282,7 +282,8 @@ std::uint64_t sites_with_code(const AmbiguityChunk& codes, std::size_t w) {
 }
 
 // The set of bases that one site may have.
-unsigned base_set_at(const Chunk& chunk, const AmbiguityChunk& codes, std::size_t w, int bit) {
+inline unsigned base_set_at(const Chunk& chunk, const AmbiguityChunk& codes, std::size_t w,
+                            int bit) {
   const auto read = [bit](std::uint64_t plane) -> unsigned { return (plane >> bit) & 1; };
   if (read(chunk.valid[w])) return 1u << (2 * read(chunk.high[w]) + read(chunk.low[w]));
   unsigned set = 0;
@@ -299,6 +300,7 @@ void count_ambiguous_sites(const Chunk* a, const AmbiguityChunk* a_codes, const 
     for (std::size_t w = 0; w < Chunk::words; ++w) {
       const std::uint64_t in_a = sites_with_code(a_codes[c], w);
       const std::uint64_t in_b = sites_with_code(b_codes[c], w);
+      if ((in_a | in_b) == 0) continue;
       std::uint64_t sites = (in_a & (in_b | b[c].valid[w])) | (in_b & a[c].valid[w]);
       for (; sites != 0; sites &= sites - 1) {
         const int bit = __builtin_ctzll(sites);

@@ -11,7 +11,7 @@
 namespace seqimpute {
 
 // From best to worst, so the maximum sums up several fits. The numbers must match those in
-// seqimpute.models.substitution.
+// seqimpute.models.substitution.kimura.Status.
 enum class FitStatus { ok, boundary, not_converged, saturated, no_overlap };
 
 // The sites of one pair of sequences.
