@@ -102,7 +102,7 @@ def fit_frequencies(likelihoods: Floats, counts: Floats, alleles: int) -> Floats
         given_allele = matrices @ p
         likelihood = given_allele @ p
         gradient = 2 * p * ((counts / likelihood) @ given_allele - counts.sum())
-        return -counts @ np.log(likelihood), -gradient
+        return -float(counts @ np.log(likelihood)), -gradient
 
     frequencies: Floats = special.softmax(minimise(objective, np.zeros(alleles)))
     return frequencies
@@ -156,7 +156,7 @@ def site_cases(rng: np.random.Generator, samples: int) -> Iterator[Case]:
         genotypes = special.softmax(logits)
         likelihood = two.patterns @ genotypes
         gradient = genotypes * ((two.counts / likelihood) @ two.patterns - samples)
-        return -two.counts @ np.log(likelihood), -gradient
+        return -float(two.counts @ np.log(likelihood)), -gradient
 
     def inbreeding() -> float:
         _, het, alt = special.softmax(minimise(objective, np.zeros(3)))
@@ -279,7 +279,8 @@ def eigenvalue_case(first: NDArray[np.int64], second: NDArray[np.int64]) -> Case
 
 def quadrature_case(first: NDArray[np.int64], second: NDArray[np.int64]) -> Case:
     """The imputed syn and nonsyn under JC. Each is a derivative of a 64-state exponential."""
-    first_codons, second_codons = first @ [16, 4, 1], second @ [16, 4, 1]
+    place_values = np.array([16, 4, 1], np.int64)
+    first_codons, second_codons = first @ place_values, second @ place_values
     rows, columns = np.tile(first_codons, (BATCH, 1)), second_codons[None]
     starts = np.zeros(BATCH, np.int64)
     cells = kernels.count_codons(rows.astype(np.uint8), columns.astype(np.uint8), starts)
