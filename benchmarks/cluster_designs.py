@@ -1,7 +1,6 @@
 """Our way of sending work to a Dask cluster, against Dask's plain `scatter` and `submit`.
 
-Each way in which ours differs is also switched off in turn, to show what it is worth. The
-scheduler and two workers of one thread each run on this machine.
+The scheduler and two workers of one thread each run on this machine.
 """
 
 import argparse
@@ -53,10 +52,6 @@ def plain_map(
 DESIGNS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "ours": nullcontext,
     "plain": lambda: patch.object(cluster.Cluster, "map", plain_map),
-    "no groups": lambda: patch.object(cluster, "_GROUP_TASKS", 1),
-    "no choice of worker": lambda: patch.object(
-        cluster.Cluster, "_least_busy_worker", lambda self, in_flight: None
-    ),
 }
 
 

@@ -87,6 +87,7 @@ def as_bcf(path, raw=False):
 
 
 @functools.cache
+@functools.cache
 def scattered_calls(seed=0):
     """Sites in clumps over several contigs, some of them long, with PLs that hardly compress."""
     rng, records = np.random.default_rng(seed), []

@@ -84,7 +84,7 @@ def posterior_sections(
 
     title = f"Posterior means, from {counted(options.bayes, 'draw')}"
     headers = [*keys, *interval_headers(["plugin", "sampled"], options), "rhat"]
-    notes = ["Plug-in is about the model; sampled, with imputation's mean, about these data."]
+    notes = ["Plug-in describes the model. Sampled describes these data, as imputation does."]
     return [Section(title, headers, grouped(rows, heading, cells), notes)]
 
 

@@ -1,14 +1,14 @@
 """Running tasks on the workers of a Dask cluster.
 
-This module is slow to import, and needs the `cluster` extra. docs/development.md has the
-measurements behind each way in which it departs from a plain `scatter` and `submit`.
+This module is slow to import, and needs the `cluster` extra. docs/development.md compares it
+with a plain `scatter` and `submit`.
 """
 
 import itertools
 import sys
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
@@ -97,7 +97,6 @@ class _Group(NamedTuple):
     """Some consecutive tasks that have been submitted."""
 
     future: _Future
-    worker: str | None
     task_count: int
     sent_bytes: int
 
@@ -136,12 +135,10 @@ class Cluster:
                     group = list(itertools.islice(remaining, group_size))
                     if not group:
                         break
+                    # As bytes, the tasks pass through the scheduler without being unpacked there.
                     pickled_tasks = cloudpickle.dumps(group)
-                    worker = self._least_busy_worker(in_flight)
-                    future = self._submit(
-                        _run_group, sent_function, sent_input, pickled_tasks, worker=worker
-                    )
-                    in_flight.append(_Group(future, worker, len(group), len(pickled_tasks)))
+                    future = self._submit(_run_group, sent_function, sent_input, pickled_tasks)
+                    in_flight.append(_Group(future, len(group), len(pickled_tasks)))
                 if not in_flight:
                     return
                 result = self._wait_briefly(in_flight[0].future)
@@ -166,18 +163,11 @@ class Cluster:
             self._sent_inputs[id(shared)] = _SentInput(shared, future)
         return self._sent_inputs[id(shared)].future
 
-    def _submit(self, function: Any, *arguments: Any, worker: str | None = None) -> _Future:
-        preference = {"workers": [worker], "allow_other_workers": True} if worker else {}
+    def _submit(self, function: Any, *arguments: Any) -> _Future:
         no_warning = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"})
         with self._explaining_failures(), no_warning:
-            future: _Future = self._client.submit(function, *arguments, pure=False, **preference)
+            future: _Future = self._client.submit(function, *arguments, pure=False)
         return future
-
-    def _least_busy_worker(self, in_flight: Iterable[_Group]) -> str | None:
-        """Left to itself, Dask keeps the tasks on the one worker that has their large input."""
-        busy = Counter(group.worker for group in in_flight if not group.future.done())
-        threads = self._threads_of_worker
-        return min(threads, key=lambda worker: busy[worker] / threads[worker], default=None)
 
     def _poll_workers(self) -> bool:
         """Whether there are any. Workers may come and go, so this asks again now and then."""

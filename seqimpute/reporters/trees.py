@@ -42,7 +42,7 @@ def drawing(tree: Tree, summary: Summary) -> Iterator[bytes]:
         lines.append("It has too many tips to draw here. Add --plot tree.pdf to see it.")
     else:
         lines += _branch_lines(tree)
-        lines += ["", "Each line ends in its branch's length. The tree has no root."]
+        lines += ["", "The last number on each line is the branch length. The tree has no root."]
     lines += ["For Newick, add -o FILE.nwk or use a pipe.", ""]
     yield "\n".join(map(without_controls, lines)).encode()
 

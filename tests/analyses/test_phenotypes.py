@@ -154,7 +154,7 @@ def test_gl_strings_are_phenotypes():
 
 @pytest.mark.parametrize("typing", ["B*07/B*08+B*44", "B*07+B*07|B*08+B*08"])
 def test_alleles_that_the_typings_never_separate(typing):
-    with pytest.warns(UserWarning, match=all_of("population all", "B*07 and B*08")):
+    with pytest.warns(UserWarning, match=all_of("'all'", "B*07 and B*08")):
         rows = frame({typing: 5, "B*44+B*44": 3, "B*35+B*51": 1}, table="alleles")
     assert list(rows.allele[rows.status != "ok"]) == ["B*07", "B*08"]
 
@@ -169,7 +169,7 @@ def test_alleles_that_the_typings_never_separate(typing):
     ],
 )
 def test_equally_good_fits_are_noticed(counts, options, unknown):
-    with pytest.warns(UserWarning, match=rf"population all\b.*\b{unknown}\b"):
+    with pytest.warns(UserWarning, match=rf"'all'.*\b{unknown}\b"):
         rows = frame(counts, **{"model": "inbreeding"} | options)
     assert set(rows.status) == {"not_identified"}
 

@@ -160,3 +160,28 @@ def test_the_papers_studies_draw_the_figures_of_the_docs(benchmark, tmp_path):
     assert all(map(math.isfinite, numbers(" ".join(cells))))
     [gap_from_theorem] = re.findall(r"(?m)^[^|\n]*?([\d.]+)%[^|\n]*theorem", output)
     assert float(gap_from_theorem) < 10  # whole counts at 4,000 sites
+
+
+def test_hand_written_kernels(benchmark):
+    [routines] = tables(benchmark("hand_written_kernels.py", "--samples", 30, "--seconds", 0))
+    assert routines
+    for routine in routines:
+        assert 0 < float(routine["Kernel, µs"]) < math.inf, routine
+        assert 0 < float(routine["SciPy, µs"]) < math.inf, routine
+
+
+def test_hand_written_python(benchmark):
+    writers, [start_up] = tables(
+        benchmark("hand_written_python.py", "--sequences", 40, "--runs", 1)
+    )
+    assert [writer["BGZF writer"] for writer in writers] == ["ours", "pysam", "Biopython"]
+    assert all(0 < numbers(writer["Against ours"])[0] < math.inf for writer in writers)
+    assert numbers(start_up["A small `genotypes` view"])[0] > 0
+
+
+@pytest.mark.long
+def test_cluster_designs(benchmark):
+    """The script itself fails if two designs give different output."""
+    [jobs] = tables(benchmark("cluster_designs.py", "--shrink", 1000, "--runs", 1))
+    assert {job["Job"].split()[0].strip("`,") for job in jobs} == {"distance", "tree", "genotypes"}
+    assert all(0 < numbers(job["plain"])[0] < math.inf for job in jobs)

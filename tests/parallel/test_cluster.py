@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
@@ -32,6 +32,10 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def count_tasks(client):
+    return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
 
 
 class Processes:
@@ -71,6 +75,22 @@ def started(folder, workers):
 def cluster(tmp_path_factory):
     with started(tmp_path_factory.mktemp("cluster"), workers=2) as processes:
         yield processes
+
+
+@pytest.fixture(scope="module")
+def spare_scheduler(tmp_path_factory):
+    with started(tmp_path_factory.mktemp("spare"), workers=0) as processes:
+        yield processes
+
+
+@pytest.fixture
+def without_workers(spare_scheduler):
+    """A scheduler to which a test adds workers. They are gone again before the next test."""
+    yield spare_scheduler
+    for worker in spare_scheduler.all[1:]:
+        worker.kill()
+    client = spare_scheduler.client
+    wait_until(lambda: not client.nthreads() and not count_tasks(client))
 
 
 @pytest.fixture
@@ -203,9 +223,7 @@ def test_a_client_is_used_and_left_open_and_empty(cluster, small_blocks, sent):
     likelihoods = [[0.9, 0.1, 0], [0.2, 0.5, 0.3]]
     assert len(seqimpute.genotypes(likelihoods, scheduler=cluster.address)) == 3
     assert sent
-    wait_until(
-        lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
-    )
+    wait_until(lambda: not count_tasks(client))
 
 
 def test_several_passes_send_their_input_once(cluster, sent):
@@ -228,13 +246,12 @@ def test_workers_with_another_version_are_refused(cluster, cli, monkeypatch):
         assert fact in outcome.err
 
 
-def test_a_worker_without_seqimpute_is_named_and_unharmed(cli, tmp_path):
+def test_a_worker_without_seqimpute_is_named_and_unharmed(without_workers, cli, tmp_path):
     hide = tmp_path / "hide.py"
     hide.write_text("import sys; sys.modules['seqimpute'] = None")
-    with started(tmp_path, workers=0) as processes:
-        processes.add_worker("--preload", hide)
-        outcome = cli("distance", EXAMPLE, "--scheduler", processes.address, "--quiet")
-        assert len(processes.client.nthreads()) == 1
+    without_workers.add_worker("--preload", hide)
+    outcome = cli("distance", EXAMPLE, "--scheduler", without_workers.address, "--quiet")
+    assert len(without_workers.client.nthreads()) == 1
     assert (outcome.status, outcome.err.count("\n")) == (1, 1)
     assert "No module named 'seqimpute" in outcome.err
 
@@ -261,63 +278,63 @@ def midway(arguments, address):
 
 
 @pytest.mark.parametrize("command", ["distance", "genotypes"])
-def test_a_worker_killed_midway_changes_nothing(command, cli, save, tmp_path):
+def test_a_worker_killed_midway_changes_nothing(command, without_workers, cli, save, tmp_path):
     if command == "distance":
         arguments = [command, save(fasta(related(50, 300))), "--model", "jc", "--bootstrap", 2000]
     else:
         arguments = [command, indexed(scattered_calls(), tmp_path, "fine csi"), "--bootstrap", 100]
     local = cli(*arguments)
-    with started(tmp_path, workers=1) as processes, midway(arguments, processes.address) as run:
+    worker = without_workers.add_worker()
+    with midway(arguments, without_workers.address) as run:
         begun = run.stdout.readline() + run.stdout.readline()
-        assert (
-            processes.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) > 2
-        )
-        processes.all[
-            -1
-        ].kill()  # with the only copy of the input, and results that are not yet fetched
-        processes.add_worker()
+        assert count_tasks(without_workers.client) > 2
+        worker.kill()  # it has the only copy of the input, and results that are not yet fetched
+        without_workers.add_worker()
         rest, messages = run.communicate()
     assert (run.returncode, begun + rest) == (0, local.raw)
     lines = messages.decode().splitlines()
     assert [line for line in lines if "waiting" not in line] == local.err.splitlines()
 
 
-@pytest.mark.parametrize("ending", ["interrupt", "lost scheduler"])
-def test_a_run_that_waits_for_workers_says_so_and_can_end(ending, tmp_path):
-    output = tmp_path / "out.tsv"
+def test_a_run_that_waits_for_workers_says_so_and_can_be_ended(without_workers, tmp_path):
+    with midway(["distance", EXAMPLE, "-o", tmp_path / "out.tsv"], without_workers.address) as run:
+        assert b"waiting" in run.stderr.readline()
+        run.send_signal(signal.SIGTERM)
+        assert (run.communicate()[1], run.returncode) == (b"", 143)
+    assert not list(tmp_path.glob("*out.tsv*"))
+
+
+def test_a_lost_scheduler_ends_the_run(tmp_path):
     processes = Processes(tmp_path)
     try:
-        with midway(["distance", EXAMPLE, "-o", output], processes.address) as run:
+        with midway(["distance", EXAMPLE, "-o", tmp_path / "out.tsv"], processes.address) as run:
             assert b"waiting" in run.stderr.readline()
-            if ending == "interrupt":
-                run.send_signal(signal.SIGTERM)
-            else:
-                processes.scheduler.kill()
+            processes.scheduler.kill()
             message = run.communicate()[1].decode()
     finally:
         processes.scheduler.kill()
         processes.scheduler.wait()
-    if ending == "interrupt":
-        assert (run.returncode, message) == (143, "")
-    else:
-        assert (run.returncode, message.count("\n")) == (1, 1)
-        assert "lost" in message
-        assert processes.address in message
+    assert (run.returncode, message.count("\n")) == (1, 1)
+    assert "lost" in message
+    assert processes.address in message
     assert not list(tmp_path.glob("*out.tsv*"))
 
 
-@pytest.mark.parametrize("listens", [False, True], ids=["refused", "silent"])
-def test_an_unreachable_scheduler(listens):
-    with socket.socket() as port:
-        port.bind(("127.0.0.1", 0))
-        if listens:
-            port.listen()
-        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
-        with midway(["distance", EXAMPLE], address) as run:
+def test_a_scheduler_that_refuses_or_stays_silent():
+    """Both runs wait for the timeout, so they do it at the same time."""
+    with socket.socket() as refusing, socket.socket() as silent, ExitStack() as stack:
+        runs = {}
+        for port in (refusing, silent):
+            port.bind(("127.0.0.1", 0))
+            if port is silent:
+                port.listen()
+            address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
+            runs[address] = stack.enter_context(midway(["distance", EXAMPLE], address))
+        for address, run in runs.items():
             output, message = run.communicate(timeout=60)
-    assert (run.returncode, output, message.count(b"\n")) == (1, b"", 1)
-    assert address.encode() in message
-    assert b"4 seconds" in message
+            assert (run.returncode, output, message.count(b"\n")) == (1, b"", 1)
+            assert address.encode() in message
+            assert b"4 seconds" in message
 
 
 @pytest.mark.parametrize("address", ["", "tcp://127.0.0.1:port", "pigeon://127.0.0.1:1"])

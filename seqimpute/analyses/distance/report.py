@@ -132,7 +132,7 @@ class DistanceSummaryBuilder:
     def _notes(self) -> Iterator[str]:
         options = self._options
         if any(options.estimators_agree(measure) for measure in self._measures):
-            yield "* A theorem, not a bug: the two are equal when the model fits that label's rate."
+            yield "* The two are always equal when the model has a free rate for that label."
         if any(label.name in {"syn", "nonsyn"} for label in options.labels):
             yield "syn and nonsyn are per codon."
         of_models = self._at_boundary.reshape(len(options.models), -1).max(axis=1)
@@ -150,7 +150,7 @@ class DistanceSummaryBuilder:
                     f"{count:,} of {counted(self._pairs, 'pair')}."
                 )
         if self._disagreeing.any():
-            yield "That points to a wrong model, though related pairs also share their noise."
+            yield "This suggests a wrong model, although related pairs are not independent."
 
     def _first_pairs(self) -> Section:
         shows_all = len(self._first_rows) == self._pairs * len(self._measures)

@@ -17,7 +17,7 @@ from seqimpute.readers.genotypes.sites import Site, SiteFile
 
 _NOT_CONVERGED = CountedWarning("fit", "stopped short of the maximum: status not_converged")
 _EMPTY_REPLICATES = CountedWarning(
-    "estimate", "with replicates that drew nobody with data: those left out"
+    "estimate", "with replicates in which no individual had data: those are left out"
 )
 _WRONG_LENGTH = CountedWarning(
     "sample value", "with the wrong number of likelihoods: GT was used instead"

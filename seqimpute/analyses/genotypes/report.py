@@ -92,17 +92,17 @@ class GenotypeSummaryBuilder:
     def _mean_heterozygosity(self, means: Sequence[Row]) -> Section:
         columns = ["population", "n", "sites", *_HETEROZYGOSITY]
         headers = ["population", "samples", "sites", *_HEADERS]
-        notes = ["called takes each sample's likeliest genotype, which misleads at low depth."]
+        notes = ["'called' counts each sample's likeliest genotype, which misleads at low depth."]
         if any(not math.isnan(row["f"]) for row in means):
             columns.append("f")
             headers.append("f")
             notes.append("f is the inbreeding coefficient: above 0, heterozygotes are scarce.")
         if not any(row["sites"] for row in means):
-            notes = ["There is no heterozygosity, as nobody but haploids has data."]
+            notes = ["There is no heterozygosity, because only haploids have data."]
         elif not self._means.most_different:
             notes.append("The two estimates of heterozygosity agree at every site.")
             if self._options.model == "inbreeding":
-                notes.append("With two alleles and the inbreeding model, that is a theorem.")
+                notes.append("With two alleles and the inbreeding model, they always do.")
         rows = [[row[column] for column in columns] for row in means]
         return Section("Heterozygosity, mean over sites", headers, [RowGroup("", rows)], notes)
 
@@ -113,7 +113,7 @@ class GenotypeSummaryBuilder:
             f"Its {self._options.interval_name}s, from {self._options.bootstrap:,} replicates",
             ["population", "plug-in", "imputation", "difference"],
             [RowGroup("", rows)],
-            ["These correct for the bias of a small sample, so they lean to one side."],
+            ["These allow for small-sample bias, so they need not centre on the estimate."],
         )
 
     def _most_different(self) -> Section:

@@ -20,7 +20,7 @@ _ASSIGNMENT_COLUMNS = (
     "row", "value", "plugin", "imputation", "plugin_probability", "imputation_probability",
 )  # fmt: skip
 _POOR_REPLICATES = CountedWarning(
-    "replicate", "in which a component collapsed or the fit stopped short: those count"
+    "replicate", "in which a component collapsed or the fit stopped short: kept in the intervals"
 )
 
 # Takes a mixture and the sample that it was fitted to. Gives some arrays over the table's rows.

@@ -100,7 +100,7 @@ class MixtureContentBuilder:
         if len(mixture) > 1:
             yield from self._assignments.notes
         if self._chosen_by_bic:
-            yield "Components need not be groups: one skewed group can take several."
+            yield "Components need not be real groups: one skewed group can be fitted by several."
 
     def _components(self) -> Section:
         mixture = self._fitted.mixture
@@ -114,7 +114,7 @@ class MixtureContentBuilder:
         else:
             parameters = np.transpose([mixture.weights, mixture.means, mixture.sds]).tolist()
             rows = [[number, *values] for number, values in enumerate(parameters, 1)]
-        note = "On these, plug-in and imputation agree by theorem."
+        note = "For these parameters, plug-in and imputation are always equal."
         return Section("Components", ["component", *headers], [RowGroup("", rows)], [note])
 
     def _tails(self) -> Section:
@@ -136,7 +136,9 @@ class MixtureContentBuilder:
             remark = "collapsed" if fit.collapsed else ""
             rows.append([len(fit.mixture), f"{bic(fit, self._fitted.sample):.1f}", remark])
         headers = ["components", "BIC", ""]
-        return Section("The choice: lower is better", headers, [RowGroup("", rows)])
+        return Section(
+            "BIC for each number of components (lower is better)", headers, [RowGroup("", rows)]
+        )
 
     @cached_property
     def _assignments(self) -> Section:

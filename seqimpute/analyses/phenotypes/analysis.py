@@ -18,7 +18,7 @@ from seqimpute.analyses.reports import (
     uncertainty_methods,
 )
 from seqimpute.core.table import Job, Provenance, Table, Work
-from seqimpute.errors import InputError, OptionError, add_file_name, counted, listed
+from seqimpute.errors import InputError, OptionError, add_file_name, counted, listed, quoted
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models.genotypes import identifiability
 from seqimpute.models.genotypes.hardy_weinberg import MODELS
@@ -196,8 +196,8 @@ class PhenotypeAnalysis:
         fewest = min(2 * counts.sum() for counts in self._data.counts.values() if counts.any())
         if self._options.bayes and in_prior > fewest / 10:
             warnings.warn(
-                f"the prior weighs as much as {in_prior:,.3g} copies of alleles, against "
-                f"{fewest:,.0f} in the data, and evens out the posterior: try a smaller --prior",
+                f"the prior counts as {in_prior:,.3g} copies of alleles, against {fewest:,.0f} in "
+                "the data, and pulls the frequencies towards equal: try a smaller --prior",
                 stacklevel=1,
             )
 
@@ -213,7 +213,7 @@ class PhenotypeAnalysis:
         if unidentifiable.f:
             failures.append("determine f")
         if failures:
-            subject = f"the data of population {population.name}"
+            subject = f"the data of population {quoted(population.name)}"
             if unidentifiable == self._unidentifiable_by_map:
                 subject = self._data.map.name
             message = f"{subject} can't {', nor '.join(failures)}: status not_identified"
