@@ -12,7 +12,6 @@ from genotype_support import require
 from hypothesis import given
 from hypothesis import strategies as st
 from reference.slow_trees import branches, join
-from seqimpute.reporters.newick import newick
 from support import (
     EXAMPLE,
     REAL_ALIGNMENTS,
@@ -27,6 +26,7 @@ from support import (
 import seqimpute
 from seqimpute._native import kernels
 from seqimpute.core.tree import Tree
+from seqimpute.reporters.trees import newick
 
 METHODS = pytest.mark.parametrize("method", ["nj", "bionj"])
 

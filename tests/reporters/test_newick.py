@@ -3,12 +3,12 @@
 import io
 
 from Bio import Phylo
-from seqimpute.reporters.newick import newick
 from support import (
     related,
 )
 
 from seqimpute.core.tree import Tree
+from seqimpute.reporters.trees import newick
 
 AWKWARD = ["Homo sapiens", "a_b", "x(1)", "p:q;r", "c,d", "[note]", "Åland", "<script>", "100"]
 

@@ -215,7 +215,7 @@ def test_the_view_gives_means_and_explains_them(cli, save):
     means = [f"{result[column].mean():.4f}" for column in ("observed", "plugin", "imputation")]
     first_row = next(line for line in view.splitlines() if line.split()[:1] == ["jc"])
     assert first_row.split()[:5] == ["jc", "ts", *means]
-    assert "theorem" in view
+    assert re.search(r"(?m)^\* .*equal", view)  # the footnote to equal*
     assert "18 of 90 rows" in view
     assert (
         "theorem"

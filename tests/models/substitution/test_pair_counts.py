@@ -55,7 +55,7 @@ def test_tiles_give_each_pair_once_and_in_order(rows, columns, size):
     first = np.zeros((rows, 1, 3, 8), np.uint64)
     second = first if columns is None else np.zeros((columns, 1, 3, 8), np.uint64)
     pairs = Pairs(first, second)
-    tiles = [list(zip(*pairs.numbers(tile), strict=True)) for tile in pairs.tiles(size)]
+    tiles = [list(zip(*pairs.sequence_numbers(tile), strict=True)) for tile in pairs.tiles(size)]
     expected = list(
         itertools.combinations(range(rows), 2)
         if columns is None
@@ -73,7 +73,7 @@ def test_all_sixteen_counts(cpu, length, monkeypatch):
     sequences = related(2, length, change=0.6)
     planes = read_alignment(sequences).planes
     pairs = Pairs(planes, planes)
-    _, counts, _ = pairs.count_bases(next(pairs.tiles(9)), [])
+    _, counts, _ = pairs.count_bases(next(pairs.tiles(9)), None)
     order = [slow.BASES.index(base) for base in "AGCT"]
     expected = slow.count_matrix(*sequences.values())[np.ix_(order, order)]
     assert counts.tolist() == expected.ravel().tolist()
