@@ -15,7 +15,11 @@ pytest.register_assert_rewrite("support", "genotype_support")
 from r_session import RSession  # noqa: E402
 from support import NO_SHARED_FOLDER, require_r  # noqa: E402
 
+from seqimpute.cli import _keep_freed_memory  # noqa: E402
 from seqimpute.cli.main import main  # noqa: E402
+from seqimpute.parallel.machine import usable_cpus  # noqa: E402
+
+_keep_freed_memory()  # as the command does
 
 pytest_plugins = ["pytester"]
 
@@ -58,6 +62,12 @@ def fail_if_skipped(report, config):
             report.outcome = "failed"
             report.longrepr = f"{reason} ({path}:{line}), which --no-skips forbids"
     return report
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the CPUs, since many tests spend their time waiting for another process."""
+    return usable_cpus() + 1
 
 
 def pytest_collection_modifyitems(items):

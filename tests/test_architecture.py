@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import shutil
 import subprocess
 import sys
@@ -150,9 +151,16 @@ NATIVE = PACKAGE / "_native"
 
 @pytest.mark.long
 @pytest.mark.skipif(not shutil.which("clang++"), reason="needs Clang")
-def test_the_kernels_suit_clang_too():
+def test_the_kernels_suit_clang_too(tmp_path):
     """macOS has no other compiler, and GCC allows more."""
     sources = [path for path in NATIVE.rglob("*.cpp") if path.parent.name != "bindings"]
     assert sources
-    flags = ["-std=c++17", "-fsyntax-only", "-Wall", "-Werror", "-I", NATIVE]
-    assert subprocess.run(["clang++", *flags, *sources]).returncode == 0
+    # Nearly all the time would go on reading the standard headers again for each file.
+    text = "".join(path.read_text() for path in NATIVE.rglob("*.?pp"))
+    includes = sorted(set(re.findall(r"(?m)^#include <\w+>$", text)))
+    (tmp_path / "standard.hpp").write_text("\n".join(includes))
+    clang = ["clang++", "-std=c++17", "-Wall", "-Werror"]
+    precompile = ["-fpch-instantiate-templates", "standard.hpp", "-o", "standard.pch"]
+    subprocess.run([*clang, *precompile], cwd=tmp_path, check=True)
+    flags = ["-fsyntax-only", "-include-pch", tmp_path / "standard.pch", "-I", NATIVE]
+    assert subprocess.run([*clang, *flags, *sources]).returncode == 0

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from distributed import Client
 from genotype_support import CALLS, POPULATIONS, indexed, scattered_calls
-from support import EXAMPLE, PROGRAM, QUERIES, ROOT, code_blocks, fasta, related
+from support import EXAMPLE, QUERIES, ROOT, code_blocks, fasta, related
 
 import seqimpute
 from seqimpute.analyses.distance import analysis as distance_analysis
@@ -25,6 +25,8 @@ from seqimpute.parallel.runner import open_runner
 pytestmark = pytest.mark.xdist_group("cluster")
 
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# Otherwise Dask may try for 30 seconds to reach a worker that a test has killed.
+_IMPATIENT = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
 
 
 def wait_until(condition):
@@ -52,7 +54,8 @@ class Processes:
 
     def _start(self, *arguments):
         command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
-        self.all.append(subprocess.Popen(command, cwd=self.folder, stderr=subprocess.DEVNULL))
+        quietly = {"cwd": self.folder, "stderr": subprocess.DEVNULL}
+        self.all.append(subprocess.Popen(command, env=os.environ | _IMPATIENT, **quietly))
         return self.all[-1]
 
 
@@ -266,9 +269,13 @@ def test_a_damaged_index_is_not_needed(cluster, cli, tmp_path):
 
 
 @contextmanager
-def midway(arguments, address):
-    """A run that has written a little, and is held up until the rest of its output is read."""
-    command = [*PROGRAM, *map(str, arguments), "--scheduler", address]
+def midway(arguments, address, setting=""):
+    """A run that has written a little, and is held up until the rest of its output is read.
+
+    `setting` is a line of Python that changes a constant first.
+    """
+    program = f"import seqimpute.cli\n{setting}\nseqimpute.cli.run()"
+    command = [sys.executable, "-c", program, *map(str, arguments), "--scheduler", address]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "bufsize": 0}
     with subprocess.Popen(command, **pipes) as run:
         try:
@@ -280,12 +287,14 @@ def midway(arguments, address):
 @pytest.mark.parametrize("command", ["distance", "genotypes"])
 def test_a_worker_killed_midway_changes_nothing(command, without_workers, cli, save, tmp_path):
     if command == "distance":
-        arguments = [command, save(fasta(related(50, 300))), "--model", "jc", "--bootstrap", 2000]
+        arguments = [command, save(fasta(related(50, 300))), "--model", "jc", "--bootstrap", 20]
+        small_tasks = "from seqimpute.analyses.distance import analysis; analysis.BLOCK_ROWS = 90"
     else:
-        arguments = [command, indexed(scattered_calls(), tmp_path, "fine csi"), "--bootstrap", 100]
+        arguments = [command, indexed(scattered_calls(), tmp_path, "fine csi"), "--bootstrap", 5]
+        small_tasks = "from seqimpute.analyses.genotypes import batches; batches.SHARE_BYTES = 9000"
     local = cli(*arguments)
     worker = without_workers.add_worker()
-    with midway(arguments, without_workers.address) as run:
+    with midway(arguments, without_workers.address, small_tasks) as run:
         begun = run.stdout.readline() + run.stdout.readline()
         assert count_tasks(without_workers.client) > 2
         worker.kill()  # it has the only copy of the input, and results that are not yet fetched
@@ -306,8 +315,9 @@ def test_a_run_that_waits_for_workers_says_so_and_can_be_ended(without_workers, 
 
 def test_a_lost_scheduler_ends_the_run(tmp_path):
     processes = Processes(tmp_path)
+    arguments = ["distance", EXAMPLE, "-o", tmp_path / "out.tsv"]
     try:
-        with midway(["distance", EXAMPLE, "-o", tmp_path / "out.tsv"], processes.address) as run:
+        with midway(arguments, processes.address) as run:
             assert b"waiting" in run.stderr.readline()
             processes.scheduler.kill()
             message = run.communicate()[1].decode()
