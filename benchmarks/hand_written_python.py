@@ -4,7 +4,8 @@ import argparse
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,20 @@ from Bio import bgzf
 from measure import SEQIMPUTE, measure_in_turn, print_table
 
 import seqimpute
-from seqimpute.reporters.destination import open_output
+from seqimpute.reporters.destination import open_outputs
 
 CHUNK = 1 << 22  # about the text of one block
 
+
+@contextmanager
+def our_writer(path: str) -> Iterator[Any]:
+    with open_outputs([path], frozenset()) as [file]:
+        yield file
+
+
 # Each at its fastest level of compression
 WRITERS: dict[str, Callable[[str], Any]] = {
-    "ours": lambda path: open_output(path, frozenset()),
+    "ours": our_writer,
     "pysam": lambda path: pysam.BGZFile(path, "wb1"),
     "Biopython": lambda path: bgzf.BgzfWriter(path, compresslevel=1),
 }

@@ -111,6 +111,11 @@ def uncertainty_methods(options: UncertaintyOptions, resampled: str) -> str:
     return text
 
 
+def left_out_note(shown: int, total: int, nouns: str) -> str:
+    """A second line for a chart's title, if the chart does not show everything."""
+    return f"\n(the first {shown:,} of {total:,} {nouns})" if shown < total else ""
+
+
 def estimates_chart(
     title: str, axis_label: str, rows: Sequence[Row], keys: Sequence[str], values: Sequence[str]
 ) -> EstimatesChart:
@@ -242,8 +247,9 @@ class FrequencySummaryBuilder:
         rows.sort(key=lambda row: populations.index(row["population"]))
 
         title = self.section_title
-        if self.ranked and not self._top.has_all:
-            title += ": the largest"
+        if not self._top.has_all:
+            which = f"{len(rows)} largest" if self.ranked else f"first {len(rows)}"
+            title += f": the {which} of {self._top.seen:,}"
         if self.options.bootstrap:
             headers = interval_headers(self.values, self.options)
         else:
@@ -296,6 +302,7 @@ class EstimatesReportBuilder:
             title += f", {distances.pop()}"
         if not self._top.has_all:
             title += f": the {len(rows)} {'least certain' if self.least_certain else 'largest'}"
+            title += f" of {self._top.seen:,}"
         chart = estimates_chart(title, self.axis_label, rows, self.keys, self.values)
         return Report(list(self._findings()), [chart], self.methods)
 

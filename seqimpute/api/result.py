@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from seqimpute.core.table import Row, Table, as_array
 from seqimpute.parallel.runner import Runner, TablePass
-from seqimpute.reporters.destination import FileIdentity, open_output, write_chunks
+from seqimpute.reporters.destination import FileIdentity, open_outputs
 from seqimpute.reporters.output_formats import TABLE_FORMATS, choose_format, table_chunks
 from seqimpute.reporters.pages import PageBuilder, check_report_name, html_table, plot_format
 
@@ -107,7 +107,7 @@ class Result:
         If writing fails, an older file of that name is left as it was.
 
         Args:
-            path: The file. A name that ends in `.gz`, `.bz2` or `.xz` is compressed.
+            path: The file. A name that ends in `.gz`, `.bz2`, `.xz` or `.zst` is compressed.
             format: `tsv`, `csv`, `json`, or `table` for the summary that a terminal shows. By
                 default the name's extension decides, and otherwise it is `tsv`.
 
@@ -158,5 +158,6 @@ class Result:
         return builder
 
     def _write(self, path: str | os.PathLike[str], chunks: Iterable[bytes | memoryview]) -> None:
-        with open_output(os.fspath(path), self._inputs) as file:
-            write_chunks(file, chunks, os.fspath(path))
+        with open_outputs([os.fspath(path)], self._inputs) as [file]:
+            for chunk in chunks:
+                file.write(chunk)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import click
 
@@ -15,10 +15,10 @@ from seqimpute.cli.progress import ProgressBar
 from seqimpute.core.table import Table
 from seqimpute.errors import OptionError
 from seqimpute.parallel.runner import Runner, TablePass, open_runner
-from seqimpute.reporters.destination import identities, open_output, write_chunks
+from seqimpute.reporters.destination import OutputFile, identities, naming_errors, open_outputs
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.reporters.output_formats import choose_format, table_chunks
-from seqimpute.reporters.pages import PageBuilder, check_report_name, plot_format
+from seqimpute.reporters.pages import PageBuilder, check_report_name, load_matplotlib, plot_format
 from seqimpute.reporters.tables import Chunks
 
 
@@ -76,15 +76,18 @@ class OutputOptions:
         with ExitStack() as stack:
             caught = stack.enter_context(warnings.catch_warnings(record=True))
             warnings.simplefilter("always", UserWarning)
-            files = {
-                path: stack.enter_context(open_output(path, input_files))
-                for path in self._paths().values()
-            }
+            paths = list(self._paths().values())
+            opened = stack.enter_context(open_outputs(paths, input_files))
+            files = dict(zip(paths, opened, strict=True))
             progress = stack.enter_context(ProgressBar(self.quiet))
-            if self.scheduler is not None:
+            if self.scheduler is not None or self.has_pages:
                 import logging
 
-                logging.disable()  # Dask logs a traceback for each error that we explain in a line
+                # Dask logs a traceback for each error that we explain in a line, and Matplotlib
+                # logs its complaints about settings that we don't use.
+                logging.disable()
+            if self.has_pages:
+                load_matplotlib()
             runner = stack.enter_context(open_runner(self.threads, self.scheduler, progress))
             writer = OutputWriter(self, files, progress, runner, caught)
             yield writer
@@ -119,7 +122,7 @@ class OutputWriter:
     def __init__(
         self,
         options: OutputOptions,
-        files: dict[str, IO[bytes]],
+        files: dict[str, OutputFile],
         progress: ProgressBar,
         runner: Runner,
         caught_warnings: Sequence[warnings.WarningMessage],
@@ -145,23 +148,32 @@ class OutputWriter:
         self.write(table_chunks(table, self.begin_pass(table), options.format, options.on_terminal))
 
     def write(self, chunks: Chunks) -> None:
-        path = self._options.path
-        if path:
-            write_chunks(self._files[path], chunks, path)
-        else:
-            write_chunks(sys.stdout.buffer, self._without_progress_bar(chunks), "standard output")
+        """Write the result. If its reader, such as `head`, wants no more, that is no error."""
+        try:
+            if self._options.path:
+                self._write_file(self._options.path, chunks)
+            else:
+                self._write_standard_output(chunks)
+        except BrokenPipeError:
+            if not self._options.has_pages:
+                raise
+            if self._options.path:
+                self._files[self._options.path].abandon()
+            for _ in chunks:
+                pass  # the plot and the report are still wanted, and they need all the rows
 
     def write_pages(self) -> None:
         if self._pages is None:
             return
         plot_path, report_path = self._options.plot_path, self._options.report_path
-        if plot_path:
-            plot = self._pages.plot(plot_format(plot_path))
-            write_chunks(self._files[plot_path], [plot], plot_path)
-        if report_path:
-            command = shlex.join(["seqimpute", *click.get_current_context().obj])
-            page = self._pages.html(command, self.warnings())
-            write_chunks(self._files[report_path], [page], report_path)
+        try:
+            if plot_path:
+                self._write_file(plot_path, [self._pages.plot(plot_format(plot_path))])
+            if report_path:
+                command = shlex.join(["seqimpute", *click.get_current_context().obj])
+                self._write_file(report_path, [self._pages.html(command, self.warnings())])
+        except BrokenPipeError as error:  # part of a plot or a report is of no use to anybody
+            raise OSError(f"{error.filename}: the program that read it closed it early") from error
 
     def add_warnings(self, messages: Iterable[str]) -> None:
         self._added_warnings += messages
@@ -174,9 +186,16 @@ class OutputWriter:
             messages += self._rows.warnings()
         return list(dict.fromkeys(messages))
 
-    def _without_progress_bar(self, chunks: Chunks) -> Chunks:
-        """On a terminal, the bar is removed as soon as there is a result to show."""
+    def _write_file(self, path: str, chunks: Iterable[bytes | memoryview]) -> None:
+        for chunk in chunks:
+            self._files[path].write(chunk)
+        self._files[path].finish()
+
+    def _write_standard_output(self, chunks: Chunks) -> None:
         for chunk in chunks:
             if self._options.on_terminal:
-                self._progress.close()
-            yield chunk
+                self._progress.close()  # the bar goes as soon as there is a result to show
+            with naming_errors("standard output"):
+                sys.stdout.buffer.write(chunk)
+        with naming_errors("standard output"):
+            sys.stdout.buffer.flush()  # so that a full disk is noticed here

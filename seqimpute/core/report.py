@@ -17,6 +17,9 @@ PAPER = (
 )
 
 
+MOST_SERIES = 12  # that one chart can tell apart
+
+
 class Interval(NamedTuple):
     low: float
     high: float

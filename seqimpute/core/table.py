@@ -36,6 +36,10 @@ class Vocabulary:
     def array(self) -> NDArray[np.object_]:
         return np.array(self.words, object)
 
+    @cached_property
+    def longest(self) -> int:
+        return max(map(len, self.words), default=0)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Blocks that come back from a cluster share one vocabulary again, which saves memory."""
         return _unpickle_vocabulary, (self._key, self.words)
@@ -68,7 +72,7 @@ class Text:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def __getitem__(self, rows: NDArray[Any]) -> "Text":
+    def __getitem__(self, rows: NDArray[Any] | slice) -> "Text":
         return Text(self.codes[rows], self.vocabulary)
 
 
@@ -81,6 +85,10 @@ class Lists:
 
     def __len__(self) -> int:
         return len(self.lengths)
+
+    def __getitem__(self, rows: slice) -> "Lists":
+        start = self.lengths[: rows.start].sum()
+        return Lists(self.values[start : start + self.lengths[rows].sum()], self.lengths[rows])
 
     def split(self, items: Sequence[T]) -> list[Sequence[T]]:
         """Given an item for each value, the items of each row."""
@@ -136,6 +144,10 @@ class Block:
             return []
         cells = [as_array(column)[list(indices)].tolist() for column in self.columns.values()]
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+    def part(self, start: int, stop: int) -> "Block":
+        """Only the columns, for these rows."""
+        return Block({name: column[start:stop] for name, column in self.columns.items()})
 
     def first_rows(self, most: int) -> list[Row]:
         return self.rows(range(min(most, len(self))))

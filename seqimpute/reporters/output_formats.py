@@ -35,7 +35,7 @@ _EXTENSIONS = {
 _MISLEADING = {
     ".aln", ".bcf", ".fa", ".fasta", ".feather", ".h5", ".htm", ".html", ".meg",
     ".npz", ".ods", ".parquet", ".pdf", ".png", ".rds", ".svg",
-    ".xls", ".xlsx", ".zip", ".zst",
+    ".xls", ".xlsx", ".zip",
 }  # fmt: skip
 
 

@@ -6,12 +6,13 @@ import math
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from seqimpute.core.report import Interval
+from seqimpute.core.report import Chart, Interval
 from seqimpute.core.table import Block, Row, Table
 from seqimpute.errors import OptionError
 from seqimpute.reporters.escaping import without_controls
@@ -35,6 +36,34 @@ def check_report_name(path: str) -> None:
         raise OptionError(f"the name of a report ends in .html, unlike {path!r}")
 
 
+def load_matplotlib() -> None:
+    """Import it, even if MPLBACKEND names a backend that is not installed, as Jupyter's may.
+
+    We draw without a backend of that kind. The setting is still applied if it is valid, in case the
+    user's own program draws later.
+    """
+    if "matplotlib" in sys.modules:
+        return
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    except UnicodeDecodeError as error:
+        raise OSError("Matplotlib can't read your matplotlibrc file. Save it as UTF-8") from error
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+    if backend:
+        with suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
+
+
+def _draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
+    load_matplotlib()
+    from seqimpute.reporters.plots import draw
+
+    return draw(charts, format_name, title)
+
+
 class PageBuilder:
     """Sees each block of a table once, and keeps what a plot and an HTML report need."""
 
@@ -55,19 +84,15 @@ class PageBuilder:
             self._count += len(block)
 
     def plot(self, format_name: str) -> bytes:
-        from seqimpute.reporters.plots import draw
-
         charts = self._report_builder.report().charts
-        return draw(charts, format_name, self._summary_builder.summary().title)
+        return _draw(charts, format_name, self._summary_builder.summary().title)
 
     def html(self, command: str, warnings: Sequence[str]) -> bytes:
         import jinja2
 
-        from seqimpute.reporters.plots import draw
-
         report = self._report_builder.report()
         figures = [
-            (chart.title, base64.b64encode(draw([chart], "png")).decode())
+            (chart.title, base64.b64encode(_draw([chart], "png")).decode())
             for chart in report.charts
         ]
         environment = jinja2.Environment(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -26,7 +27,7 @@ from seqimpute.reporters.escaping import shortened, without_controls
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
-_MARKERS = "o^sDvP"
+_MARKERS = "o^sDvP<X>*ph"  # one for each of MOST_SERIES
 _STYLE: Any = {
     "text.parse_math": False,  # a name with $ is no formula
     "axes.spines.top": False,
@@ -36,6 +37,7 @@ _STYLE: Any = {
     "legend.edgecolor": "0.8",
     "svg.hashsalt": "seqimpute",  # so that equal results are equal files
 }
+_GENERIC_FONTS = {"sans-serif", "serif", "monospace", "cursive", "fantasy"}
 _NO_DATE: Mapping[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _PANEL = 4.8  # inches
 # With more than these, the names are left out.
@@ -46,7 +48,7 @@ _MOST_TIPS = 300
 def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
     """Side by side, as PNG, SVG or PDF."""
     file = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
+    with matplotlib.rc_context(_settings()), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
         sizes = [_size(chart) for chart in charts] or [_Size(_PANEL, 1)]
         widths = [size.width for size in sizes]
@@ -57,7 +59,7 @@ def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
         if charts:
             [panels] = figure.subplots(1, len(charts), squeeze=False, width_ratios=widths)
             for axes, chart in zip(panels, charts, strict=True):
-                axes.set_title(_label(chart.title, 60))
+                axes.set_title("\n".join(_label(line, 60) for line in chart.title.split("\n", 1)))
                 _DRAWERS[type(chart)](axes, chart)
         figure.savefig(file, format=format_name, dpi=130, metadata=_NO_DATE.get(format_name))
     for warning in caught:
@@ -66,6 +68,21 @@ def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
             message = "the plot's font lacks some letters of the names: they are drawn as boxes"
         warnings.warn(message, stacklevel=1)
     return file.getvalue()
+
+
+def _settings() -> Any:
+    """Matplotlib's defaults with our style, whatever the user has set.
+
+    Only the user's fonts are kept, for any letters that the default font lacks.
+    """
+    users: Any = matplotlib.rcParams
+    wanted: list[str] = []
+    for family in users["font.family"]:
+        wanted += users[f"font.{family}"] if family in _GENERIC_FONTS else [family]
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    fonts = dict.fromkeys(["DejaVu Sans", *(name for name in wanted if name in installed)])
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    return defaults | _STYLE | {"font.family": list(fonts)}
 
 
 class _Size(NamedTuple):
@@ -87,12 +104,15 @@ def _size(chart: Chart) -> _Size:
 
 
 def _label(text: str, longest: int = 28) -> str:
-    return shortened(without_controls(text), longest)
+    """Two more characters are spelled out here, since XML, and so SVG, can't hold them."""
+    text = without_controls(text).replace("\ufffe", r"\ufffe").replace("\uffff", r"\uffff")
+    return shortened(text, longest)
 
 
 def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
     if len(names) > 1 or (names and names[0] != "all"):
-        legend: Any = axes.legend(handles, map(_label, names), loc="upper left")
+        columns = 1 if len(names) <= len(_COLOURS) else 2
+        legend: Any = axes.legend(handles, map(_label, names), loc="upper left", ncols=columns)
         for handle in legend.legend_handles:
             handle.set_alpha(1)
             if hasattr(handle, "set_sizes"):
@@ -105,8 +125,8 @@ def _points(axes: Axes, series: Mapping[str, Points]) -> None:
     alpha = float(np.clip(300 / count, 0.3, 0.85))
     look: Any = {"alpha": alpha, "linewidths": 0, "rasterized": count > 2000, "clip_on": False}
     handles = [
-        axes.scatter(x, y, size, colour, marker=marker, **look)
-        for (x, y), colour, marker in zip(series.values(), _COLOURS, _MARKERS, strict=False)
+        axes.scatter(x, y, size, _COLOURS[number % len(_COLOURS)], marker=_MARKERS[number], **look)
+        for number, (x, y) in enumerate(series.values())
     ]
     if any(np.isfinite(x + y).any() for x, y in series.values()):
         _legend(axes, handles, list(series))
@@ -147,7 +167,9 @@ def _heat_map(axes: Axes, chart: HeatMapChart) -> None:
                 range(1, len(names) + 1), labels, rotation=angle, size=min(9, 250 / len(names))
             )
         else:
-            axis.set_label_text("sequence, in input order")
+            averaged = max(chart.values.shape) < len(names)
+            note = " (neighbours are averaged)" if averaged else ""
+            axis.set_label_text(f"sequence, in input order{note}")
 
 
 def _estimates(axes: Axes, chart: EstimatesChart) -> None:
@@ -195,7 +217,8 @@ def _tree(axes: Axes, chart: TreeChart) -> None:
             x[strong], y[strong], 3, _COLOURS[0], linewidths=0, label="support of 95% or more"
         )
         axes.legend(loc="lower right", markerscale=3)
-    axes.set(xlabel="changes", xlim=(-width / 25, width * 1.05), ylim=(tips + 1, 0), yticks=[])
+    x_label = "changes" if labeled else f"changes (the names of the {tips:,} tips are left out)"
+    axes.set(xlabel=x_label, xlim=(-width / 25, width * 1.05), ylim=(tips + 1, 0), yticks=[])
     axes.spines["left"].set_visible(False)
 
 

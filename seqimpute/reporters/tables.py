@@ -18,6 +18,7 @@ from seqimpute.version import __version__
 Chunks = Iterator[bytes | memoryview]  # the pieces of a file, in order
 
 NON_FINITE = ("NA", "inf", "-inf")  # how NaN and the two infinities are written
+MOST_NAME_BYTES = 1 << 26  # in the text of the rows that are held at once
 
 
 def words(texts: Sequence[str]) -> kernels.Words:
@@ -61,7 +62,7 @@ def json_document(table: Table, rows: TablePass) -> Chunks:
         non_finite=("null", "null", "null"),
     )
     at_start = True
-    for text in rows.map(writer):
+    for text in writer.texts(rows):
         if len(text):
             yield text.data[1:] if at_start else text.data  # no comma before the first row
             at_start = False
@@ -79,13 +80,13 @@ def _delimited(
         enclose_list=lambda numbers: escape(numbers or "NA"),
         non_finite=NON_FINITE,
     )
-    for text in rows.map(writer):
+    for text in writer.texts(rows):
         yield text.data
 
 
 @dataclass(frozen=True)
 class _RowWriter:
-    """Turns a block into text."""
+    """Turns blocks into text."""
 
     names: Sequence[str]
     separators: Sequence[str]  # the text before each cell, and then the end of the row
@@ -93,7 +94,31 @@ class _RowWriter:
     enclose_list: Callable[[str], str]  # makes one cell of numbers with commas between them
     non_finite: Sequence[str]
 
-    def __call__(self, block: Block) -> NDArray[np.uint8]:
+    def texts(self, rows: TablePass) -> Iterator[NDArray[np.uint8]]:
+        for result in rows.map(self._text_if_short):
+            if isinstance(result, Block):
+                step = self._rows_at_once(result)
+                for start in range(0, len(result), step):
+                    yield self._text(result.part(start, start + step))
+            else:
+                yield result
+
+    def _text_if_short(self, block: Block) -> NDArray[np.uint8] | Block:
+        """Or else the block itself, which is then written a few rows at a time.
+
+        Long names can make the text far larger than the block. One site with 1,400 alleles has a
+        million genotypes, and each of their rows lists all the alleles.
+        """
+        if len(block) > self._rows_at_once(block):
+            return Block(block.columns)
+        return self._text(block)
+
+    def _rows_at_once(self, block: Block) -> int:
+        columns = (block.columns[name] for name in self.names)
+        longest = sum(column.vocabulary.longest for column in columns if isinstance(column, Text))
+        return max(1, MOST_NAME_BYTES // max(1, longest))
+
+    def _text(self, block: Block) -> NDArray[np.uint8]:
         columns = [self._for_kernel(block.columns[name]) for name in self.names]
         separators, non_finite = words(self.separators), words(self.non_finite)
         return kernels.format_rows(columns, len(block), separators, non_finite)

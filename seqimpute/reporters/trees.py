@@ -1,10 +1,12 @@
 """A tree as Newick, and as a drawing in text."""
 
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 
 from seqimpute.core.report import Summary
 from seqimpute.core.tree import Tree
+from seqimpute.errors import listed, quoted
 from seqimpute.reporters.escaping import without_controls
 
 _MOST_DRAWN = 60
@@ -12,6 +14,7 @@ _MOST_DRAWN = 60
 
 def newick(tree: Tree) -> Iterator[bytes]:
     """Support, in percent, is the label of an inner node."""
+    _warn_of_backslashes(tree.names)
     parts = []
     for node, entering in tree.walk():
         if node == tree.root:
@@ -26,6 +29,16 @@ def newick(tree: Tree) -> Iterator[bytes]:
                 parts.append(")" if support is None else f"){support:.4g}")
             parts.append(f":{tree.lengths[node]:z.8g}")
     yield "".join(parts).encode()
+
+
+def _warn_of_backslashes(names: Sequence[str]) -> None:
+    affected = [quoted(name) for name in names if "\\'" in _word(name)]
+    if affected:
+        warnings.warn(
+            f"in Newick, the name {listed(affected)} has a backslash before a quote. Biopython and "
+            "some other programs then misread the tree: remove the backslash from the name",
+            stacklevel=1,
+        )
 
 
 def _word(name: str) -> str:

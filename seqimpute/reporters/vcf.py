@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from seqimpute.core.table import Block, InfoTag, Lists, Table, as_array
 from seqimpute.parallel.runner import TablePass
+from seqimpute.reporters.escaping import without_controls
 from seqimpute.reporters.tables import Chunks, comma_lists
 from seqimpute.version import __version__
 
@@ -23,7 +24,7 @@ def annotated(
     if not any(line.startswith("##fileformat=") for line in lines):
         lines.insert(0, "##fileformat=VCFv4.2")
     for tag in tags:
-        description = tag.description.replace("\\", "\\\\").replace('"', '\\"')
+        description = without_controls(tag.description).replace("\\", "\\\\").replace('"', '\\"')
         lines.append(
             f'##INFO=<ID={tag.name},Number={tag.number},Type={tag.type},Description="{description}">'
         )

@@ -200,13 +200,18 @@ class _GroupSummaryBuilder:
     size: str
     options: DistanceOptions
     _rows: list[Row] = field(default_factory=list)
+    _count: int = 0
 
     def add(self, block: Block) -> None:
         self._rows += block.first_rows(_ROWS_SHOWN)
+        self._count += len(block)
 
     def summary(self) -> Summary:
+        title = "Mean changes per site"
+        if len(self._rows) < self._count:
+            title += f": the first {len(self._rows)} of {self._count:,}"
         section = Section(
-            "Mean changes per site",
+            title,
             ["model", "label", *value_headers(self.options), ""],
             grouped(self._rows, self._heading, self._cells),
         )

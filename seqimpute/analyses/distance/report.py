@@ -11,6 +11,7 @@ from seqimpute.analyses.reports import (
     display_name,
     grouped,
     interval_headers,
+    left_out_note,
     posterior_sections,
     status_remark,
     uncertainty_methods,
@@ -18,6 +19,7 @@ from seqimpute.analyses.reports import (
 )
 from seqimpute.core.arrays import Floats, Integers
 from seqimpute.core.report import (
+    MOST_SERIES,
     PAPER,
     Cell,
     Chart,
@@ -43,7 +45,7 @@ REFERENCES = (
 _VALUES = ("observed", *ESTIMATORS)
 _FIRST_LINES = 20  # of the summary's section on single pairs
 _MOST_CELLS = 250  # along each side of the heat map
-_MOST_SERIES = 6
+_MOST_FINDINGS = 6
 
 
 def value_headers(options: DistanceOptions) -> list[str]:
@@ -264,12 +266,15 @@ class DistanceReportBuilder:
             differences = imputation / plugin - 1
         largest_first = np.argsort(-abs(differences)).tolist()
         notable = [number for number in largest_first if 0.05 <= abs(differences[number]) < np.inf]
-        for number in notable[:_MOST_SERIES]:
+        for number in notable[:_MOST_FINDINGS]:
             measure, difference = self._measures[number], differences[number]
             yield (
                 f"For {measure.label.name} under {measure.model}, imputation is on average "
                 f"{abs(difference):.0%} {'above' if difference > 0 else 'below'} plug-in."
             )
+        if len(notable) > _MOST_FINDINGS:
+            more = len(notable) - _MOST_FINDINGS
+            yield f"The two also differ by 5% or more for {more:,} more of the models and labels."
         if notable:
             yield "Such a gap suggests a wrong model. Prefer imputation there, or a richer model."
         elif self._totals.any():
@@ -281,11 +286,13 @@ class DistanceReportBuilder:
         numbers = range(len(measures))
         # A measure whose estimators are equal by theorem would only lie on the diagonal.
         shown = [number for number in numbers if not options.estimators_agree(measures[number])]
+        shown = shown or list(numbers)
         series = {
             measures[number].title: Points(plugin[number], imputation[number])
-            for number in (shown or numbers)[:_MOST_SERIES]
+            for number in shown[:MOST_SERIES]
         }
         title = "The two estimators" + self._points.title_suffix("pairs")
+        title += left_out_note(len(series), len(shown), "models and labels")
         yield ScatterChart(title, "plug-in", "imputation", series, diagonal=True)
 
         ts, tv = self._under_last_model("ts"), self._under_last_model("tv")

@@ -1,6 +1,7 @@
 """A batch of fitted sites, laid out as the `genotypes` table or the `sites` table."""
 
 import enum
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -32,6 +33,7 @@ class Status(enum.IntEnum):
 
 
 _PLOIDY_LIMIT = 1024  # above any ploidy that the readers accept
+_MOST_REMEMBERED = 100_000  # about the letters in the names of one site's genotypes
 _STATUSES = Vocabulary([status.name for status in Status])
 
 
@@ -163,9 +165,18 @@ def _genotype_names(fitted: FittedSites) -> Text:
     return Text(codes, Vocabulary([name for names in names_of_kind for name in names]))
 
 
-@lru_cache(maxsize=256)
 def _names_of_genotypes(ref: str, alt: str, count: int, ploidy: int) -> list[str]:
+    """Most sites have the same few alleles. The rare long lists are not worth their memory."""
+    if math.comb(count + ploidy - 1, ploidy) * (len(ref) + len(alt)) > _MOST_REMEMBERED:
+        return _spell_genotypes(ref, alt, count, ploidy)
+    return _remembered_genotypes(ref, alt, count, ploidy)
+
+
+def _spell_genotypes(ref: str, alt: str, count: int, ploidy: int) -> list[str]:
     alleles = [ref, *alt.split(",", count - 2)]
     return [
         "/".join([alleles[allele] for allele in genotype]) for genotype in genotypes(count, ploidy)
     ]
+
+
+_remembered_genotypes = lru_cache(maxsize=256)(_spell_genotypes)

@@ -16,12 +16,14 @@ from seqimpute.analyses.reports import (
     grouped,
     interval,
     interval_headers,
+    left_out_note,
     number_text,
     posterior_sections,
     status_remark,
     uncertainty_methods,
 )
 from seqimpute.core.report import (
+    MOST_SERIES,
     Cell,
     DeFinettiChart,
     Points,
@@ -37,7 +39,6 @@ from seqimpute.errors import counted
 _HETEROZYGOSITY = ("het_called", "het_plugin", "het_imputation")
 _HEADERS = ("called", "plug-in", "imputation")
 _FIRST_ROWS = 6
-_MOST_POPULATIONS = 6  # in a chart
 _FEWEST_TO_JUDGE = 10  # samples, for a finding about Hardy-Weinberg
 
 
@@ -198,24 +199,39 @@ class GenotypeReportBuilder:
 
         points = self._points.rows.reshape(-1, len(self._populations), 3)
         estimators, genotypes = {}, {}
-        for number, name in enumerate(self._populations[:_MOST_POPULATIONS]):
+        for number, name in enumerate(self._populations[:MOST_SERIES]):
             alt_frequency, plugin, imputation = points[:, number].T
             estimators[name] = Points(plugin, imputation)
             genotypes[name] = Points(alt_frequency, imputation)
-        title = "Heterozygosity at each site" + self._points.title_suffix("sites")
-        means = self._means.rows()
+        means, populations = self._means.rows(), len(self._populations)
+        of_sites = self._points.title_suffix("sites")
+        of_populations = left_out_note(len(estimators), populations, "populations")
         charts = (
-            ScatterChart(title, "plug-in", "imputation", estimators, diagonal=True),
-            DeFinettiChart("Imputed genotypes of diploids at two alleles", genotypes),
+            ScatterChart(
+                f"Heterozygosity at each site{of_sites}{of_populations}",
+                "plug-in",
+                "imputation",
+                estimators,
+                diagonal=True,
+            ),
+            DeFinettiChart(
+                f"Imputed genotypes of diploids at two alleles{of_populations}", genotypes
+            ),
             estimates_chart(
-                "Mean over sites",
+                "Mean over sites" + left_out_note(MOST_ESTIMATES, populations, "populations"),
                 "heterozygosity",
                 means[:MOST_ESTIMATES],
                 ["population"],
                 ["het_plugin", "het_imputation", "het_called"],
             ),
         )
-        return Report([_finding(row) for row in means[:_MOST_POPULATIONS]], charts, methods)
+        findings = [_finding(row) for row in means[:MOST_ESTIMATES]]
+        if populations > MOST_SERIES:
+            findings.append(
+                f"The plots of sites show the first {MOST_SERIES} of the {populations:,} "
+                "populations. The table of means has them all."
+            )
+        return Report(findings, charts, methods)
 
 
 def _methods(options: GenotypeOptions) -> str:

@@ -12,6 +12,7 @@ from seqimpute.analyses.reports import (
     estimates_chart,
     interval,
     interval_headers,
+    left_out_note,
     uncertainty_methods,
     with_intervals,
 )
@@ -31,10 +32,12 @@ class MixtureContentBuilder:
         self._options = fitted.options
         self._chosen_by_bic = fitted.options.component_count is None
         self._rows: list[Row] = []
+        self._count = 0
 
     def add(self, block: Block) -> None:
         if self._options.table in {"components", "tails"}:
             self._rows += block.first_rows(MOST_ESTIMATES)
+            self._count += len(block)
 
     def summary(self) -> Summary:
         fitted = self._fitted
@@ -63,7 +66,7 @@ class MixtureContentBuilder:
                 {**row, "tail": f"{row['component']}, above {row['threshold']:g}"}
                 for row in self._rows
             ]
-            title = "Tails of components"
+            title = "Tails of components" + left_out_note(len(rows), self._count, "rows")
             charts.append(estimates_chart(title, "share", rows, ["tail"], ESTIMATORS))
         how = "chosen by BIC" if self._chosen_by_bic else "given"
         methods = (

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +111,6 @@ def lrt_p_values(statistics: Floats) -> Floats:
     return np.array([math.erfc(root) for root in np.sqrt(statistics / 2).tolist()])
 
 
-@lru_cache(maxsize=64)
 def genotypes(alleles: int, ploidy: int) -> list[tuple[int, ...]]:
     """In the order of the VCF specification: 00, 01, 11, 02, 12, 22."""
     falling = itertools.combinations_with_replacement(reversed(range(alleles)), ploidy)
