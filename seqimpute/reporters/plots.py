@@ -111,8 +111,10 @@ def _label(text: str, longest: int = 28) -> str:
 
 def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
     if len(names) > 1 or (names and names[0] != "all"):
-        columns = 1 if len(names) <= len(_COLOURS) else 2
-        legend: Any = axes.legend(handles, map(_label, names), loc="upper left", ncols=columns)
+        place: Any = {"loc": "upper left"}
+        if len(names) > len(_COLOURS):  # inside the axes, it would hide the points
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "ncols": 3}
+        legend: Any = axes.legend(handles, map(_label, names), **place)
         for handle in legend.legend_handles:
             handle.set_alpha(1)
             if hasattr(handle, "set_sizes"):
