@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from seqimpute.api.phenotypes import PhenotypeResult, phenotypes
     from seqimpute.api.tree import tree
     from seqimpute.inference.recipe import BayesianModel, Model
+    from seqimpute.readers.genotype_plugins import GenotypeBlock, GenotypeFormat, GenotypeInput
     from seqimpute.readers.plugins import AlignmentFormat
 
 __all__ = [
@@ -51,6 +52,9 @@ __all__ = [
     "BayesianModel",
     "DistanceResult",
     "EstimateResult",
+    "GenotypeBlock",
+    "GenotypeFormat",
+    "GenotypeInput",
     "GenotypeResult",
     "HaplotypeResult",
     "InputError",
@@ -78,6 +82,7 @@ _MODULES = {
     "api.phenotypes": ["PhenotypeResult", "phenotypes"],
     "api.tree": ["tree"],
     "inference.recipe": ["BayesianModel", "Model"],
+    "readers.genotype_plugins": ["GenotypeBlock", "GenotypeFormat", "GenotypeInput"],
     "readers.plugins": ["AlignmentFormat"],
 }
 _MODULE_OF = {name: f"seqimpute.{module}" for module, names in _MODULES.items() for name in names}

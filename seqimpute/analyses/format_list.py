@@ -7,6 +7,7 @@ from seqimpute.analyses.reports import ReadyContent
 from seqimpute.core.report import RowGroup, Section, Summary
 from seqimpute.core.table import Block, Provenance, Table, Text
 from seqimpute.readers.alignments.read import BUILT_IN as ALIGNMENT_FORMATS
+from seqimpute.readers.genotype_plugins import GenotypeFormat
 from seqimpute.readers.genotypes.read import BUILT_IN as GENOTYPE_FORMATS
 from seqimpute.readers.plugins import AlignmentFormat, installed_formats
 
@@ -22,12 +23,15 @@ def list_formats() -> Table:
     for package, plugin in installed_formats(AlignmentFormat):
         rows.append(_Format(plugin.name, "alignment", package))
     rows += sorted(_Format(name, "genotypes", "seqimpute") for name in GENOTYPE_FORMATS)
+    # Broken plugins were reported above.
+    for package, genotype_plugin in installed_formats(GenotypeFormat, lambda message: None):
+        rows.append(_Format(genotype_plugin.name, "genotypes", package))
 
     columns = _Format._fields
     block = Block({name: Text.of([getattr(row, name) for row in rows]) for name in columns})
     summary = Summary(
         "Input formats",
-        "Any of them may be compressed with gzip, bgzip, bzip2 or xz.",
+        "Any of them may be compressed with gzip, bgzip, bzip2, xz or zstd.",
         [Section("Names for --input-format", columns, [RowGroup("", rows)])],
         len(rows),
     )

@@ -1,13 +1,16 @@
 """The description of an alignment format, and the formats that other packages add."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TextIO, TypeVar
 
 from seqimpute.errors import InputError
-from seqimpute.readers.source import warn
+from seqimpute.readers.genotype_plugins import GenotypeBlock, GenotypeFormat, GenotypeInput
+from seqimpute.readers.source import WarningHandler, warn
 
 ENTRY_POINT_GROUP = "seqimpute.readers"
+TELL_THE_AUTHORS = "Check the file, or tell the plugin's authors"
 
 Format = TypeVar("Format")
 
@@ -79,7 +82,9 @@ class AlignmentFormat:
     titles: bool = False
 
 
-def installed_formats(kind: type[Format]) -> Iterator[tuple[str, Format]]:
+def installed_formats(
+    kind: type[Format], on_warning: WarningHandler = warn
+) -> Iterator[tuple[str, Format]]:
     """Yield (package name, format) for each format of this kind that another package registers."""
     from importlib.metadata import entry_points  # slow to import, and most runs never get here
 
@@ -87,31 +92,55 @@ def installed_formats(kind: type[Format]) -> Iterator[tuple[str, Format]]:
         try:
             plugin = entry.load()
         except Exception as error:  # noqa: BLE001 - a broken plugin must not break other formats
-            warn_of_broken_plugin(entry.name, error)
+            warn_of_broken_plugin(entry.name, error, on_warning)
             continue
         if isinstance(plugin, kind):
             package = entry.dist.name if entry.dist else ""
             yield package, plugin
-        elif not isinstance(plugin, AlignmentFormat):
-            warn_of_broken_plugin(entry.name, TypeError("it is not a seqimpute.AlignmentFormat"))
+        elif not isinstance(plugin, AlignmentFormat | GenotypeFormat):
+            wrong_type = TypeError("it is not a seqimpute.AlignmentFormat or GenotypeFormat")
+            warn_of_broken_plugin(entry.name, wrong_type, on_warning)
 
 
 def with_plugin_errors(plugin: AlignmentFormat) -> AlignmentFormat:
     """Wrap a plugin so that a crash in it is an InputError that names it, not a seqimpute bug."""
 
     def read(text: TextIO) -> Iterator[tuple[str, str]]:
-        try:
+        with _reporting_crashes(plugin.name):
             # Unpacking here also catches a plugin that yields something other than pairs.
             for name, letters in plugin.read(text):  # noqa: UP028
                 yield name, letters
-        except (InputError, OSError, MemoryError):
-            raise
-        except Exception as error:
-            cause = f"the reader plugin {plugin.name!r} failed with {error!r}"
-            raise InputError(cause, "Check the file, or tell the plugin's authors") from error
 
     return replace(plugin, read=read)
 
 
-def warn_of_broken_plugin(name: str, error: Exception) -> None:
-    warn(f"the reader plugin {name!r} is broken: {error!r}")
+def with_genotype_plugin_errors(plugin: GenotypeFormat) -> GenotypeFormat:
+    """Like `with_plugin_errors`. A crash in `sniff` is a warning, and the plugin is passed over."""
+
+    def sniff(file: GenotypeInput) -> bool:
+        try:
+            return bool(plugin.sniff(file))
+        except Exception as error:  # noqa: BLE001 - a broken plugin must not break other formats
+            warn_of_broken_plugin(plugin.name, error)
+            return False
+
+    def read(file: GenotypeInput) -> Iterator[GenotypeBlock]:
+        with _reporting_crashes(plugin.name):
+            yield from plugin.read(file)
+
+    return replace(plugin, sniff=sniff, read=read)
+
+
+@contextmanager
+def _reporting_crashes(plugin_name: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, OSError, MemoryError):
+        raise
+    except Exception as error:
+        cause = f"the reader plugin {plugin_name!r} failed with {error!r}"
+        raise InputError(cause, TELL_THE_AUTHORS) from error
+
+
+def warn_of_broken_plugin(name: str, error: Exception, on_warning: WarningHandler = warn) -> None:
+    on_warning(f"the reader plugin {name!r} is broken: {error!r}")

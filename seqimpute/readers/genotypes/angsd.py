@@ -4,32 +4,45 @@ In both, every site has two alleles, and every sample has three likelihoods.
 """
 
 import itertools
+import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
-from seqimpute.errors import InputError, OptionError, counted, quoted
+from seqimpute.errors import InputError, OptionError, counted, listed, quoted
+from seqimpute.readers.genotypes.file_sets import find_plain_or_compressed, without_compression
 from seqimpute.readers.genotypes.sites import (
     GenotypeFormat,
     ReadOptions,
     Record,
     Site,
     SiteFile,
-    check_sample_names,
     numbered_samples,
 )
-from seqimpute.readers.source import MAX_LINE_BYTES, Source, open_source, read_up_to
+from seqimpute.readers.source import MAX_LINE_BYTES, Source, open_source, read_up_to, warn
 
 _ALLELES = 2
 _GENOTYPES = 3
 _BASE_OF_DIGIT = {"0": "A", "1": "C", "2": "G", "3": "T"}  # ANGSD may write a base as a digit
 
 _BEAGLE_HEADER = re.compile(r"(?i)\s*#?marker\s+allele[_1a]+\s+allele[_2b]+\s")
+_BEAGLE_HEADER_BYTES = re.compile(_BEAGLE_HEADER.pattern.encode())
+_MARKER_COLUMNS = 3  # marker, allele1 and allele2
 _MARKER_AND_ALLELES = re.compile(rb"\s*+(\S++)\s++(\S++)\s++(\S++)")
 _CONTIG_UNDERSCORE_POSITION = re.compile(r"(.+)_([0-9]{1,18})")
 _CONTIG_COLON_POSITION = re.compile(r"(.+):([0-9]{1,18})")
+
+_SITES_CHECKED_FOR_PRIOR = 100
+_POSTERIORS = (
+    "posteriors, not likelihoods: the caller's prior counts twice, and estimates lean towards it"
+)
+
+NumberedLines = Iterator[tuple[int, bytes]]
 
 _GLF3_BYTES_PER_SAMPLE = _GENOTYPES * 8  # a double for each genotype
 
@@ -56,10 +69,128 @@ def _read_beagle(source: Source, options: ReadOptions) -> SiteFile:
             "Begin with marker, allele1, allele2, then three columns for each sample",
             f"line {number}",
         )
-    samples = headings[::_GENOTYPES]
-    check_sample_names(samples, f"line {number}")
-    sites = itertools.starmap(_parse_beagle_site, lines)
+    site_lines = _without_repeated_headers(lines, header_line)
+    columns = header.split()
+    marker_columns = [
+        start
+        for start in range(0, len(columns), _GENOTYPES)
+        if _BEAGLE_HEADER.match(" ".join(columns[start : start + _MARKER_COLUMNS]) + " ")
+    ]
+    if len(marker_columns) > 1:
+        site_lines = _join_pasted_files(site_lines, marker_columns, len(columns))
+    samples = [
+        columns[start]
+        for start in range(0, len(columns), _GENOTYPES)
+        if start not in marker_columns
+    ]
+    if not samples:
+        raise InputError("there are no samples", "Give three columns for each", f"line {number}")
+
+    sites: Iterator[Site] = itertools.starmap(_parse_beagle_site, site_lines)
+    if "gprobs" in os.path.basename(source.name).lower():
+        warn(f"{source.name}: a gprobs file holds {_POSTERIORS}. Give the output of -doGlf 2")
+    else:
+        sites = _watching_for_prior(source.name, sites)
     return SiteFile(source.name, samples, sites, _scan_beagle, source=source)
+
+
+def check_distinct_samples(samples: Sequence[str]) -> None:
+    """Only Beagle files are opened in spite of repeated names, since the user may replace them."""
+    repeated = [quoted(name) for name, count in Counter(samples).items() if count > 1]
+    if repeated:
+        raise InputError(
+            f"duplicate sample names: {listed(repeated)}",
+            f"If files were pasted side by side, give all {len(samples):,} names in --sample-names",
+            "the header",
+        )
+
+
+def _without_repeated_headers(lines: NumberedLines, header: bytes) -> NumberedLines:
+    """Files that were joined with `cat`, such as one for each chromosome, keep their headers."""
+    for number, line in lines:
+        if not _BEAGLE_HEADER_BYTES.match(line):
+            yield number, line
+        elif line.split()[_MARKER_COLUMNS:] != header.split()[_MARKER_COLUMNS:]:
+            raise InputError(
+                "a second header has other samples than the first",
+                "Join only files that have the same samples in the same order",
+                f"line {number}",
+            )
+
+
+def _join_pasted_files(
+    lines: NumberedLines, marker_columns: Sequence[int], width: int
+) -> NumberedLines:
+    """Remove the later marker columns of files that were joined with `paste`.
+
+    ANGSD finds the major allele anew in each run, so a later file may have the alleles swapped.
+    """
+    for number, line in lines:
+        cells = line.split()
+        if len(cells) != width:
+            raise InputError(
+                f"the header has {width:,} columns, but the line has {len(cells):,}",
+                "Paste only files that have the same sites, as ANGSD's -sites gives",
+                f"line {number}",
+            )
+        marker, ref, alt = _marker_and_bases(cells)
+        joined = cells[:_MARKER_COLUMNS]
+        for start, end in itertools.pairwise([*marker_columns, width]):
+            site = _marker_and_bases(cells[start:end])
+            values = cells[start + _MARKER_COLUMNS : end]
+            if site not in {(marker, ref, alt), (marker, alt, ref)}:
+                raise InputError(
+                    f"the pasted files have different sites here: {quoted(' '.join(site))} "
+                    f"beside {quoted(f'{marker} {ref} {alt}')}",
+                    "Run ANGSD on all samples together, or with -sites and -doMajorMinor 3",
+                    f"line {number}",
+                )
+            if site != (marker, ref, alt):
+                values[0::_GENOTYPES], values[2::_GENOTYPES] = (
+                    values[2::_GENOTYPES],
+                    values[0::_GENOTYPES],
+                )
+            joined += values
+        yield number, b"\t".join(joined)
+
+
+def _marker_and_bases(cells: Sequence[bytes]) -> tuple[str, str, str]:
+    marker, ref, alt = (cell.decode() for cell in cells[:_MARKER_COLUMNS])
+    return marker, _BASE_OF_DIGIT.get(ref, ref), _BASE_OF_DIGIT.get(alt, alt)
+
+
+def _watching_for_prior(file_name: str, sites: Iterator[Site]) -> Iterator[Site]:
+    """Pass the sites on, and warn if the first of them look like posteriors.
+
+    Samples without reads have equal likelihoods, whereas their posterior is the prior itself.
+    """
+    sites_with_prior = 0
+    for site in itertools.islice(sites, _SITES_CHECKED_FOR_PRIOR):
+        yield site
+        cells = site.record.data[site.record.start :].split()
+        counts = Counter(zip(cells[0::3], cells[1::3], cells[2::3], strict=False))
+        if any(first == second == third for first, second, third in counts):
+            break
+        shared = [values for values, count in counts.items() if count > 1]
+        sites_with_prior += any(map(_is_hardy_weinberg, shared))
+    else:
+        if sites_with_prior >= 5:
+            warn(
+                f"{file_name}: several samples at a site have the same Hardy-Weinberg proportions, "
+                f"so it seems to hold {_POSTERIORS}. Give the output of -doGlf 2"
+            )
+    yield from sites
+
+
+def _is_hardy_weinberg(cells: Iterable[bytes]) -> bool:
+    """The heterozygote's share is then twice the geometric mean of the other two."""
+    try:
+        first, heterozygote, second = map(float, cells)
+    except ValueError:  # the scanner will report it
+        return False
+    if not min(first, second) > 1e-3:  # rounding would hide the proportions
+        return False
+    return math.isclose(heterozygote, 2 * math.sqrt(first * second), rel_tol=1e-3)
 
 
 def _scan_beagle(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
@@ -106,9 +237,20 @@ def _read_glf3(source: Source, options: ReadOptions) -> SiteFile:
     sample_count = options.sample_count
     if sample_count is None or not 0 < sample_count <= MAX_LINE_BYTES // _GLF3_BYTES_PER_SAMPLE:
         raise OptionError("glf3 does not say how many samples it has; give --sample-count")
-    sites = _read_glf3_sites(source, _find_positions_file(source.path), sample_count)
+    positions_path = find_positions_file(source.path) if source.path else None
+    if positions_path is None:
+        remedy = "Give the path of X.glf.gz, with X.glf.pos.gz beside it"
+        raise InputError("its positions were not found", remedy)
+    sites = _read_glf3_sites(source, positions_path, sample_count)
     # Read one site now, so that a count that is far too high fails before its names fill memory.
     first_site = list(itertools.islice(sites, 1))
+    for site in first_site:
+        values = np.frombuffer(site.record.data)
+        if (values >= 0).all() and (values > 0).any() and (values <= 1).all():
+            warn(
+                f"{source.name} seems to hold probabilities, as -doGeno 32 writes, but was read "
+                "as log-likelihoods. Give the output of -doGlf 3"
+            )
     return SiteFile(
         source.name,
         numbered_samples(sample_count),
@@ -123,15 +265,9 @@ def _scan_glf3(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
     return kernels.scan_doubles(records, places, _GENOTYPES, kernels.Scale.log)
 
 
-def _find_positions_file(path: str | None) -> str:
-    if path:
-        stem = path.removesuffix(".gz")
-        for candidate in (stem + ".pos.gz", stem + ".pos"):
-            if os.path.isfile(candidate):
-                return candidate
-    raise InputError(
-        "its positions were not found", "Give the path of X.glf.gz, with X.glf.pos.gz beside it"
-    )
+def find_positions_file(path: str) -> str | None:
+    name = without_compression(path) + ".pos"
+    return name + ".gz" if os.path.isfile(name + ".gz") else find_plain_or_compressed(name)
 
 
 def _read_glf3_sites(source: Source, positions_path: str, sample_count: int) -> Iterator[Site]:

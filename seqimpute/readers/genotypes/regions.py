@@ -1,9 +1,10 @@
 """Regions of a genome, written as bcftools takes them."""
 
 import bisect
+import itertools
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ _REGION = re.compile(
 )
 # What is left of a position such as chr1:1,000-2,000 once the list has been split at its commas.
 _THOUSANDS_REMNANT = re.compile(r"[0-9]{3}(-[0-9]*)?")
+_BEFORE_THOUSANDS_COMMA = re.compile(r".*:(.*-)?[0-9]{1,3}")
+_NO_COMMAS = "commas separate the regions; write positions without them: chr1:1000-2000"
 _SUFFIX_TO_EXPONENT = str.maketrans({"k": "e3", "m": "e6", "g": "e9"})
 
 
@@ -31,6 +34,10 @@ class Interval(NamedTuple):
     last: int
 
 
+class _PossibleName(Interval):
+    """A text such as HLA:01:01 as the name of a contig. Its reading as a region comes next."""
+
+
 class Regions:
     """A set of intervals that can be searched quickly.
 
@@ -40,7 +47,42 @@ class Regions:
     """
 
     def __init__(self, intervals: Iterable[Interval], typed: Iterable[str] = ()) -> None:
-        self._typed = list(typed)
+        self._typed = [text.strip() for text in typed]
+        self._certain: list[Interval] = []
+        self._readings: dict[str, Interval] = {}  # of the texts that could also name a contig
+        remaining = iter(intervals)
+        for interval in remaining:
+            if isinstance(interval, _PossibleName):
+                self._readings[interval.contig] = next(remaining)
+            else:
+                self._certain.append(interval)
+        self._index()
+
+    def settle(self, contigs: Collection[str]) -> None:
+        """Decide the texts that have two meanings, from the contigs that a file declares."""
+        for previous, text in itertools.pairwise(self._typed):
+            if _THOUSANDS_REMNANT.fullmatch(text) and _BEFORE_THOUSANDS_COMMA.fullmatch(previous):
+                if text not in contigs:
+                    raise OptionError(f"{_NO_COMMAS}. If {text} is a contig, write {{{text}}}")
+                warn(
+                    f"{quoted(f'{previous},{text}')} was read as two regions, since {text} is a "
+                    "contig. If it is one position, write it without the comma"
+                )
+        names = [text for text in self._readings if text in contigs]
+        for name in names:
+            region = self._readings.pop(name)
+            self._certain.append(Interval(name, 0, CONTIG_END))
+            if region.contig in contigs:
+                warn(
+                    f"{quoted(name)} was read as the contig of that name. "
+                    f"For a part of {quoted(region.contig)}, write {_with_braces(name)}"
+                )
+        if names:
+            self._index()
+
+    def _index(self) -> None:
+        as_names = [Interval(text, 0, CONTIG_END) for text in self._readings]
+        intervals = [*self._certain, *as_names, *self._readings.values()]
         # For each contig, the first and the last positions of its intervals, in rising order.
         self._firsts: dict[str, list[int]] = defaultdict(list)
         self._lasts: dict[str, list[int]] = defaultdict(list)
@@ -62,12 +104,19 @@ class Regions:
         """Warn about regions that selected nothing, which usually means a misspelled contig.
 
         Each typed region is checked. A file of regions often lists contigs that the data lacks,
-        so it gets a warning only if nothing at all was selected.
+        so it gets a warning only if nothing at all was selected. A text that has selected sites
+        both as a contig and as a region, in a file that declares no contigs, is refused.
 
         Args:
             has_site: Tells whether a contig has a site within the regions.
         """
         has_site = cache(has_site)
+        for text, region in self._readings.items():
+            if has_site(text) and has_site(region.contig):
+                raise OptionError(
+                    f"{quoted(text)} is ambiguous; write {{{text}}} for the contig of that name, "
+                    f"or {_with_braces(text)} for a part of {quoted(region.contig)}"
+                )
         unused = [
             quoted(text)
             for text in self._typed
@@ -78,20 +127,24 @@ class Regions:
             warn(f"no site is in {where}; check the contig names, such as chr1 against 1")
 
 
+def _with_braces(region: str) -> str:
+    contig, _, positions = region.rpartition(":")
+    return f"{{{contig}}}:{positions}"
+
+
 def parse_regions(texts: Iterable[str]) -> Iterator[Interval]:
     """Parse regions such as `chr`, `chr:5`, `chr:5-9`, `chr:5-` and `{name:with:colons}:5-9`."""
     previous = ""
     for text in map(str.strip, texts):
-        if not text or (":" in previous and _THOUSANDS_REMNANT.fullmatch(text)):
-            raise OptionError(
-                "commas separate the regions; write positions without them: chr1:1000-2000"
-            )
+        # A plain number such as 101 may be a contig, which is left to `Regions.settle`.
+        is_remnant = _THOUSANDS_REMNANT.fullmatch(text) and (text == "000" or "-" in text)
+        if not text or (":" in previous and is_remnant):
+            raise OptionError(_NO_COMMAS)
         previous = text
-        # The name of a contig can look like a region, so the whole text counts as a name too.
-        yield Interval(text.removeprefix("{").removesuffix("}"), 0, CONTIG_END)
 
         match = _REGION.fullmatch(text)
         if not match:
+            yield Interval(text.removeprefix("{").removesuffix("}"), 0, CONTIG_END)
             continue
         first = parse_position(match["first"]) if match["first"] else 0
         if match["last"]:
@@ -101,7 +154,12 @@ def parse_regions(texts: Iterable[str]) -> Iterator[Interval]:
         else:
             last = CONTIG_END
         if last < first:
-            raise OptionError(f"the region {text!r} ends before it begins")
+            raise OptionError(
+                f"the region {text!r} ends before it begins; write positions without commas, "
+                "and a contig with such a name in {braces}"
+            )
+        if not match["braced_contig"]:
+            yield _PossibleName(text, 0, CONTIG_END)
         yield Interval(match["braced_contig"] or match["contig"], first, last)
 
 

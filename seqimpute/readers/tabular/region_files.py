@@ -10,13 +10,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from seqimpute.errors import InputError, quoted
+from seqimpute.readers.genotypes.file_sets import without_compression
 from seqimpute.readers.genotypes.regions import (
     POSITION_PATTERN,
     Interval,
     parse_position,
     parse_regions,
 )
-from seqimpute.readers.source import FileLike, open_source
+from seqimpute.readers.source import FileLike, open_source, warn
 from seqimpute.readers.tabular.tables import (
     GROUPED_NUMBER,
     HEADER_SEARCH_ROWS,
@@ -29,7 +30,10 @@ _CONTIG_HEADINGS = {"chrom", "chr", "chromosome", "contig", "scaffold", "seqname
 _START_HEADINGS = ("start", "chromstart", "from", "beg", "pos", "position", "bp")
 _END_HEADINGS = ("end", "chromend", "stop", "to", "posto")
 
-_BED_FILE_NAME = re.compile(r"\.bed(\.b?gz)?$", re.IGNORECASE)
+# BED, and the formats that are BED with further columns
+_BED_FILE_NAME = re.compile(r"\.(bed[0-9]{0,2}|bedgraph|(narrow|broad)peak)$", re.IGNORECASE)
+# A line that only BED has: a track line, UCSC's heading, or a region that starts at 0
+_SIGN_OF_BED = re.compile(r"track\s+\w+=|.*\bchromStart\b|\S+\s+0\s+[0-9]+(\s|$)")
 _EMPTY_OR_COMMENT = re.compile(r"[\s,;]*$|\s*#")
 _EMPTY_OR_COMMENT_IN_BED = re.compile(_EMPTY_OR_COMMENT.pattern + r"|\s*(track|browser)\s")
 _POSITION = re.compile(POSITION_PATTERN, re.IGNORECASE)
@@ -62,16 +66,22 @@ class _Layout(NamedTuple):
 def read_regions(file: FileLike) -> list[Interval]:
     """Read lines of CHROM, POS and perhaps END. In a `.bed` file, starts count from 0."""
     with open_source(file) as source:
-        is_bed = bool(_BED_FILE_NAME.search(source.name))
+        is_bed = bool(_BED_FILE_NAME.search(without_compression(source.name)))
         skipped = _EMPTY_OR_COMMENT_IN_BED if is_bed else _EMPTY_OR_COMMENT
+        all_lines = list(source.text())
         lines = {
             line_number: line.rstrip("\n")
-            for line_number, line in enumerate(source.text(), 1)
+            for line_number, line in enumerate(all_lines, 1)
             if not skipped.match(line)
         }
         intervals = list(_parse_lines(lines, is_bed))
         if not intervals:
             raise InputError("there is no region", "Give a contig and a position on each line")
+    if not is_bed and any(map(_SIGN_OF_BED.match, all_lines)):
+        warn(
+            f"{source.name} looks like BED, but its starts were counted from 1. "
+            "To count them from 0, give a file whose name ends in .bed"
+        )
     return intervals
 
 
