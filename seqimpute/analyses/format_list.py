@@ -8,7 +8,7 @@ from seqimpute.core.report import RowGroup, Section, Summary
 from seqimpute.core.table import Block, Provenance, Table, Text
 from seqimpute.readers.alignments.read import BUILT_IN as ALIGNMENT_FORMATS
 from seqimpute.readers.genotype_plugins import GenotypeFormat
-from seqimpute.readers.genotypes.read import BUILT_IN as GENOTYPE_FORMATS
+from seqimpute.readers.genotypes.read import built_in_formats
 from seqimpute.readers.plugins import AlignmentFormat, installed_formats
 
 
@@ -22,7 +22,7 @@ def list_formats() -> Table:
     rows = sorted(_Format(known.name, "alignment", "seqimpute") for known in ALIGNMENT_FORMATS)
     for package, plugin in installed_formats(AlignmentFormat):
         rows.append(_Format(plugin.name, "alignment", package))
-    rows += sorted(_Format(name, "genotypes", "seqimpute") for name in GENOTYPE_FORMATS)
+    rows += sorted(_Format(known.name, "genotypes", "seqimpute") for known in built_in_formats())
     # Broken plugins were reported above.
     for package, genotype_plugin in installed_formats(GenotypeFormat, lambda message: None):
         rows.append(_Format(genotype_plugin.name, "genotypes", package))

@@ -170,6 +170,8 @@ def test_layouts_that_need_no_guess(writer, save):
     found = read_calls(save(text, "calls.str"))
     assert found.genotypes == dict(zip(loci, [["1/2", "2/2"], ["./.", "1/2"]], strict=True))
     assert (found.samples, found.populations, found.warnings) == (["a", "b"], populations, [])
+    phases = seqimpute.haplotypes(save(text, "calls.str"), table="individuals", samples="b")
+    assert {*phases["haplotype1"], *phases["haplotype2"]} == {"2~1", "2~2"}
 
 
 @pytest.mark.parametrize(("filled", "populations"), [("", None), ("7", ["7", "7"])])

@@ -28,7 +28,7 @@ from seqimpute.readers.source import warn
 _POP = r"pop(?:[ \t]+(?P<name>[^,\s][^,\n]*+))?"  # some programs add the population's name
 _POP_LINE = re.compile(_POP, re.IGNORECASE)
 _POP_AND_INDIVIDUAL = re.compile(
-    rf"^[ \t]*+{_POP}\s*\n[^,\n]*+,\s*+[0-9]{{1,6}}(?:\s|\Z)", re.IGNORECASE | re.MULTILINE
+    rf"\n[ \t]*+{_POP}\s*\n[^,\n]*+,\s*+[0-9]{{1,6}}(?:\s|\Z)", re.IGNORECASE
 )
 _CODE = re.compile(r"[0-9]{1,6}")
 _CODES = re.compile(r"(?:\s*+[0-9]{1,6}+(?![0-9]))*+\s*")

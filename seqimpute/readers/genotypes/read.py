@@ -18,7 +18,6 @@ from seqimpute.readers.genotypes import file_sets, vcf
 from seqimpute.readers.genotypes.angsd import BEAGLE, GLF3, find_positions_file
 from seqimpute.readers.genotypes.bcf import BCF, converting_pysam_errors
 from seqimpute.readers.genotypes.blocks import open_blocks
-from seqimpute.readers.genotypes.genepop import GENEPOP
 from seqimpute.readers.genotypes.plink import PLINK
 from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
@@ -29,16 +28,11 @@ from seqimpute.readers.genotypes.sites import (
     numbered_samples,
 )
 from seqimpute.readers.genotypes.sites import GenotypeFormat as ScannedFormat
-from seqimpute.readers.genotypes.structure import STRUCTURE, is_plain_table
 from seqimpute.readers.plugins import installed_formats, with_genotype_plugin_errors
 from seqimpute.readers.source import Source, WarningHandler, is_file, open_source, warn
 
 # A format either has a native scanner for its own bytes, or yields arrays as plugins do.
 AnyFormat = ScannedFormat | GenotypeFormat
-
-# Formats are tried in this order. STRUCTURE comes last, because it has no mark of its own.
-_BUILT_IN: tuple[AnyFormat, ...] = (BCF, GLF3, PLINK, vcf.VCF, BEAGLE, GENEPOP, STRUCTURE)
-BUILT_IN = {file_format.name: file_format for file_format in _BUILT_IN}
 
 _SINGLE_FILE_EXTENSIONS = (".vcf", ".bcf", ".beagle")
 _CONTIG_DECLARATION = re.compile(r"##contig=<(?:.*?,)??ID=([^,>]+)")
@@ -123,9 +117,21 @@ def _declared_contigs(file: SiteFile) -> set[str]:
 # Choosing the format
 
 
+def built_in_formats() -> Iterator[AnyFormat]:
+    """Yield the formats in the order in which they are tried.
+
+    Binary ones come first, because decoding them as text is slow. STRUCTURE comes last, because it
+    has no mark of its own. The last two are imported late, which keeps start-up short.
+    """
+    yield from (BCF, PLINK, GLF3, vcf.VCF, BEAGLE)
+    from seqimpute.readers.genotypes import genepop, structure
+
+    yield from (genepop.GENEPOP, structure.STRUCTURE)
+
+
 def _all_formats(on_warning: WarningHandler = warn) -> Iterator[AnyFormat]:
     """Looking for plugins is slow, so it happens only once the built-in formats are used up."""
-    yield from _BUILT_IN
+    yield from built_in_formats()
     for _package, plugin in installed_formats(GenotypeFormat, on_warning):
         yield with_genotype_plugin_errors(plugin)
 
@@ -160,6 +166,8 @@ def detect_format(source: Source) -> AnyFormat | None:
 
 def format_of_calls(source: Source, chosen: AnyFormat | None) -> AnyFormat | None:
     """Return the format of an input to `haplotypes`, or None if it is to be read as a table."""
+    from seqimpute.readers.genotypes.structure import STRUCTURE, is_plain_table
+
     file_format = chosen or detect_format(source)
     if file_format is BEAGLE or file_format is GLF3:
         raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")

@@ -96,15 +96,16 @@ def is_plain_table(text_head: str) -> bool:
     Such a file may suit STRUCTURE, but `haplotypes` reads it as a table of typings.
     """
     lines = [line for line in text_head.split("\n") if line.strip()][:3]
-    if len(lines) < 2:
+    if len(lines) < 2 or _STACKS_COMMENT.match(text_head):
         return False
     header, *rows = lines
     if len(rows) == 2 and rows[0].split()[0] == rows[1].split()[0]:
         return False
     if all(map(ALLELE.fullmatch, header.split()[-2:])):
         return False
-    is_aligned_by_tabs = "\t" in header and header.count("\t") == rows[0].count("\t")
-    return is_aligned_by_tabs or len(header.split()) == len(rows[0].split())
+    row = rows[-1]  # the first may hold the distances between the loci
+    is_aligned_by_tabs = "\t" in header and header.count("\t") == row.count("\t")
+    return is_aligned_by_tabs or len(header.split()) == len(row.split())
 
 
 # Rows
