@@ -26,7 +26,14 @@ from seqimpute.readers.genotype_plugins import (
     GenotypeFormat,
 )
 from seqimpute.readers.genotypes.file_sets import OpenInput
-from seqimpute.readers.genotypes.sites import CALLS_WITH_DEPTH, ReadOptions, Record, Site, SiteFile
+from seqimpute.readers.genotypes.sites import (
+    CALLS_WITH_DEPTH,
+    FormatKeys,
+    ReadOptions,
+    Record,
+    Site,
+    SiteFile,
+)
 from seqimpute.readers.plugins import TELL_THE_AUTHORS
 from seqimpute.readers.source import Source
 
@@ -72,7 +79,8 @@ def open_blocks(
 
 def _scan(calls_only: bool, records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
     fields = [] if calls_only else [(_LIKELIHOODS_KEY, kernels.Scale.linear, False)]
-    return kernels.scan_bcf(records, places, (_CALLS_KEY, _UNUSED_KEY, _UNUSED_KEY), fields)
+    keys: Any = [_CALLS_KEY if key == "call" else _UNUSED_KEY for key in FormatKeys._fields]
+    return kernels.scan_bcf(records, places, keys, fields)
 
 
 def _blocks_of(file_format: GenotypeFormat, source: Source) -> Generator[GenotypeBlock]:
