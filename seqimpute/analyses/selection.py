@@ -67,13 +67,22 @@ class Selection:
 
 
 def select_samples(
-    names: Sequence[str], options: SelectionOptions, noun: str = "population"
+    names: Sequence[str],
+    options: SelectionOptions,
+    noun: str = "population",
+    populations_in_file: Sequence[str | None] | None = None,
 ) -> Selection:
     """Apply the options to a file's sample names. Messages call a population by `noun`."""
     kept = _chosen_samples(names, options)
     population = dict.fromkeys(kept, "all")
-    if options.populations is not None:
-        mapped = _population_map(options.populations, dict.fromkeys(names))
+    given = options.populations
+    mapped: dict[str, str] | None
+    if given is None and populations_in_file is not None:
+        pairs = zip(names, populations_in_file, strict=True)
+        mapped = {name: group for name, group in pairs if group is not None}
+    else:
+        mapped = None if given is None else _population_map(given, dict.fromkeys(names))
+    if mapped is not None:
         left_out = [quoted(name) for name in kept if name not in mapped]
         if left_out:
             warnings.warn(

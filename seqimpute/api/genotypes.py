@@ -10,6 +10,7 @@ from seqimpute.api.result import Result
 from seqimpute.inference.bayes import DEFAULT_CHAINS
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.parallel.runner import Runner, TablePass, open_runner
+from seqimpute.readers.genotype_plugins import GenotypeFormat
 from seqimpute.readers.source import FileLike
 from seqimpute.reporters.destination import identities
 
@@ -84,7 +85,7 @@ def genotypes(
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
     scheduler: Any = None,
-    input_format: str | None = None,
+    input_format: str | GenotypeFormat | None = None,
     sample_names: FileLike | Iterable[str] | None = None,
     sample_count: int | None = None,
     ploidy: int | None = None,
@@ -103,8 +104,8 @@ def genotypes(
     With certain calls, imputation equals called. With hardly any reads, it equals plug-in.
 
     Args:
-        calls: A path or an open file (VCF, BCF, or ANGSD's Beagle or binary likelihoods), a
-            `pysam.VariantFile`, or an array. An array holds linear likelihoods, not PL, with the
+        calls: A path or an open file (VCF, BCF, PLINK, Genepop, STRUCTURE, or ANGSD's likelihoods),
+            a `pysam.VariantFile`, or an array. An array holds linear likelihoods, not PL, with the
             genotypes in VCF order. It is shaped (sites, samples, genotypes), or (samples,
             genotypes) for one site.
         table: `genotypes` has a row for each genotype at each site, `sites` a row for each site,
@@ -116,7 +117,7 @@ def genotypes(
         missing: `skip` leaves out the individuals that have no data at a site. `impute` includes
             them, which pulls imputation towards the model.
         populations: A file or a mapping that gives each sample's population. Each population is
-            fitted separately. By default there is one, called `all`.
+            fitted separately. By default they are those in the file, or else one, called `all`.
         samples: The samples to keep, as a list or a string with commas. A string that begins with
             `^` names the samples to leave out.
         samples_file: The same, as a file with a name on each line.
@@ -136,7 +137,8 @@ def genotypes(
         threads: By default, all the CPUs that this process may use. It never changes the result.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`, to do the work on a
             cluster.
-        input_format: `vcf`, `bcf`, `beagle` or `glf3`. All but `glf3` can be told from the content.
+        input_format: `vcf`, `bcf`, `plink`, `genepop`, `structure`, `beagle`, `glf3`, the name of a
+            plugin, or a `GenotypeFormat`. By default it is told from the file, except `glf3`.
         sample_names: For input without names, a file or a list of them, to replace Ind0, Ind1 and
             so on.
         sample_count: The number of samples in a `glf3` file.
@@ -189,7 +191,7 @@ def genotypes(
         ploidy=ploidy,
     )
     with open_runner(threads, scheduler) as runner, analyse_genotypes(calls, options) as analysis:
-        return GenotypeResult(analysis.table(runner), runner, identities([calls, *options.files()]))
+        return GenotypeResult(analysis.table(runner), runner, identities(options.all_inputs(calls)))
 
 
 def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
@@ -222,7 +224,7 @@ def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
 def _parts(
     calls: Any, options: GenotypeOptions, threads: int | None, scheduler: Any
 ) -> Iterator[GenotypeResult]:
-    inputs = identities([calls, *options.files()])
+    inputs = identities(options.all_inputs(calls))
     with open_runner(threads, scheduler) as runner, analyse_genotypes(calls, options) as analysis:
         table = analysis.table(runner)
         for block in TablePass(table.rows, runner).blocks():

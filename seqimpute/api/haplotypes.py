@@ -8,6 +8,7 @@ from seqimpute.analyses.haplotypes.input import HaplotypeOptions
 from seqimpute.api.result import Result
 from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.parallel.runner import Runner
+from seqimpute.readers.genotype_plugins import GenotypeFormat
 from seqimpute.readers.source import FileLike
 from seqimpute.reporters.destination import identities
 
@@ -58,6 +59,7 @@ def haplotypes(
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
+    input_format: str | GenotypeFormat | None = None,
 ) -> HaplotypeResult:
     """Estimate haplotype frequencies and phases from unphased genotypes at a few linked loci.
 
@@ -75,11 +77,11 @@ def haplotypes(
             each locus, such as `DQB.a1` and `DQB.a2`.
         table: `haplotypes` has a row for each haplotype, `diplotypes` for each pair of them, and
             `individuals` for each of an individual's possible phases.
-        loci: The loci of a table to use, in order; by default all.
+        loci: The loci to use, in order, in any input but VCF and BCF; by default all.
         missing_code: What else marks a missing allele in a table, besides NA and an empty cell,
             such as `0`.
         populations: A file or a mapping that gives each sample's population. Each population is
-            fitted separately. By default there is one, called `all`.
+            fitted separately. By default they are those in the file, or else one, called `all`.
         samples: The samples to keep, as a list or a string with commas. A string that begins with
             `^` names the samples to leave out.
         samples_file: The same, as a file with a name on each line.
@@ -92,6 +94,7 @@ def haplotypes(
         seed: The seed of the random search for the best fit, and of the bootstrap; by default 1.
             Another seed shows whether rare haplotypes depend on the search.
         threads: By default, all the CPUs that this process may use. It never changes the result.
+        input_format: As for `seqimpute.genotypes`. By default the format is told from the file.
 
     Returns:
         By default, a row for each haplotype, with the columns `population`, `haplotype`,
@@ -124,7 +127,8 @@ def haplotypes(
         bootstrap=bootstrap or 0,
         level=level,
         seed=seed,
+        input_format=input_format,
     )
     runner = Runner(threads)
     result_table = HaplotypeAnalysis(data, options).table(runner)
-    return HaplotypeResult(result_table, runner, identities([data, *options.files()]))
+    return HaplotypeResult(result_table, runner, identities(options.all_inputs(data)))

@@ -46,7 +46,7 @@ Examples:
 @click.option(
     "--input-format",
     metavar="NAME",
-    help="One of vcf, bcf, beagle, glf3.  [default: told from the content, except glf3]",
+    help="One that `seqimpute formats` lists.  [default: told from the file, except glf3]",
 )
 @click.option(
     "--sample-names", type=flags.INPUT, metavar="FILE", help="Names for Ind0, Ind1, ... in order."
@@ -56,8 +56,8 @@ Examples:
 def command(calls: str, **given: Any) -> None:
     """Allele and genotype frequencies from calls or likelihoods.
 
-    Fits each site in CALLS: a VCF, BCF, Beagle or ANGSD file, which may be compressed, or - for
-    standard input.
+    Fits each site in CALLS: a VCF, BCF, PLINK, Genepop, STRUCTURE or ANGSD file, which may be
+    compressed, or - for standard input.
     """
     output = OutputOptions.take_from(_FORMATS, given)
     options = GenotypeOptions(**given)
@@ -65,7 +65,7 @@ def command(calls: str, **given: Any) -> None:
         raise OptionError("the vcf format has a record for each site, and no place for a summary")
 
     with (
-        output.open([calls, *options.files()]) as writer,
+        output.open(options.all_inputs(calls)) as writer,
         analyse_genotypes(calls, options) as analysis,
     ):
         if output.format == "vcf":

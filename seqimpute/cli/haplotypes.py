@@ -25,14 +25,19 @@ Examples:
 @flags.comma_list("--missing-code", help="What else in a table means missing, such as 0.")
 @flags.selection()
 @flags.bootstrap()
+@click.option(
+    "--input-format",
+    metavar="NAME",
+    help="One for genotypes that `seqimpute formats` lists.  [default: told from the file]",
+)
 @flags.output(TABLE_FORMATS)
 def command(file: str, **given: Any) -> None:
     """Haplotype frequencies and phases from unphased genotypes.
 
-    FILE is a VCF or BCF, with --regions unless it has few sites, or a table with two columns for
-    each locus, such as DQB.a1 and DQB.a2.
+    FILE is a VCF, BCF, PLINK, Genepop or STRUCTURE file, with --regions or --loci unless it has few
+    sites, or a table with two columns for each locus, such as DQB.a1 and DQB.a2.
     """
     output = OutputOptions.take_from(TABLE_FORMATS, given)
     options = HaplotypeOptions(**given)
-    with output.open([file, *options.files()]) as writer:
+    with output.open(options.all_inputs(file)) as writer:
         writer.write_table(HaplotypeAnalysis(file, options).table(writer.runner))

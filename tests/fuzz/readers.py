@@ -3,9 +3,12 @@
 import gc
 import inspect
 import io
+import itertools
 import sys
 import tempfile
 import warnings
+from functools import partial
+from pathlib import Path
 
 import seqimpute
 from seqimpute.analyses.haplotypes.input import HaplotypeOptions, read_cohort
@@ -24,6 +27,19 @@ def _genotypes(file):
     assert not ((heterozygosity < 0) | (heterozygosity > 1 + 1e-12)).any()
 
 
+def _calls(input_format, file):
+    seqimpute.genotypes(file, table="sites", threads=1, input_format=input_format)
+
+
+def _plink(file):
+    """The content is a .fam, a .bim and a .bed, with a bar after each of the first two."""
+    parts = file.read().split(b"|", 2)
+    with tempfile.TemporaryDirectory() as folder:
+        for extension, content in itertools.zip_longest(["fam", "bim", "bed"], parts):
+            Path(folder, f"calls.{extension}").write_bytes(content or b"")
+        _calls("plink", Path(folder, "calls"))
+
+
 def _index(file):
     with tempfile.NamedTemporaryFile() as copy:
         copy.write(file.read())
@@ -34,6 +50,9 @@ def _index(file):
 TARGETS = {
     "alignment": lambda file: seqimpute.distance(file, model="k2p", ambiguous="impute", threads=1),
     "genotypes": _genotypes,
+    "plink": _plink,
+    "genepop": partial(_calls, "genepop"),
+    "structure": partial(_calls, "structure"),
     "index": _index,
     "populations": lambda file: read_population_map(file, ["a", "b"]),
     "regions": lambda file: Regions(read_regions(file)),

@@ -57,6 +57,22 @@ def for_readers():
             bcf,
             gzip.decompress(bcf),
             b"marker allele1 allele2 a a a b b b\nchr_1_5 0 2 0.9 0.1 0 0.2 0.5 0.3\n",
+            b"marker allele1 allele2 a a a marker allele1 allele2 b b b\n"
+            b"c_5 0 2 1 0 0 c_5 2 0 0.2 0.5 0.3\n",
+        ],
+        "plink": [
+            b"f a 0 0 1 1\nf b a 0 2 1\n|1 s 0 5 A C\nX t 0 1e+05 0 G\n|\x6c\x1b\x01\x08\x0f",
+            b"f a 0 0 1 1\ng a 0 0 0 1\n|23 s 5 A C\n24 t -1 T G\n|\x6c\x1b\x00\x08\x07",
+        ],
+        "genepop": [
+            b"title\nA, B\nmt\nPop\na, 0102 101103 01\na , 0000\n103103 02\nPOP x\n,0200 0 00\n",
+        ],
+        "structure": [
+            b"# Stacks v2; Structure\n\t\t1_5\t2_7\na\tp\t1\t0\na\tp\t2\t0\nb q 1 3\nb q 1 4\n",
+            b"x y\n-1 50\na 1 1 2 0 0\nb 1 2 2 1 2\n",
+            b"a\t\t\t\t\t0\t-9\na\t\t\t\t\t3\t-9\n",
+            b"id pop A.1 A.2\na x 101 103\nb x NA NA\n",
+            b"a 1 5 7\nb 1 7 7\nc 2 5 5\n",
         ],
         "index": [_index(csi=False), _index(csi=True)],
         "populations": [b'title\nsample;pop\na;"x y"\nb;z\n', b"f a 0 0 1 1\ng b 0 0 1 1\n"],

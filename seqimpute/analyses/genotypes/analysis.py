@@ -34,6 +34,7 @@ from seqimpute.core.table import (
 from seqimpute.errors import OptionError
 from seqimpute.inference import bayes
 from seqimpute.parallel.runner import Runner, TablePass
+from seqimpute.readers.genotypes.angsd import check_distinct_samples
 from seqimpute.readers.genotypes.read import open_genotypes
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.genotypes.sites import SiteFile
@@ -70,6 +71,8 @@ def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["Genotype
             if file.vcf:
                 raise OptionError("VCF and BCF name their own samples; give no sample names")
             file = replace(file, samples=renamed(file.samples, options.sample_names))
+        else:
+            check_distinct_samples(file.samples)
         yield GenotypeAnalysis(file, read_options.regions, options)
 
 

@@ -45,7 +45,9 @@ class SiteFitter:
     def __init__(self, file: SiteFile, options: GenotypeOptions) -> None:
         self.file = file.without_sites()
         self.options = options.without_files()
-        self._selection = select_samples(file.samples, options)
+        self._selection = select_samples(
+            file.samples, options, populations_in_file=file.populations
+        )
         self._populations = Vocabulary(self._selection.populations)
         members = {
             name: np.flatnonzero(self._selection.population_of == number)

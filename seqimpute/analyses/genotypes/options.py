@@ -9,6 +9,8 @@ from seqimpute.analyses.options import UncertaintyOptions, check_choices
 from seqimpute.analyses.selection import SelectionOptions
 from seqimpute.errors import OptionError
 from seqimpute.models.genotypes.hardy_weinberg import MODELS
+from seqimpute.readers.genotype_plugins import GenotypeFormat
+from seqimpute.readers.genotypes.read import genotype_files
 from seqimpute.readers.genotypes.sites import LIKELIHOOD_FIELDS, ReadOptions
 from seqimpute.readers.source import FileLike, is_file
 
@@ -27,7 +29,7 @@ class GenotypeOptions(SelectionOptions, UncertaintyOptions):
     model: str = "hwe"
     missing: str = "skip"
     min_maf: float = 0
-    input_format: str | None = None
+    input_format: str | GenotypeFormat | None = None
     sample_names: FileLike | Iterable[str] | None = None
     sample_count: int | None = None
     ploidy: int | None = None
@@ -47,10 +49,15 @@ class GenotypeOptions(SelectionOptions, UncertaintyOptions):
     def files(self) -> list[Any]:
         return [*super().files(), self.sample_names]
 
+    def all_inputs(self, calls: Any) -> list[Any]:
+        """Every file that is read, including those that belong with `calls`."""
+        return [*genotype_files(calls, self.input_format), *self.files()]
+
     def without_files(self) -> Self:
         """A copy that can be sent to a cluster, for use once the files have been read."""
         copied = copy.copy(self)
         copied.populations = copied.samples_file = copied.regions_file = copied.sample_names = None
+        copied.input_format = None  # a plugin's functions may not be there on a cluster
         return copied
 
     def read_options(self) -> ReadOptions:

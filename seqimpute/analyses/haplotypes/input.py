@@ -12,11 +12,18 @@ from seqimpute.analyses.selection import SelectionOptions, as_list, select_sampl
 from seqimpute.core.arrays import Integers
 from seqimpute.errors import InputError, OptionError, counted
 from seqimpute.models.genotypes.haplotypes import MOST_LOCI
-from seqimpute.readers.genotypes.angsd import BEAGLE
-from seqimpute.readers.genotypes.bcf import BCF
-from seqimpute.readers.genotypes.read import is_variant_file, open_genotypes
+from seqimpute.readers.genotype_plugins import GenotypeFormat
+from seqimpute.readers.genotypes.read import (
+    find_format,
+    format_of_calls,
+    genotype_files,
+    is_variant_file,
+    main_file,
+    open_genotypes,
+    open_sites,
+    sites_named,
+)
 from seqimpute.readers.genotypes.sites import CALLS_WITH_DEPTH, ReadOptions, SiteFile
-from seqimpute.readers.genotypes.vcf import VCF
 from seqimpute.readers.source import is_file, open_source
 from seqimpute.readers.tabular import multilocus
 from seqimpute.readers.tabular.multilocus import Multilocus
@@ -32,6 +39,7 @@ class HaplotypeOptions(SelectionOptions, UncertaintyOptions):
     table: str = "haplotypes"
     loci: str | Iterable[str] | None = None
     missing_code: str | int | Iterable[str] | None = None
+    input_format: str | GenotypeFormat | None = None
 
     def __post_init__(self) -> None:
         SelectionOptions.__post_init__(self)
@@ -45,6 +53,10 @@ class HaplotypeOptions(SelectionOptions, UncertaintyOptions):
             raise OptionError("the list of loci is empty")
         if self.bootstrap and self.table == "individuals":
             raise OptionError("the bootstrap is for the tables of haplotypes and diplotypes")
+
+    def all_inputs(self, data: Any) -> list[Any]:
+        """Every file that is read, including those that belong with `data`."""
+        return [*genotype_files(data, self.input_format), *self.files()]
 
 
 class Cohort(NamedTuple):
@@ -62,12 +74,11 @@ def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
     if not is_file(data):
         with open_table(data, _is_header, _EXPECTED_COLUMNS) as table:
             return _of_table(table, options)
-    with open_source(data) as source:
-        for variants in (BCF, VCF):
-            if variants.sniff(source):
-                return _of_sites(variants.read(source, read_options), read_options, options)
-        if BEAGLE.sniff(source):
-            raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
+    chosen_format = find_format(options.input_format)
+    with open_source(main_file(data, chosen_format)) as source:
+        if file_format := format_of_calls(source, chosen_format):
+            with open_sites(file_format, source, read_options) as file:
+                return _of_sites(file, read_options, options)
         return _of_table(
             table_from_rows(source.name, read_rows(source), _is_header, _EXPECTED_COLUMNS), options
         )
@@ -87,25 +98,25 @@ def _too_many_loci(remedy: str) -> InputError:
 
 
 def _of_sites(file: SiteFile, read_options: ReadOptions, options: HaplotypeOptions) -> Cohort:
-    if options.loci or options.missing_code:
+    if (options.loci and file.vcf) or options.missing_code:
         raise OptionError(
             "loci and a missing code are for tables; check_choices a VCF's sites by regions"
         )
     sites, regions = [], read_options.regions
-    for site in file.sites:
+    for site in sites_named(file.sites, list(options.loci)) if options.loci else file.sites:
         within = not regions or regions.overlap(site.chrom, site.pos, site.last)
         if within and (site.passed or not options.pass_only):
             sites.append(site)
             if len(sites) > MOST_LOCI:
                 raise _too_many_loci(
-                    "Choose a few dozen linked sites with --regions; "
+                    "Choose a few dozen linked sites with --regions or --loci; "
                     "for more, use a phasing program such as SHAPEIT or Beagle"
                 )
     if not sites:
         raise InputError("no site was found", "Check the regions, and names such as chr1 against 1")
     if regions:
         regions.warn_of_unused({site.chrom for site in sites}.__contains__)
-    return _cohort(file.name, multilocus.from_sites(file, sites), options, None)
+    return _cohort(file.name, multilocus.from_sites(file, sites), options, None, file.populations)
 
 
 def _of_table(table: InputTable, options: HaplotypeOptions) -> Cohort:
@@ -126,9 +137,12 @@ def _cohort(
     genotypes: Multilocus,
     options: HaplotypeOptions,
     populations_in_input: Sequence[str] | None,
+    populations_in_file: Sequence[str | None] | None = None,
 ) -> Cohort:
     """`populations_in_input` has one for each individual, if the table has such a column."""
-    selection = select_samples(genotypes.individuals, options)
+    selection = select_samples(
+        genotypes.individuals, options, populations_in_file=populations_in_file
+    )
     kept = np.flatnonzero(selection.places >= 0)
     if populations_in_input:
         names = [populations_in_input[index] for index in kept.tolist()]

@@ -134,6 +134,7 @@ class SiteFile:
         source: Tells how much of the file has been read, for the progress bar.
         random_access: Set only for a format that can be indexed.
         path: Set only for a regular file in such a format, which may have an index beside it.
+        populations: The population of each sample, if the file gives them.
     """
 
     name: str
@@ -145,6 +146,7 @@ class SiteFile:
     source: Source | None = None
     random_access: RandomAccess | None = None
     path: str | None = None
+    populations: Sequence[str | None] | None = None
 
     def without_sites(self) -> "SiteFile":
         """Return a copy that can be sent to another process, and can still scan sites there."""

@@ -248,7 +248,7 @@ def from_sites(file: SiteFile, sites: Sequence[Site]) -> Multilocus:
         calls[calls == _NOT_DIPLOID] = _MISSING
     return Multilocus(
         individuals=file.samples,
-        loci=[f"{site.chrom}:{site.pos}" for site in sites],
+        loci=[site.id if site.chrom == "." else f"{site.chrom}:{site.pos}" for site in sites],
         alleles=[[site.ref, *site.alt.split(",")] for site in sites],
         calls=calls,
     )
