@@ -98,6 +98,8 @@ def select_samples(
 def renamed(samples: Sequence[str], given: Any) -> Sequence[str]:
     """The names that the user gave for these samples, in a file or a list, once checked."""
     names = sample_files.read_sample_names(given) if is_file(given) else given
+    if is_file(given) and len(names) > len(samples):
+        names = [name for name in names if not sample_files.is_sample_heading(name)]
     with adding_file_name(name_of(given) if is_file(given) else "sample_names"):
         if len(names) != len(samples):
             cause = f"it has {counted(len(names), 'name')} for {counted(len(samples), 'sample')}"
@@ -122,7 +124,7 @@ def _chosen_samples(names: Sequence[str], options: SelectionOptions) -> Sequence
         wanted = [name.strip() for name in as_list(given)]
     elif options.samples_file is not None:
         negated, file = _split_negation(options.samples_file)
-        wanted = sample_files.read_sample_names(file)
+        wanted = sample_files.read_sample_names(file, set(names))
     else:
         return names
     known, chosen = set(names), set(wanted)

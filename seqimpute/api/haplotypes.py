@@ -48,6 +48,8 @@ def haplotypes(
     table: str = "haplotypes",
     loci: str | Iterable[str] | None = None,
     missing_code: str | int | Iterable[str] | None = None,
+    single_as_homozygous: bool = False,
+    population_column: str | None = None,
     populations: FileLike | Mapping[str, Any] | None = None,
     samples: str | Iterable[str] | None = None,
     samples_file: FileLike | None = None,
@@ -72,12 +74,17 @@ def haplotypes(
     Args:
         data: A path or an open file, a `pysam.VariantFile`, or a data frame. In a VCF or BCF, each
             record is a locus. A table has a row for each individual, and two adjacent columns for
-            each locus, such as `DQB.a1` and `DQB.a2`.
+            each locus, such as `DQB.a1` and `DQB.a2`, or one with genotypes such as `AG` or
+            `120/124`.
         table: `haplotypes` has a row for each haplotype, `diplotypes` for each pair of them, and
             `individuals` for each of an individual's possible phases.
         loci: The loci of a table to use, in order; by default all.
         missing_code: What else marks a missing allele in a table, besides NA and an empty cell,
             such as `0`.
+        single_as_homozygous: Whether an allele followed by a dash, a dot or an empty cell is a
+            homozygote, as HLA typers write it. By default the second allele is missing.
+        population_column: The heading of the table's column that holds the populations, such as
+            `"region"`. By default it is `population`, `pop` or `group`, if there is one.
         populations: A file or a mapping that gives each sample's population. Each population is
             fitted separately. By default there is one, called `all`.
         samples: The samples to keep, as a list or a string with commas. A string that begins with
@@ -115,6 +122,8 @@ def haplotypes(
         table=table,
         loci=loci,
         missing_code=missing_code,
+        single_as_homozygous=single_as_homozygous,
+        population_column=population_column,
         populations=populations,
         samples=samples,
         samples_file=samples_file,

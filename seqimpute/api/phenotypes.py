@@ -47,6 +47,7 @@ def phenotypes(
     map: FileLike | Mapping[str, str] | None = None,
     table: str = "genotypes",
     model: str = "hwe",
+    population_column: str | None = None,
     bootstrap: int | None = None,
     bayes: int | None = None,
     chains: int = DEFAULT_CHAINS,
@@ -74,6 +75,8 @@ def phenotypes(
             Without a map, the data are GL strings.
         table: `genotypes` has a row for each genotype, and `alleles` a row for each allele.
         model: `hwe` for Hardy-Weinberg, or `inbreeding` to fit an inbreeding coefficient as well.
+        population_column: The heading of the table's column that holds the populations, such as
+            `"region"`. By default it is `population`, `pop` or `group`, if there is one.
         bootstrap: The number of bootstrap replicates, such as 1000. They resample the individuals,
             and add standard errors and intervals.
         bayes: The number of draws to keep from the posterior, such as 4000. They add posterior
@@ -108,6 +111,7 @@ def phenotypes(
         map=map,
         table=table,
         model=model,
+        population_column=population_column,
         bootstrap=bootstrap or 0,
         bayes=bayes or 0,
         chains=chains,

@@ -23,6 +23,14 @@ Examples:
 @flags.choice(CHOICES, "table", "A row for each haplotype, each pair, or each individual's phases.")
 @flags.comma_list("--loci", help="A table's loci to use, in order.  [default: all]")
 @flags.comma_list("--missing-code", help="What else in a table means missing, such as 0.")
+@click.option(
+    "--single-as-homozygous",
+    is_flag=True,
+    help="Read an allele followed by a dash or nothing as two copies.",
+)
+@click.option(
+    "--population-column", metavar="NAME", help="Take this column of a table as the population."
+)
 @flags.selection()
 @flags.bootstrap()
 @flags.output(TABLE_FORMATS)
@@ -30,7 +38,7 @@ def command(file: str, **given: Any) -> None:
     """Haplotype frequencies and phases from unphased genotypes.
 
     FILE is a VCF or BCF, with --regions unless it has few sites, or a table with two columns for
-    each locus, such as DQB.a1 and DQB.a2.
+    each locus, such as DQB.a1 and DQB.a2, or one with genotypes such as AG or 120/124.
     """
     output = OutputOptions.take_from(TABLE_FORMATS, given)
     options = HaplotypeOptions(**given)

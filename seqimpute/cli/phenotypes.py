@@ -27,6 +27,9 @@ Examples:
 )
 @flags.choice(CHOICES, "table", "A row for each genotype, or for each allele.")
 @flags.choice(CHOICES, "model", "Hardy-Weinberg, or with an inbreeding coefficient.")
+@click.option(
+    "--population-column", metavar="NAME", help="Take this column of a table as the population."
+)
 @flags.bootstrap()
 @flags.bayes("A", "The Dirichlet prior's parameter for each allele.  [default: 1]")
 @flags.output(TABLE_FORMATS)

@@ -1,9 +1,11 @@
-"""Decompressing gzip, bgzip, bzip2 and xz, and noticing when such a file was cut off.
+"""Decompressing gzip, bgzip, bzip2, xz and zstd, and noticing when such a file was cut off.
 
 A stream is an iterator of byte chunks, so that nothing here needs to seek.
 """
 
 import itertools
+import re
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import IO, NamedTuple, Protocol, cast
@@ -19,12 +21,21 @@ _BGZF_MAX_CONTENT = 1 << 16
 _GZIP_WINDOW_BITS = 31  # tells zlib to expect a gzip header
 
 _MAX_OUTPUT_CHUNK = 1 << 20
-_MAX_LAYERS = 2  # browsers and servers sometimes compress a file that is already compressed
-_UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
+_MAX_LAYERS = 4  # browsers and servers sometimes compress a file that is already compressed
+_PADDING = b"\0\r\n\t \x1a"  # tapes, transfers and editors leave these after a member
+
+_MARKS = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bzip2": re.compile(rb"BZh[0-9]"),
+    "xz": re.compile(rb"\xfd7zXZ\x00"),
+    # A zstd file may begin with a skippable frame, as those from pzstd do.
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+}
+_LONGEST_MARK = 6
 
 
 class _Decompressor(Protocol):
-    """What the decompressor objects of isal, bz2 and lzma have in common."""
+    """What the decompressor objects of isal, bz2, lzma and zstd have in common."""
 
     @property
     def eof(self) -> bool: ...
@@ -54,18 +65,13 @@ def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
 
 def decompress(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """Yield the content of a stream. Its first bytes tell whether and how it is compressed."""
-    for _ in range(_MAX_LAYERS):
-        head, chunks = peek(chunks, 16)
-        if head[:4] in _UNSUPPORTED:
-            raise InputError(f"the file is {_UNSUPPORTED[head[:4]]}", "Unpack it first")
-        codec = _detect_codec(head)
-        if codec is None:
-            break
-        if _is_bgzf(head):
-            chunks = _decompress_bgzf(chunks, codec)
-        else:
-            chunks = _decompress_members(chunks, codec)
-    yield from chunks
+    for _ in range(_MAX_LAYERS + 1):
+        head, chunks = peek(chunks, _LONGEST_MARK)
+        if _compression_of(head) is None:
+            yield from chunks
+            return
+        chunks = _decompress_members(_Stream(chunks))
+    raise InputError(f"the file is compressed more than {_MAX_LAYERS} times", "Unpack it first")
 
 
 def read_bgzf_block(file: IO[bytes]) -> bytes | None:
@@ -77,52 +83,106 @@ def read_bgzf_block(file: IO[bytes]) -> bytes | None:
     return _decompress_bgzf_block(block, file.tell())
 
 
-def _detect_codec(head: bytes) -> _Codec | None:
+class _Stream:
+    """Compressed bytes, of which a decompressor can put back what it did not use."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = filter(None, chunks)
+        self._put_back = b""
+        self.position = 0  # the number of bytes that were used, for error messages
+
+    def read(self) -> bytes:
+        """Return the next bytes, or none at the end."""
+        data = self._put_back or next(self._chunks, b"")
+        self._put_back = b""
+        self.position += len(data)
+        return data
+
+    def put_back(self, data: bytes) -> None:
+        self._put_back = data + self._put_back
+        self.position -= len(data)
+
+    def next_header(self) -> bytes:
+        """Skip any padding, and return the first bytes of the next member without using them."""
+        data = b""
+        while len(data) < _BGZF_HEADER_SIZE and (more := self.read()):
+            data = (data + more).lstrip(_PADDING)
+        self.put_back(data)
+        return data[:_BGZF_HEADER_SIZE]
+
+
+def _compression_of(head: bytes) -> str | None:
+    return next((name for name, mark in _MARKS.items() if mark.match(head)), None)
+
+
+def _load_codec(name: str) -> _Codec:
     """Each library is imported only when a file needs it, which keeps start-up short."""
-    if head.startswith(b"\x1f\x8b"):
+    if name == "gzip":
         from isal import igzip_lib
 
         new_decompressor = partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP)
-        return _Codec("gzip", new_decompressor, cast("type[Exception]", igzip_lib.IsalError))
-    if head.startswith(b"BZh") and head[3:4].isdigit():
+        return _Codec(name, new_decompressor, cast("type[Exception]", igzip_lib.IsalError))
+    if name == "bzip2":
         import bz2
 
-        return _Codec("bzip2", bz2.BZ2Decompressor, OSError)
-    if head.startswith(b"\xfd7zXZ\x00"):
+        return _Codec(name, bz2.BZ2Decompressor, OSError)
+    if name == "xz":
         import lzma
 
-        return _Codec("xz", lzma.LZMADecompressor, lzma.LZMAError)
-    return None
+        return _Codec(name, lzma.LZMADecompressor, lzma.LZMAError)
+
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+
+    # By default the library refuses what `zstd --long=31` writes, as is usual for genomes.
+    window = zstd.DecompressionParameter.window_log_max
+    _smallest, largest = window.bounds()
+    return _Codec(name, partial(zstd.ZstdDecompressor, options={window: largest}), zstd.ZstdError)
 
 
-def _decompress_members(
-    chunks: Iterator[bytes], codec: _Codec, position: int = 0
-) -> Iterator[bytes]:
-    """Decompress a stream with several members, such as compressed files joined with `cat`.
+def _decompress_members(stream: _Stream) -> Iterator[bytes]:
+    """Decompress one member after another, as in compressed files that were joined with `cat`.
 
-    The standard library's readers would skip a damaged later member without an error.
-    `position` is the number of bytes that came before `chunks`, for error messages.
+    Each may have its own compression. The standard library's readers would skip a damaged later
+    member without an error.
     """
-    decompressor = None  # None between two members
-    for data in chunks:
-        position += len(data)
-        while data or (decompressor and not decompressor.needs_input):
-            if decompressor is None:
-                data = data.lstrip(b"\0")  # zero bytes may pad the space between members
-                if not data:
-                    break
-                decompressor = codec.new_decompressor()
-            try:
-                content = decompressor.decompress(data, _MAX_OUTPUT_CHUNK)
-            except codec.error_type as error:
-                raise _damaged_error(codec.name, position) from error
-            data = b""
-            if decompressor.eof:
-                data = decompressor.unused_data
-                decompressor = None
-            yield content
-    if decompressor:
-        raise _cut_off_error(codec.name, position)
+    name = ""
+    while header := stream.next_header():
+        if _is_bgzf(header):
+            name = "bgzip"
+            yield from _decompress_bgzf(stream)
+        elif compression := _compression_of(header):
+            name = compression
+            yield from _decompress_member(stream, _load_codec(name))
+        elif len(header) < _LONGEST_MARK:
+            raise _cut_off_error(name, stream.position + len(header))
+        else:
+            raise InputError(
+                f"what follows the {name} data is damaged, or is not compressed",
+                f"{COPY_AGAIN}, or if files were joined, unpack each of them first",
+                f"after byte {stream.position:,}",
+            )
+
+
+def _decompress_member(stream: _Stream, codec: _Codec) -> Iterator[bytes]:
+    decompressor = codec.new_decompressor()
+    while not decompressor.eof:
+        data = b""
+        if decompressor.needs_input:
+            data = stream.read()
+            if not data:
+                raise _cut_off_error(codec.name, stream.position)
+        try:
+            content = decompressor.decompress(data, _MAX_OUTPUT_CHUNK)
+        except codec.error_type as error:
+            if "dictionary mismatch" in str(error).lower():
+                cause = f"the {codec.name} data needs a dictionary"
+                raise InputError(cause, "Unpack it first, with zstd -d -D") from error
+            raise _damaged_error(codec.name, stream.position) from error
+        yield content
+    stream.put_back(decompressor.unused_data)
 
 
 def _is_bgzf(header: bytes | memoryview) -> bool:
@@ -144,32 +204,34 @@ def _decompress_bgzf_block(block: bytes | memoryview, end_position: int) -> byte
         raise _damaged_error("bgzip", end_position) from error
 
 
-def _decompress_bgzf(chunks: Iterator[bytes], gzip: _Codec) -> Iterator[bytes]:
-    """Each block states its size, which makes this twice as fast as `_decompress_members`.
+def _decompress_bgzf(stream: _Stream) -> Iterator[bytes]:
+    """Decompress a run of blocks. Each states its size, which makes this twice as fast as gzip.
 
     A file that is cut between two blocks is still valid gzip. The only sign of the cut is that
     the empty last block is missing.
     """
     pending = memoryview(b"")  # bytes that were read but not yet decompressed
-    position = 0  # where `pending` starts in the file
     last_block_was_empty = False
-    for chunk in chunks:
-        pending = memoryview(bytes(pending) + chunk)
-        while len(pending) >= _BGZF_HEADER_SIZE:
-            if not _is_bgzf(pending):  # a plain gzip file was appended with `cat`
-                remaining = itertools.chain([bytes(pending)], chunks)
-                yield from _decompress_members(remaining, gzip, position)
-                return
+    while True:
+        size = _BGZF_HEADER_SIZE
+        if len(pending) >= _BGZF_HEADER_SIZE:
+            if not _is_bgzf(pending):
+                break  # padding follows, or another kind of file was appended
             size = _bgzf_block_size(pending)
-            if len(pending) < size:
-                break
-            position += size
-            content = _decompress_bgzf_block(pending[:size], position)
+        if len(pending) >= size:
+            content = _decompress_bgzf_block(pending[:size], stream.position - len(pending) + size)
             pending = pending[size:]
             last_block_was_empty = not content
             yield content
-    if any(pending) or not last_block_was_empty:  # zero bytes at the end are only padding
-        raise _cut_off_error("bgzip", position + len(pending))
+        elif more := stream.read():
+            pending = memoryview(bytes(pending) + more)
+        elif _is_bgzf(pending):
+            raise _cut_off_error("bgzip", stream.position)
+        else:
+            break
+    stream.put_back(bytes(pending))
+    if not last_block_was_empty and not stream.next_header():
+        raise _cut_off_error("bgzip", stream.position)
 
 
 def _damaged_error(codec_name: str, position: int) -> InputError:

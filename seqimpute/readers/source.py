@@ -7,14 +7,16 @@ encoding, with any line ends, reaches the readers as UTF-8 with LF.
 import codecs
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any, TextIO
 
-from seqimpute.errors import InputError, adding_file_name
+from seqimpute.errors import InputError, adding_file_name, counted
 from seqimpute.parallel.machine import usable_memory
+from seqimpute.readers.archives import ZIP_MARK, refuse_archives
 from seqimpute.readers.compression import decompress, peek
 
 FileLike = str | os.PathLike[str] | IO[str] | IO[bytes]
@@ -33,6 +35,10 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WINDOWS_FALLBACK = "seqimpute-windows-1252"  # the name of our decoding error handler
+# A line that begins a gzip, bzip2, xz, zstd or UTF-16 file. None of these is valid UTF-8.
+_START_OF_OTHER_FILE = re.compile(
+    rb"\n(\x1f\x8b\x08|BZh[1-9]1AY&SY|\xfd7zXZ\x00|\x28\xb5\x2f\xfd|\xff\xfe.\x00|\xfe\xff\x00)"
+)
 
 
 def warn(message: str) -> None:
@@ -73,6 +79,10 @@ class Source:
         """Return the first bytes without using them up, to detect a binary format."""
         head, self._chunks = peek(self._chunks, _HEAD_SIZE)
         return head
+
+    def is_workbook(self) -> bool:
+        """Return whether this seems an Excel workbook. See `accept_workbook` in `open_source`."""
+        return self.head().startswith(ZIP_MARK)
 
     def text_head(self) -> str:
         """Return the first lines without using them up, to detect a text format.
@@ -136,8 +146,11 @@ def name_of(file: FileLike) -> str:
 
 
 @contextmanager
-def open_source(file: FileLike) -> Iterator[Source]:
-    """Open `file`, and add its name to any InputError. A file that was already open stays open."""
+def open_source(file: FileLike, *, accept_workbook: bool = False) -> Iterator[Source]:
+    """Open `file`, and add its name to any InputError. A file that was already open stays open.
+
+    An Excel workbook is refused, unless the caller reads tables and says so by `accept_workbook`.
+    """
     name = name_of(file)
     with ExitStack() as stack:
         handle: IO[Any]
@@ -151,7 +164,7 @@ def open_source(file: FileLike) -> Iterator[Source]:
         else:
             handle = file
         with adding_file_name(name):
-            yield _source_from_handle(name, handle, path)
+            yield _source_from_handle(name, handle, path, accept_workbook)
 
 
 def read_up_to(stream: IO[bytes], size: int) -> bytes:
@@ -172,7 +185,9 @@ def read_up_to(stream: IO[bytes], size: int) -> bytes:
     return b"".join(pieces)
 
 
-def _source_from_handle(name: str, handle: IO[Any], path: str | None) -> Source:
+def _source_from_handle(
+    name: str, handle: IO[Any], path: str | None, accept_workbook: bool
+) -> Source:
     def stored_chunks() -> Iterator[bytes]:
         try:
             while chunk := handle.read(CHUNK_SIZE):
@@ -185,7 +200,8 @@ def _source_from_handle(name: str, handle: IO[Any], path: str | None) -> Source:
             ) from error
 
     size = os.path.getsize(path) if path else None
-    source = Source(name, decompress(stored_chunks()), path, size)
+    content = refuse_archives(decompress(stored_chunks()), accept_workbook)
+    source = Source(name, content, path, size)
     return source
 
 
@@ -221,7 +237,29 @@ def _normalise_text(
         utf8 = _recode_utf16_or_utf32(chunks, encoding)
     else:
         utf8 = _recode_utf8_or_windows(chunks, file_name, on_warning)
-    return _normalise_line_ends(utf8)
+    return _normalise_line_ends(_drop_final_zeros(utf8, file_name, on_warning))
+
+
+def _drop_final_zeros(
+    chunks: Iterator[bytes], file_name: str, on_warning: WarningHandler
+) -> Iterator[bytes]:
+    """Zero bytes at the end are padding, or else the space for data that never arrived."""
+    zeros = 0  # those that were held back, since nothing has followed them yet
+    for chunk in chunks:
+        text = chunk.rstrip(b"\0")
+        if text:
+            for start in range(0, zeros, CHUNK_SIZE):
+                yield bytes(min(CHUNK_SIZE, zeros - start))
+            zeros = 0
+            yield text
+        zeros += len(chunk) - len(text)
+        if zeros > MAX_LINE_BYTES:
+            raise InputError("it has a long run of zero bytes", "Check that it is the right file")
+    if zeros:
+        on_warning(
+            f"{file_name}: it ends in {counted(zeros, 'zero byte')}, taken for padding. "
+            "If a copy or download was interrupted, data is missing"
+        )
 
 
 def _detect_utf16_or_utf32(head: bytes) -> str | None:
@@ -265,6 +303,11 @@ def _recode_utf8_or_windows(
         try:
             return _to_utf8(decoder.decode(chunk, final))
         except UnicodeDecodeError:
+            if _START_OF_OTHER_FILE.search(chunk):
+                raise InputError(
+                    "a compressed or UTF-16 file is joined to the end of plain text",
+                    "Unpack each file, and save it as UTF-8, before you join them",
+                ) from None
             on_warning(
                 f"{file_name} is not UTF-8, and was read as Windows-1252. "
                 "If names look wrong, save it as UTF-8"

@@ -163,3 +163,45 @@ def test_a_row_that_may_be_a_summary_counts_with_a_warning(rows, save):
 def test_a_label_that_is_called_total_is_data(labels, save):
     text = "kind,x\n" + "".join(f"{label},0.{k}\n" for k, label in enumerate(labels))
     assert len(read_values(save(text), "x").values) == 4
+
+
+FRACTIONS = [0.5, 1.25, 0.75, 2.5, 1.5, 0.25]
+
+
+def below(header, row):
+    return header + "".join(row.format(number, value) for number, value in enumerate(FRACTIONS))
+
+
+@pytest.mark.parametrize("column", [None, 2, "2024"])
+@pytest.mark.parametrize("header", ["gene,2024\n", "Table 1\ngene,2024\n"])
+def test_a_numeric_heading_beside_a_known_one(header, column):
+    assert read(below(header, "g{},{}\n"), column).tolist() == FRACTIONS
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "column", "heading"),
+    [
+        ("2024\n", "{1}\n", None, "'2024'"),
+        ("2024\n", "{1}\n", 1, "'2024'"),
+        (",0\n", "{},{}\n", None, "'0'"),
+        ("0,1\n", "9.5,{1}\n", 2, "'1'"),
+        ("ortholog,37\n", "g{},{}\n", 2, "'37'"),
+        ("id,2,3\n", "g{},{},9.5\n", 2, "'2'"),
+    ],
+)
+def test_a_numeric_heading_that_is_guessed(header, row, column, heading):
+    with pytest.warns(UserWarning, match=mentions(heading, "heading", "value")):
+        assert read(below(header, row), column).tolist() == FRACTIONS
+
+
+def test_a_first_number_stays_a_value_if_nothing_sets_it_apart():
+    assert read(below("2\n", "{1}\n")).tolist() == [2, *FRACTIONS]
+    assert read(below("g,2.5\n", "g{},{}\n")).tolist() == [2.5, *FRACTIONS]
+    assert len(read("2020\n2011\n2020\n2015\n2003\n2019\n2008\n")) == 7
+    with pytest.warns(UserWarning, match=mentions("line 1", "260", "value", "heading")):
+        assert read(below("260\n", "{1}\n")).tolist() == [260, *FRACTIONS]
+
+
+def test_a_data_frame_without_columns():
+    with pytest.raises(InputError, match=mentions("no columns")):
+        read_values(pd.DataFrame(), None)

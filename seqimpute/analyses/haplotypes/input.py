@@ -10,7 +10,7 @@ import numpy as np
 from seqimpute.analyses.options import UncertaintyOptions, check_choices, check_one_pipe
 from seqimpute.analyses.selection import SelectionOptions, as_list, select_samples
 from seqimpute.core.arrays import Integers
-from seqimpute.errors import InputError, OptionError, counted
+from seqimpute.errors import InputError, OptionError, counted, quoted
 from seqimpute.models.genotypes.haplotypes import MOST_LOCI
 from seqimpute.readers.genotypes.angsd import BEAGLE
 from seqimpute.readers.genotypes.bcf import BCF
@@ -18,13 +18,12 @@ from seqimpute.readers.genotypes.read import is_variant_file, open_genotypes
 from seqimpute.readers.genotypes.sites import CALLS_WITH_DEPTH, ReadOptions, SiteFile
 from seqimpute.readers.genotypes.vcf import VCF
 from seqimpute.readers.source import is_file, open_source
-from seqimpute.readers.tabular import multilocus
+from seqimpute.readers.tabular import locus_columns, multilocus
+from seqimpute.readers.tabular.locus_columns import NEEDED_COLUMNS, is_header
 from seqimpute.readers.tabular.multilocus import Multilocus
-from seqimpute.readers.tabular.tables import InputTable, open_table, read_rows, table_from_rows
+from seqimpute.readers.tabular.tables import InputTable, open_table, read_table
 
 CHOICES = {"table": ("haplotypes", "diplotypes", "individuals")}
-
-_EXPECTED_COLUMNS = "two columns for each locus, side by side, such as DQB.a1 and then DQB.a2"
 
 
 @dataclass(kw_only=True)
@@ -32,6 +31,8 @@ class HaplotypeOptions(SelectionOptions, UncertaintyOptions):
     table: str = "haplotypes"
     loci: str | Iterable[str] | None = None
     missing_code: str | int | Iterable[str] | None = None
+    single_as_homozygous: bool = False
+    population_column: str | None = None
 
     def __post_init__(self) -> None:
         SelectionOptions.__post_init__(self)
@@ -41,10 +42,23 @@ class HaplotypeOptions(SelectionOptions, UncertaintyOptions):
             self.loci = list(dict.fromkeys(_words(self.loci)))
         if self.missing_code is not None:
             self.missing_code = _words(self.missing_code)
+        if self.population_column is not None:
+            self.population_column = str(self.population_column)
+            if self.populations is not None:
+                raise OptionError("give the populations as a column or as a map, not both")
         if self.loci == []:
             raise OptionError("the list of loci is empty")
         if self.bootstrap and self.table == "individuals":
             raise OptionError("the bootstrap is for the tables of haplotypes and diplotypes")
+
+    def reading_methods(self) -> str:
+        """The sentences for a report's methods on how a table was read."""
+        methods = ""
+        if self.single_as_homozygous:
+            methods += " A genotype with only its first allele was read as homozygous."
+        if self.population_column is not None:
+            methods += f" The column {quoted(self.population_column)} gave the populations."
+        return methods
 
 
 class Cohort(NamedTuple):
@@ -60,26 +74,22 @@ def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
         with open_genotypes(data, None, read_options) as file:
             return _of_sites(file, read_options, options)
     if not is_file(data):
-        with open_table(data, _is_header, _EXPECTED_COLUMNS) as table:
+        with open_table(data, is_header, NEEDED_COLUMNS) as table:
             return _of_table(table, options)
-    with open_source(data) as source:
+    with open_source(data, accept_workbook=True) as source:
+        if source.is_workbook():
+            return _of_table(read_table(source, is_header, NEEDED_COLUMNS), options)
         for variants in (BCF, VCF):
             if variants.sniff(source):
                 return _of_sites(variants.read(source, read_options), read_options, options)
         if BEAGLE.sniff(source):
             raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
-        return _of_table(
-            table_from_rows(source.name, read_rows(source), _is_header, _EXPECTED_COLUMNS), options
-        )
+        return _of_table(read_table(source, is_header, NEEDED_COLUMNS), options)
 
 
 def _words(given: Any) -> list[str]:
     words = as_list(given) if isinstance(given, Iterable) else [given]
     return [str(word).strip() for word in words]
-
-
-def _is_header(cells: Sequence[str]) -> bool:
-    return bool(multilocus.locus_columns(cells))
 
 
 def _too_many_loci(remedy: str) -> InputError:
@@ -88,9 +98,9 @@ def _too_many_loci(remedy: str) -> InputError:
 
 def _of_sites(file: SiteFile, read_options: ReadOptions, options: HaplotypeOptions) -> Cohort:
     if options.loci or options.missing_code:
-        raise OptionError(
-            "loci and a missing code are for tables; check_choices a VCF's sites by regions"
-        )
+        raise OptionError("loci and a missing code are for tables; choose a VCF's sites by regions")
+    if options.single_as_homozygous or options.population_column is not None:
+        raise OptionError("a population column and single alleles are for tables, not for a VCF")
     sites, regions = [], read_options.regions
     for site in file.sites:
         within = not regions or regions.overlap(site.chrom, site.pos, site.last)
@@ -110,14 +120,18 @@ def _of_sites(file: SiteFile, read_options: ReadOptions, options: HaplotypeOptio
 
 def _of_table(table: InputTable, options: HaplotypeOptions) -> Cohort:
     if options.regions or options.regions_file or options.pass_only:
-        raise OptionError(
-            "regions and filters are for VCF; check_choices a table's columns by loci"
-        )
-    loci = None if options.loci is None else list(options.loci)
-    if len(loci or multilocus.locus_columns(table.headings)) > MOST_LOCI:
+        raise OptionError("regions and filters are for VCF; choose a table's columns by loci")
+    population_column = table.population_column(options.population_column)
+    wanted = None if options.loci is None else list(options.loci)
+    loci = locus_columns.choose_loci(table, wanted, population_column)
+    if len(loci) > MOST_LOCI:
         raise _too_many_loci("Choose some linked ones with --loci")
-    genotypes = multilocus.from_table(table, loci, _words(options.missing_code or []))
-    populations_in_input = table.populations() if options.populations is None else None
+    missing_codes = _words([] if options.missing_code is None else options.missing_code)
+    genotypes = multilocus.from_table(table, loci, missing_codes, options.single_as_homozygous)
+    multilocus.warn_of_unused_columns(table, loci, population_column, loci_were_chosen=bool(wanted))
+    populations_in_input = None
+    if options.populations is None:
+        populations_in_input = table.populations(population_column)
     return _cohort(table.name, genotypes, options, populations_in_input)
 
 

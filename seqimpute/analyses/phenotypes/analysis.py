@@ -42,10 +42,13 @@ class PhenotypeOptions(UncertaintyOptions):
     map: FileLike | Mapping[str, str] | None = None
     table: str = "genotypes"
     model: str = "hwe"
+    population_column: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choices(self, CHOICES)
+        if self.population_column is not None:
+            self.population_column = str(self.population_column)
 
 
 class _ReplicateTask(NamedTuple):
@@ -60,9 +63,8 @@ class PhenotypeAnalysis:
         check_one_pipe([data, options.map])
         self._options = options
         self._inbreeding = options.model == "inbreeding"
-        self._data = read_phenotypes(
-            data, None if options.map is None else read_phenotype_map(options.map)
-        )
+        phenotype_map = None if options.map is None else read_phenotype_map(options.map)
+        self._data = read_phenotypes(data, phenotype_map, options.population_column)
         self._alleles = self._data.map.alleles
         self._model = _model_of(self._data.map)
         self._whole_counts = all((counts % 1 == 0).all() for counts in self._data.counts.values())
@@ -221,11 +223,15 @@ class PhenotypeAnalysis:
 
     def _methods(self) -> str:
         model = "inbreeding" if self._inbreeding else "Hardy-Weinberg equilibrium"
+        column = self._options.population_column
+        populations = (
+            "" if column is None else f" The column {quoted(column)} gave the populations."
+        )
         return (
             f"Allele frequencies were fitted to the phenotypes by maximum likelihood, under "
             f"{model}. The plug-in estimate of a genotype's frequency is the model's; the "
             "imputation estimate divides each phenotype's observed share among its genotypes, as "
-            "the model would."
+            f"the model would.{populations}"
         ) + uncertainty_methods(self._options, "individuals")
 
     def _heading(self, population: FittedPopulation) -> str:

@@ -1,6 +1,5 @@
-"""Unphased genotypes at several loci, from a VCF region or a table with two columns a locus."""
+"""Unphased genotypes at several loci, from a VCF region or a table of typings."""
 
-import itertools
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -12,33 +11,26 @@ from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, counted, listed, quoted
 from seqimpute.readers.genotypes.sites import Site, SiteFile
 from seqimpute.readers.source import warn
+from seqimpute.readers.tabular import allele_cells
+from seqimpute.readers.tabular.locus_columns import (
+    GROUPING_HEADINGS,
+    RENAME_COLUMNS,
+    Locus,
+    has_whole_genotypes,
+)
 from seqimpute.readers.tabular.tables import (
     COUNT_HEADINGS,
     INDIVIDUAL_HEADINGS,
     POPULATION_HEADINGS,
     InputTable,
-    is_missing_code,
+    name_columns,
     normalise_name,
 )
 
 _MISSING = -1
 _NOT_DIPLOID = -2  # how the native scanner marks a call of another ploidy
 
-_RENAME_COLUMNS = "Head each locus's two columns with its own name, such as DQB.a1 and DQB.a2"
-_NOT_LOCI = {"pop", "population", "group", "pc"}  # headings such as Pop1 and Pop2 are no locus
-_COMMON_MISSING_CODES = {"0", "-9", "N"}
-
-# Each pattern matches the headings of a locus's two columns, joined by a tab. Its first group is
-# the locus. A space in a pattern stands for a space, a dot, an underscore or a hyphen.
-_HEADING_PAIRS = [
-    re.compile(pattern.replace(" ", "[ ._-]"), re.IGNORECASE)
-    for pattern in (
-        r"(.+)\t\1(?: 1)?",  # DQB, DQB; or as R and pandas rename those: DQB, DQB.1
-        r"(.+?) +(?:allele|a) *1\t\1 +(?:allele|a) *2",  # DQB.a1, DQB.a2
-        r"(.+?) *1\t\1 *2",  # DQB_1, DQB_2
-        r"(.+?) *a\t\1 *b",  # DQBa, DQBb
-    )
-]
+_ENTER_AS_TEXT = "Format the columns as text, and then enter or import the alleles again"
 
 
 @dataclass(frozen=True)
@@ -59,137 +51,213 @@ class Multilocus:
     calls: Codes
 
 
-class LocusColumns(NamedTuple):
-    locus: str
-    first_column: int  # the second is next to it
+class _Typing(NamedTuple):
+    """The two alleles of an individual at a locus, as text."""
+
+    first: str
+    second: str
 
 
 # From a table
 
 
-def locus_columns(headings: Sequence[str]) -> list[LocusColumns]:
-    """Find the pairs of columns that hold a locus. There are none if this row is not a header."""
-    joined_pairs = [f"{left}\t{right}" for left, right in itertools.pairwise(headings)]
-    loci: list[LocusColumns] = []
-    for column, joined in enumerate(joined_pairs):
-        if loci and column == loci[-1].first_column + 1:
-            continue  # this is the second column of the previous locus
-        locus = _locus_named_by(joined)
-        if locus:
-            loci.append(LocusColumns(locus, column))
-    return loci or _genalex_locus_columns(joined_pairs)
-
-
-def _locus_named_by(joined_headings: str) -> str | None:
-    if all(map(is_missing_code, joined_headings.split("\t"))):
-        return None  # NA beside NA is data, not a repeated heading
-    for pattern in _HEADING_PAIRS:
-        if match := pattern.fullmatch(joined_headings):
-            name = match[1]
-            has_letters = any(map(str.isalpha, name))
-            return name if has_letters and name.casefold() not in _NOT_LOCI else None
-    return None
-
-
-def _genalex_locus_columns(joined_pairs: Sequence[str]) -> list[LocusColumns]:
-    """GenAlEx names the first column of each locus, and leaves the second heading empty.
-
-    A title row has empty cells too, but not in every second column.
-    """
-    loci = [
-        LocusColumns(joined.removesuffix("\t"), column)
-        for column, joined in enumerate(joined_pairs)
-        if joined.endswith("\t") and joined != "\t"
-    ]
-    steps = {right.first_column - left.first_column for left, right in itertools.pairwise(loci)}
-    return loci if steps == {2} else []
-
-
 def from_table(
-    table: InputTable, wanted_loci: Sequence[str] | None, missing_codes: Collection[str]
+    table: InputTable,
+    loci: Sequence[Locus],
+    missing_codes: Collection[str],
+    single_as_homozygous: bool,
 ) -> Multilocus:
-    """Read the wanted loci, or all. `missing_codes` are the user's, besides NA and the like."""
-    first_columns = _select_loci(table, wanted_loci)
-    calls = np.empty((len(table.rows), len(first_columns), 2), np.int32)
+    """Read these loci.
+
+    Args:
+        table: A row for each individual.
+        loci: The columns to read.
+        missing_codes: The user's, besides NA and the like. With any, no others are guessed.
+        single_as_homozygous: Whether a dash, a dot or nothing after an allele repeats it.
+    """
+    typings = {locus: _read_typings(table, locus, missing_codes) for locus in loci}
+    _restore_times(table.name, typings)
+    if single_as_homozygous:
+        _repeat_single_alleles(typings, missing_codes)
+    else:
+        _warn_of_single_alleles(table.name, typings, missing_codes)
+
+    names = {locus: _allele_names(typings[locus], missing_codes) for locus in loci}
+    if not missing_codes:
+        _remove_likely_missing_codes(table, names)
+    calls = np.empty((len(table.rows), len(loci), 2), np.int32)
     alleles = []
-    for index, (locus, column) in enumerate(first_columns.items()):
-        locus_alleles, calls[:, index] = _read_locus(table, locus, column, missing_codes)
-        alleles.append(locus_alleles)
-    _warn_of_unused_columns(table, first_columns, loci_were_chosen=bool(wanted_loci))
-    loci = list(first_columns)
-    return Multilocus(_individual_names(table), loci, alleles, np.sort(calls, axis=2))
+    for index, locus in enumerate(loci):
+        _check_alleles(table, locus, names[locus], typings[locus])
+        _warn_of_similar_alleles(table.name, locus, names[locus])
+        alleles.append(sorted(sorted(names[locus]), key=_natural_sort_key))
+        index_of = {name: number for number, name in enumerate(alleles[-1])}
+        indexes = [index_of.get(name, _MISSING) for typing in typings[locus] for name in typing]
+        calls[:, index] = np.array(indexes, np.int32).reshape(-1, 2)
+    locus_names = [locus.name for locus in loci]
+    return Multilocus(_individual_names(table), locus_names, alleles, np.sort(calls, axis=2))
 
 
-def _select_loci(table: InputTable, wanted_loci: Sequence[str] | None) -> dict[str, int]:
-    """Return the first column of each locus to read. Letter case matters only if it has to."""
-    available = locus_columns(table.headings)
-    first_columns = dict(available)
-    by_lower_case = {locus.casefold(): locus for locus, _ in available}
+def _read_typings(table: InputTable, locus: Locus, missing_codes: Collection[str]) -> list[_Typing]:
+    """Return a typing for each row. Rows with the same cells are parsed only once."""
+    typing_in: dict[tuple[str, ...], _Typing] = {}
+    typings = []
+    for row in table.rows:
+        cells = tuple(map(row.cell, locus.columns))
+        if cells not in typing_in:
+            typing_in[cells] = _parse_typing(cells, locus, missing_codes, table.place(row))
+        typings.append(typing_in[cells])
+    return typings
 
-    def spelling_in_table(name: str) -> str:
-        return name if name in first_columns else by_lower_case.get(name.casefold(), name)
 
-    loci = dict.fromkeys(map(spelling_in_table, wanted_loci or first_columns))
-    unknown = [quoted(locus) for locus in loci if locus not in first_columns]
-    if unknown:
-        raise InputError(
-            f"there is no pair of columns for {listed(unknown)}",
-            f"Its loci are {listed([quoted(locus) for locus in first_columns], 20)}",
+def _parse_typing(
+    cells: Sequence[str], locus: Locus, missing_codes: Collection[str], place: str
+) -> _Typing:
+    for cell in filter(allele_cells.is_date, cells):
+        cause = f"{quoted(cell)} at the locus {quoted(locus.name)} was made a date by a spreadsheet"
+        raise InputError(cause, _ENTER_AS_TEXT, place)
+    if len(cells) == 2:
+        # pandas writes 1.0 for 1 in a column that has a missing value.
+        return _Typing(*(re.sub(r"^(-?[0-9]+)\.0$", r"\1", cell) for cell in cells))
+
+    [cell] = cells
+    if _is_missing(cell, missing_codes):
+        return _Typing("", "")
+    if alleles := allele_cells.split_genotype(cell):
+        return _Typing(*alleles)
+    if allele_cells.is_single_allele(cell):
+        return _Typing(cell, "")
+    raise InputError(
+        f"{quoted(cell)} at the locus {quoted(locus.name)} is not a genotype",
+        "Write two alleles, such as A/G. If it means missing, give it as --missing-code",
+        place,
+    )
+
+
+def _is_missing(name: str, missing_codes: Collection[str]) -> bool:
+    return name in missing_codes or allele_cells.is_untyped(name)
+
+
+def _allele_names(typings: Sequence[_Typing], missing_codes: Collection[str]) -> set[str]:
+    names = {name for typing in set(typings) for name in typing}
+    return {name for name in names if not _is_missing(name, missing_codes)}
+
+
+def _restore_times(file_name: str, typings: dict[Locus, list[_Typing]]) -> None:
+    """Put back the HLA alleles that a spreadsheet took for times."""
+    names = {name for column in typings.values() for typing in set(column) for name in typing}
+    restored = {name: allele for name in names if (allele := allele_cells.allele_behind_time(name))}
+    if not restored:
+        return
+    for locus, column in typings.items():
+        typings[locus] = [_Typing(*(restored.get(name, name) for name in pair)) for pair in column]
+    example = min(restored)
+    warn(
+        f"{file_name}: a spreadsheet made times of {counted(len(restored), 'allele')}, so "
+        f"{quoted(example)} was read as {quoted(restored[example])}, and so on. "
+        "To be sure of them, format the columns as text and enter the alleles again"
+    )
+
+
+def _is_single_allele(typing: _Typing, missing_codes: Collection[str]) -> bool:
+    """Return whether a dash, a dot or nothing follows an allele, as in an HLA homozygote."""
+    is_left_open = typing.second in ("", ".") or allele_cells.is_dash(typing.second)
+    return (
+        is_left_open
+        and typing.second not in missing_codes
+        and not _is_missing(typing.first, missing_codes)
+    )
+
+
+def _repeat_single_alleles(
+    typings: dict[Locus, list[_Typing]], missing_codes: Collection[str]
+) -> None:
+    for locus, column in typings.items():
+        singles = {typing for typing in set(column) if _is_single_allele(typing, missing_codes)}
+        typings[locus] = [
+            _Typing(typing.first, typing.first) if typing in singles else typing
+            for typing in column
+        ]
+
+
+def _warn_of_single_alleles(
+    file_name: str, typings: dict[Locus, list[_Typing]], missing_codes: Collection[str]
+) -> None:
+    """A dash is always suspect. A dot or an empty cell is, if no homozygote is written in full."""
+    counts = {}
+    for locus, column in typings.items():
+        different = set(column)
+        singles = {typing for typing in different if _is_single_allele(typing, missing_codes)}
+        has_homozygote = any(
+            first == second and not _is_missing(first, missing_codes) for first, second in different
         )
-    repeated = [
-        quoted(locus)
-        for locus, column in available
-        if locus in loci and column != first_columns[locus]
-    ]
-    if repeated:
-        cause = f"there is more than one pair of columns for {listed(repeated)}"
-        raise InputError(cause, _RENAME_COLUMNS)
-    return {locus: first_columns[locus] for locus in loci}
-
-
-def _read_locus(
-    table: InputTable, locus: str, first_column: int, missing_codes: Collection[str]
-) -> tuple[list[str], Codes]:
-    """Return the names of the alleles, and two indexes into them for each row."""
-    second_column = first_column + 1
-    cells = [row.cell(column) for row in table.rows for column in (first_column, second_column)]
-    # pandas writes 1.0 for 1 in a column that has a missing value.
-    allele_in = {cell: re.sub(r"^([0-9]+)\.0$", r"\1", cell) for cell in set(cells)}
-    names = {
-        name
-        for name in allele_in.values()
-        if name not in missing_codes and not is_missing_code(name)
-    }
-    if table.headings[second_column] == locus and locus in names:
-        # What was taken for the header is probably a row of data with two equal alleles.
-        cause = f"{quoted(locus)} is both a heading and an allele under it"
-        raise InputError(cause, _RENAME_COLUMNS)
-    _check_alleles(table.name, locus, names, has_missing_codes=bool(missing_codes))
-
-    alleles = sorted(names, key=_natural_sort_key)
-    index_of = {name: index for index, name in enumerate(alleles)}
-    indexes = [index_of.get(allele_in[cell], _MISSING) for cell in cells]
-    return alleles, np.array(indexes, np.int32).reshape(-1, 2)
-
-
-def _check_alleles(file_name: str, locus: str, names: set[str], has_missing_codes: bool) -> None:
-    compound = [name for name in names if re.search(r"[/|~]", name)]
-    if compound:
-        cause = f"{quoted(min(compound))} at the locus {quoted(locus)} is not one allele"
-        raise InputError(cause, "Give each allele a column of its own")
-    if len(names) <= 2:
-        return  # two alleles may well be called 0 and 1, or A and a
-    suspects = names & _COMMON_MISSING_CODES
-    if suspects and not has_missing_codes:
+        if has_homozygote and len(locus.columns) == 2:
+            singles = {typing for typing in singles if allele_cells.is_dash(typing.second)}
+        if singles:
+            counts[quoted(locus.name)] = sum(typing in singles for typing in column)
+    if counts:
         warn(
-            f"{file_name}: {quoted(min(suspects))} was read as an allele. "
+            f"{file_name}: in {counted(sum(counts.values()), 'genotype')} at {listed([*counts])}, "
+            "the second allele alone is a dash or is left out, and was read as missing. "
+            "HLA typers write homozygotes so: for that reading, give --single-as-homozygous"
+        )
+
+
+def _remove_likely_missing_codes(table: InputTable, names: dict[Locus, set[str]]) -> None:
+    """Take codes such as 0 and -9 out of each locus's names, or warn if they may be alleles."""
+    is_genalex = all(not table.headings[locus.columns[-1]] for locus in names)
+    likely = allele_cells.likely_missing_codes(set().union(*names.values()), is_genalex)
+    if likely:
+        codes = listed([quoted(code) for code in sorted(likely)])
+        warn(
+            f"{table.name}: {codes} was read as missing. "
+            "To confirm or change that, give the codes that mean missing as --missing-code"
+        )
+    possible: set[str] = set()
+    for locus_names in names.values():
+        locus_names -= likely
+        possible |= allele_cells.possible_missing_codes(locus_names)
+    for code in sorted(possible):
+        warn(
+            f"{table.name}: {quoted(code)} was read as an allele. "
             "If it means missing, give --missing-code"
         )
-    if len(set(map(str.casefold, names))) < len(names):
-        warn(
-            f"{file_name}: at the locus {quoted(locus)}, "
-            "alleles that differ in letter case count as different alleles"
-        )
+
+
+def _check_alleles(
+    table: InputTable, locus: Locus, names: set[str], typings: Sequence[_Typing]
+) -> None:
+    def allele_error(name: str, fault: str, remedy: str) -> InputError:
+        row = next(row for row, pair in zip(table.rows, typings, strict=True) if name in pair)
+        cause = f"{quoted(name)} at the locus {quoted(locus.name)} {fault}"
+        return InputError(cause, remedy, table.place(row))
+
+    is_pair = len(locus.columns) == 2
+    if is_pair and table.headings[locus.columns[1]] == locus.name and locus.name in names:
+        # What was taken for the header is probably a row of data with two equal alleles.
+        cause = f"{quoted(locus.name)} is both a heading and an allele under it"
+        raise InputError(cause, RENAME_COLUMNS)
+    has_fields = any(":" in name for name in names)
+    for name in sorted(names):
+        if re.search(r"[/|~]", name):
+            raise allele_error(name, "is not one allele", "Give each allele a column of its own")
+        if has_fields and allele_cells.is_fraction_of_day(name):
+            raise allele_error(name, "is an allele that a spreadsheet made a time", _ENTER_AS_TEXT)
+
+
+def _warn_of_similar_alleles(file_name: str, locus: Locus, names: set[str]) -> None:
+    where = f"{file_name}: at the locus {quoted(locus.name)}"
+    # Two alleles may well be called A and a.
+    if len(names) > 2 and len(set(map(str.casefold, names))) < len(names):
+        warn(f"{where}, alleles that differ in letter case count as different alleles")
+    for name in sorted(names):
+        shortened = name.lstrip("0")
+        if shortened != name and shortened in names:
+            warn(
+                f"{where}, {quoted(name)} and {quoted(shortened)} count as different alleles. "
+                "If a spreadsheet dropped the zero, spell them alike"
+            )
+            return
 
 
 def _natural_sort_key(name: str) -> list[tuple[int, str]]:
@@ -197,28 +265,36 @@ def _natural_sort_key(name: str) -> list[tuple[int, str]]:
     return [(len(part), part) if part.isdigit() else (0, part) for part in re.split(r"(\d+)", name)]
 
 
-def _warn_of_unused_columns(
-    table: InputTable, first_columns: dict[str, int], loci_were_chosen: bool
+def warn_of_unused_columns(
+    table: InputTable, loci: Sequence[Locus], population_column: int | None, loci_were_chosen: bool
 ) -> None:
-    """A user who chose the loci expects unused columns, unless one seems to hold counts."""
-    used = {column for first in first_columns.values() for column in (first, first + 1)}
-    expected_headings = {"", "name", *INDIVIDUAL_HEADINGS, *POPULATION_HEADINGS}
-    unused = []
-    for column, heading in enumerate(table.headings):
-        if column in used or normalise_name(heading) in expected_headings:
-            continue
-        if not loci_were_chosen or normalise_name(heading) in COUNT_HEADINGS:
-            unused.append(quoted(heading))
-    if unused:
-        warn(
-            f"{table.name}: the loci are {listed(list(first_columns))}; "
-            f"the columns {listed(unused)} were not used"
-        )
+    """A user who chose the loci expects unused columns, unless they hold counts or populations."""
+    used = {population_column, _name_column(table)}
+    used.update(column for locus in loci for column in locus.columns)
+    unused = table.unused_columns(used)
+    if loci_were_chosen:
+        notable = {*COUNT_HEADINGS}
+        if population_column is None:
+            notable.update(POPULATION_HEADINGS, GROUPING_HEADINGS)
+        unused = [column for column in unused if normalise_name(table.headings[column]) in notable]
+    if not unused:
+        return
+    remedy = "To take a column as the population, give --population-column"
+    if any(has_whole_genotypes(table, column) for column in unused):
+        remedy += "; to take one as a locus, list it in --loci"
+    warn(
+        f"{table.name}: the loci are {listed([locus.name for locus in loci])}; "
+        f"not used: {name_columns(table.headings, unused)}. {remedy}"
+    )
+
+
+def _name_column(table: InputTable) -> int | None:
+    return table.find_column([*INDIVIDUAL_HEADINGS, "name"])
 
 
 def _individual_names(table: InputTable) -> list[str]:
     """An individual without a name gets the number of its row."""
-    column = table.find_column([*INDIVIDUAL_HEADINGS, "name"])
+    column = _name_column(table)
     if column is None and not table.headings[0]:
         column = 0  # R's row names, or the index of a data frame
     names = ("" if column is None else row.cell(column) for row in table.rows)

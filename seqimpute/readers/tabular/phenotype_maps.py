@@ -4,6 +4,7 @@ A GL string ("genotype list") is how HLA laboratories write a typing that leaves
 possible.
 """
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,10 +12,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from seqimpute.errors import InputError, adding_file_name, listed, quoted
-from seqimpute.readers.source import is_file, open_source
+from seqimpute.readers.source import is_file, open_source, warn
+from seqimpute.readers.tabular.allele_cells import is_date, is_untyped
 from seqimpute.readers.tabular.tables import (
     InputTable,
+    Row,
+    find_header,
     find_heading,
+    name_columns,
     open_table,
     read_rows,
     table_from_rows,
@@ -60,10 +65,9 @@ def read_phenotype_map(given: Any) -> PhenotypeMap:
     if isinstance(given, str) and given.lower() == "abo":
         return _build_map("the ABO map", _entries_of_mapping(_ABO), _ABO_ALIASES)
     if is_file(given):
-        with open_source(given) as source:
-            rows = read_rows(source)
-            starts_with_data = rows and len(rows[0].cells) == 2 and "/" in rows[0].cell(0)
-            if starts_with_data:
+        with open_source(given, accept_workbook=True) as source:
+            rows = read_rows(source, _is_map)
+            if _starts_with_data(rows):
                 table = InputTable(source.name, _MAP_HEADINGS, rows)
             else:
                 table = table_from_rows(source.name, rows, _is_header, _NEEDED_COLUMNS)
@@ -77,7 +81,15 @@ def read_phenotype_map(given: Any) -> PhenotypeMap:
     raise TypeError(f"a map is 'abo', a table or a mapping, not a {type(given).__name__}")
 
 
-def _is_header(cells: Sequence[str]) -> bool:
+def _is_map(rows: Sequence[Row]) -> bool:
+    return _starts_with_data(rows) or find_header(rows, _is_header) is not None
+
+
+def _starts_with_data(rows: Sequence[Row]) -> bool:
+    return bool(rows) and len(rows[0].cells) == 2 and "/" in rows[0].cell(0)
+
+
+def _is_header(cells: Sequence[str], rows_below: Sequence[Row]) -> bool:
     return all(find_heading([name], cells) is not None for name in _MAP_HEADINGS)
 
 
@@ -90,6 +102,8 @@ def _entries_of_table(table: InputTable) -> Iterable[_MapEntry]:
     phenotype_column = table.find_column(["phenotype"])
     assert genotype_column is not None  # the header was recognised by these two
     assert phenotype_column is not None
+    if unused := table.unused_columns([genotype_column, phenotype_column]):
+        warn(f"{table.name}: not used: {name_columns(table.headings, unused)}")
     for row in table.rows:
         yield _MapEntry(row.cell(genotype_column), row.cell(phenotype_column), table.place(row))
 
@@ -101,6 +115,12 @@ def _build_map(name: str, entries: Iterable[_MapEntry], aliases: Mapping[str, st
     alleles: dict[str, None] = {}  # used as a set that keeps its order
     for text, phenotype, place in entries:
         pair = [allele.strip() for allele in text.split("/")]
+        if is_date(text):
+            raise InputError(
+                f"the genotype {quoted(text)} was made a date by a spreadsheet",
+                "Format the column as text, and then enter the genotypes again",
+                place,
+            )
         if len(pair) != 2 or not all(pair):
             raise InputError(f"{quoted(text)} is not a genotype", "Write two alleles: B/C", place)
         if not phenotype:
@@ -159,6 +179,11 @@ def parse_gl_string(text: str, place: str) -> list[Genotype]:
             raise gl_string_error(
                 "is not a genotype", "Write two copies, such as A*01:01+A*02:01/A*02:05"
             )
+        if any(map(_is_gap, itertools.chain(*copies))):
+            raise gl_string_error(
+                "has a code for missing in place of an allele",
+                "Write a homozygote's allele twice, and leave an incomplete typing empty",
+            )
         if any(map(_has_abbreviated_allele, copies)):
             raise gl_string_error(
                 "abbreviates an allele", "Write each in full, as in A*02:01/A*02:05"
@@ -168,6 +193,12 @@ def parse_gl_string(text: str, place: str) -> list[Genotype]:
             genotype = (first, second) if first <= second else (second, first)
             genotypes[genotype] = None
     return list(genotypes)
+
+
+@functools.lru_cache(MAX_ALLELES)
+def _is_gap(allele: str) -> bool:
+    """A short word such as 'null' is left alone, since an allele may well have that name."""
+    return is_untyped(allele) and not allele.isalpha()
 
 
 def _has_abbreviated_allele(alleles: Sequence[str]) -> bool:

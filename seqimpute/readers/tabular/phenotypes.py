@@ -12,6 +12,7 @@ import numpy as np
 from seqimpute.core.arrays import Floats
 from seqimpute.errors import InputError, OptionError, adding_file_name, counted, listed, quoted
 from seqimpute.readers.source import warn
+from seqimpute.readers.tabular.allele_cells import is_untyped
 from seqimpute.readers.tabular.phenotype_maps import (
     Genotype,
     PhenotypeMap,
@@ -23,9 +24,10 @@ from seqimpute.readers.tabular.tables import (
     COUNT_HEADINGS,
     INDIVIDUAL_HEADINGS,
     InputTable,
+    Row,
     find_heading,
     is_absent,
-    is_missing_code,
+    name_columns,
     normalise_name,
     open_table,
 )
@@ -57,19 +59,25 @@ class _CountEntry(NamedTuple):
     place: str  # for messages
 
 
-def read_phenotypes(data: Any, phenotype_map: PhenotypeMap | None) -> PhenotypeCounts:
+def read_phenotypes(
+    data: Any, phenotype_map: PhenotypeMap | None, population_heading: str | None = None
+) -> PhenotypeCounts:
     """Read a file, a data frame, or a mapping from phenotypes to counts.
 
-    Without a map, the phenotypes must be GL strings.
+    Without a map, the phenotypes must be GL strings. `population_heading` names the column of
+    populations, if it is not headed as usual.
     """
     if hasattr(data, "items") and not hasattr(data, "columns"):
+        if population_heading is not None:
+            raise OptionError("a population column is for a table, not for bare counts")
         with adding_file_name("the counts"):
             return _add_up("the counts", _entries_of_mapping(data), phenotype_map)
 
     with open_table(data, _is_header, "a column called phenotype or glstring") as table:
         column = table.find_column(["phenotype" if phenotype_map else "glstring"])
         if column is not None:
-            return _add_up(table.name, _entries_of_table(table, column), phenotype_map)
+            entries = _entries_of_table(table, column, table.population_column(population_heading))
+            return _add_up(table.name, entries, phenotype_map)
         if phenotype_map:
             raise OptionError("GL strings name their own genotypes, and need no map")
         raise OptionError(
@@ -77,7 +85,7 @@ def read_phenotypes(data: Any, phenotype_map: PhenotypeMap | None) -> PhenotypeC
         )
 
 
-def _is_header(cells: Sequence[str]) -> bool:
+def _is_header(cells: Sequence[str], rows_below: Sequence[Row]) -> bool:
     return find_heading(["phenotype", "glstring"], cells) is not None
 
 
@@ -95,28 +103,46 @@ def _entries_of_mapping(counts: Any) -> Iterator[_CountEntry]:
         yield _CountEntry("all", name, individuals, place="")
 
 
-def _entries_of_table(table: InputTable, phenotype_column: int) -> Iterator[_CountEntry]:
+def _entries_of_table(
+    table: InputTable, phenotype_column: int, population_column: int | None
+) -> Iterator[_CountEntry]:
     """If the table has no column of counts, each row is one individual."""
-    populations = table.populations()
+    populations = table.populations(population_column)
     phenotypes = [row.cell(phenotype_column) for row in table.rows]
     count_column = table.find_column(COUNT_HEADINGS)
+    if population_column is not None and population_column in (phenotype_column, count_column):
+        heading = quoted(table.headings[population_column])
+        raise OptionError(f"{heading} holds phenotypes or counts, so it can't be the population")
+    used = [phenotype_column, population_column, count_column]
     if count_column is not None:
         _refuse_row_numbers(table, count_column)
         for row, population, phenotype in zip(table.rows, populations, phenotypes, strict=True):
             count = table.number(row, count_column)
             yield _CountEntry(population, phenotype, count, table.place(row))
+        _warn_of_unused_columns(table, used)
         return
 
     keys = list(zip(populations, phenotypes, strict=True))
     counts = Counter(keys)
     all_rows_differ = len(counts) == len(keys)
     if all_rows_differ and normalise_name(table.headings[phenotype_column]) == "phenotype":
-        _refuse_unrecognised_counts(table, phenotype_column)
+        _refuse_unrecognised_counts(table, used)
     # Going backwards leaves each key with the first row that has it.
     first_rows = dict(zip(reversed(keys), reversed(table.rows), strict=True))
     for (population, phenotype), count in counts.items():
         first_row = first_rows[population, phenotype]
         yield _CountEntry(population, phenotype, count, table.place(first_row))
+    _warn_of_unused_columns(table, used)
+
+
+def _warn_of_unused_columns(table: InputTable, used: Sequence[int | None]) -> None:
+    """Rows that differ only in such a column are added up. Individuals' names are expected."""
+    unused = table.unused_columns([*used, table.find_column([*INDIVIDUAL_HEADINGS, "name"])])
+    if unused:
+        warn(
+            f"{table.name}: not used: {name_columns(table.headings, unused)}, so rows that differ "
+            "only there are pooled. To take a column as the population, give --population-column"
+        )
 
 
 def _refuse_row_numbers(table: InputTable, count_column: int) -> None:
@@ -128,13 +154,13 @@ def _refuse_row_numbers(table: InputTable, count_column: int) -> None:
         raise InputError(f"{heading} would be the counts, but it numbers the rows", "Call it 'id'")
 
 
-def _refuse_unrecognised_counts(table: InputTable, phenotype_column: int) -> None:
+def _refuse_unrecognised_counts(table: InputTable, used: Sequence[int | None]) -> None:
     """With one row for each phenotype, a column of numbers probably holds their counts.
 
     Reading the rows as individuals would give every phenotype a count of 1.
     """
     for column, heading in enumerate(table.headings):
-        if column == phenotype_column or normalise_name(heading) in {"", *INDIVIDUAL_HEADINGS}:
+        if column in used or normalise_name(heading) in {"", *INDIVIDUAL_HEADINGS}:
             continue
         if all(row.cell(column)[:1].isdigit() for row in table.rows):
             raise InputError(
@@ -161,7 +187,7 @@ def _add_up(
         if phenotype_map and phenotype not in genotypes_of:
             phenotype = phenotype_map.aliases.get(phenotype.lower(), phenotype)
         if phenotype not in genotypes_of:
-            if is_missing_code(phenotype):
+            if is_untyped(phenotype):
                 without_phenotype += count
                 continue
             if phenotype_map:
@@ -222,7 +248,7 @@ def _map_of_gl_strings(source: str, genotypes_of: dict[str, Sequence[Genotype]])
     loci = {allele.partition("*")[0] for allele in alleles if "*" in allele}
     without_locus = [quoted(allele) for allele in alleles if "*" not in allele]
     if loci and without_locus:
-        example = quoted(max(alleles, key=len))
+        example = quoted(next(allele for allele in alleles if "*" in allele))
         raise InputError(
             f"{listed(without_locus)} can't be among alleles such as {example}",
             "Write each allele in full, and leave a missing typing empty",

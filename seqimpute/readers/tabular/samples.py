@@ -1,9 +1,12 @@
 """Lists of samples, and maps from samples to populations."""
 
+import itertools
+import re
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from seqimpute.errors import InputError, listed, quoted
+from seqimpute.errors import InputError, counted, listed, quoted
 from seqimpute.readers.source import FileLike, open_source, warn
 from seqimpute.readers.tabular.tables import (
     HEADER_SEARCH_ROWS,
@@ -11,12 +14,17 @@ from seqimpute.readers.tabular.tables import (
     POPULATION_HEADINGS,
     Row,
     find_heading,
+    name_columns,
+    normalise_name,
     read_rows,
+    split_at_repeated_headers,
     warn_of_suspect_populations,
 )
+from seqimpute.readers.tabular.workbooks import cell_text, table_lines
 
 _PLINK_FAM_WIDTH = 6  # family, individual, father, mother, sex, phenotype
 _PLINK_CLUSTER_WIDTH = 3  # family, individual, cluster
+_NUMERIC_NAME = re.compile(r"[0-9]+(\.[0-9]+)?([eE][0-9]{1,2})?")
 
 
 class _Columns(NamedTuple):
@@ -25,51 +33,133 @@ class _Columns(NamedTuple):
     sample: int
     population: int
     is_guess: bool  # whether another column could also be the population
+    headings: Sequence[str] = ()  # of each column, if a header named the population
 
 
-def read_sample_names(file: FileLike) -> list[str]:
-    """Read one name from each line. As in bcftools, anything after a tab is ignored."""
+def read_sample_names(file: FileLike, samples: Collection[str] = ()) -> list[str]:
+    """Read one name from each line. As in bcftools, anything after a tab is ignored.
+
+    If the names are to be among known `samples`, a heading such as 'sample' is skipped.
+    """
     names = []
-    with open_source(file) as source:
-        for line in source.text():
+    with open_source(file, accept_workbook=True) as source:
+        sample_behind = _samples_as_numbers(samples) if source.is_workbook() else {}
+        for line in table_lines(source):
             first_cell, _, _ = line.strip().partition("\t")
             name = first_cell.strip().strip('"')
-            if name:
+            is_heading = bool(samples) and name not in samples and is_sample_heading(name)
+            if name and not is_heading:
                 names.append(name)
-    return names
+    _warn_of_numbers(source.name, names, sample_behind)
+    return [sample_behind.get(name, name) for name in names]
+
+
+def is_sample_heading(cell: str) -> bool:
+    return normalise_name(cell).removesuffix("s") in {*INDIVIDUAL_HEADINGS, "name"}
 
 
 def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, str]:
     """Return the population of each of `samples` that the file lists, in the file's order."""
-    with open_source(file) as source:
-        rows = read_rows(source)
-        sample_rows = [row for row in rows if any(cell in samples for cell in row.cells)]
-        columns = _choose_columns(rows, sample_rows, samples)
-        population_of: dict[str, str] = {}
-        for row in sample_rows:
-            sample = row.cell(columns.sample)
-            population = row.cell(columns.population)
-            if sample not in samples or not population:
-                continue
-            earlier = population_of.setdefault(sample, population)
-            if earlier != population:
-                raise InputError(
-                    f"{quoted(sample)} is in both {quoted(earlier)} and {quoted(population)}",
-                    "Give each sample one population",
-                    f"line {row.line_number}",
-                )
+    with open_source(file, accept_workbook=True) as source:
+        sample_behind = _samples_as_numbers(samples) if source.is_workbook() else {}
+        spellings = {*samples, *sample_behind}
+
+        def rows_with_samples(rows: Sequence[Row]) -> list[Row]:
+            return [row for row in rows if not spellings.isdisjoint(row.cells)]
+
+        def is_map(rows: Sequence[Row]) -> bool:
+            return any(len(row.cells) > 1 for row in rows_with_samples(rows))
+
+        rows = read_rows(source, is_map)
+        rows = _without_repeated_headers(rows, spellings)
+        columns = _choose_columns(rows, rows_with_samples(rows), spellings)
+        sample_rows = [row for row in rows if row.cell(columns.sample) in spellings]
+        population_of = _populations_in(sample_rows, columns, sample_behind)
         if not population_of:
             raise no_sample_matches_error(samples)
 
+    _warn_of_numbers(source.name, [row.cell(columns.sample) for row in sample_rows], sample_behind)
     populations = list(dict.fromkeys(population_of.values()))
+    unused = _unused_columns(sample_rows, columns)
+    unused_names = name_columns(columns.headings, unused)
     if columns.is_guess:
         warn(
             f"{source.name}: column {columns.population + 1} was taken for the population "
-            f"({listed([quoted(name) for name in populations])}). If that is wrong, head the right "
+            f"({listed([quoted(name) for name in populations])})"
+            f"{f', and not {unused_names}' if unused else ''}. If that is wrong, head the right "
             "one 'population', and put quotes around names with spaces"
+        )
+    elif unused:
+        warn(
+            f"{source.name}: not used: {unused_names}. "
+            "To take another column as the population, head it alone 'population'"
         )
     warn_of_suspect_populations(populations, source.name)
     return population_of
+
+
+def _without_repeated_headers(rows: list[Row], samples: set[str]) -> list[Row]:
+    for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
+        if not samples.isdisjoint(row.cells):
+            break
+        if len(row.cells) > 1 and any(map(is_sample_heading, row.cells)):
+            parts = split_at_repeated_headers(rows, index)
+            return [*rows[: index + 1], *itertools.chain.from_iterable(parts)]
+    return rows
+
+
+def _populations_in(
+    sample_rows: Sequence[Row], columns: _Columns, sample_behind: dict[str, str]
+) -> dict[str, str]:
+    population_of: dict[str, str] = {}
+    for row in sample_rows:
+        name = row.cell(columns.sample)
+        sample = sample_behind.get(name, name)
+        population = row.cell(columns.population)
+        if not population:
+            continue
+        earlier = population_of.setdefault(sample, population)
+        if earlier != population:
+            raise InputError(
+                f"{quoted(sample)} is in both {quoted(earlier)} and {quoted(population)}",
+                "Give each sample one population",
+                f"line {row.line_number}",
+            )
+    return population_of
+
+
+def _unused_columns(sample_rows: Sequence[Row], columns: _Columns) -> list[int]:
+    """Return the other columns that say anything. R's row names and copies of the names don't."""
+    width = max(len(row.cells) for row in sample_rows)
+    has_row_names = bool(columns.headings) and not columns.headings[0]
+    return [
+        column
+        for column in range(1 if has_row_names else 0, width)
+        if column not in (columns.sample, columns.population)
+        and any(row.cell(column) not in ("", row.cell(columns.sample)) for row in sample_rows)
+    ]
+
+
+def _samples_as_numbers(samples: Collection[str]) -> dict[str, str]:
+    """Return the sample behind each number that Excel makes of a name, such as 7 of 007."""
+    candidates = defaultdict(list)
+    for sample in filter(_NUMERIC_NAME.fullmatch, samples):
+        candidates[cell_text(float(sample))].append(sample)
+    return {
+        number: names[0]
+        for number, names in candidates.items()
+        if len(names) == 1 and names[0] != number
+    }
+
+
+def _warn_of_numbers(file_name: str, names: Sequence[str], sample_behind: dict[str, str]) -> None:
+    numbers = [name for name in names if name in sample_behind]
+    if numbers:
+        warn(
+            f"{file_name}: a spreadsheet made numbers of {counted(len(numbers), 'name')}, so "
+            f"{numbers[0]} was taken for the sample {quoted(sample_behind[numbers[0]])}, "
+            "and so on. If that is wrong, format the column as text and enter the names again"
+        )
 
 
 def no_sample_matches_error(samples: Collection[str]) -> InputError:
@@ -114,7 +204,8 @@ def _choose_columns(
         population_column = population_heading + shift
         if sample_column != population_column:
             has_unheaded_columns = width > len(header.cells) + shift
-            return _Columns(sample_column, population_column, is_guess=has_unheaded_columns)
+            headings = [""] * shift + header.cells
+            return _Columns(sample_column, population_column, has_unheaded_columns, headings)
 
     if width == _PLINK_FAM_WIDTH and sample_counts[1] == max(sample_counts) and sample_column <= 1:
         return _Columns(sample=1, population=0, is_guess=True)

@@ -1,7 +1,7 @@
 """Reading any table: splitting it into rows and cells, finding its header, and what cells mean.
 
-The separator is detected, and titles above the header are skipped. A data frame is turned into the
-same rows of text as a file.
+The separator is detected, and titles above the header are skipped. A workbook or a data frame is
+turned into the same rows of text as a file.
 """
 
 import csv
@@ -9,13 +9,14 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from seqimpute.errors import InputError, adding_file_name, counted, listed, quoted
 from seqimpute.readers.source import Source, is_file, open_source, warn
+from seqimpute.readers.tabular.workbooks import Sheet, read_sheets, warn_of_other_sheets
 
 # The headings that we recognise, in order of preference, as `normalise_name` spells them.
 INDIVIDUAL_HEADINGS = (
@@ -37,14 +38,17 @@ _SEPARATORS = "\t;,"  # in order of preference
 _DETECTION_LINES = 200  # the separator is detected from this many lines
 _EXCEL_SEPARATOR_LINE = re.compile(r"(?i)sep=(.)\s*")
 _QUOTED_TEXT = re.compile(r'"[^"]*"')
+_QUOTED_CELL = re.compile(r'(?<![^\t;, \n])"(?:[^"]|"")*+"(?![^\t;, \n])')  # it may span lines
 _QUOTED_TEXT_OR_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _DECIMAL_COMMA_NUMBER = re.compile(r"[+\-\N{MINUS SIGN}]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
-_MISSING_CODES = {"", "na", "n/a", "#n/a", "nan", "null", "?", ".", "-"}
+_MISSING_CODES = {
+    "", "na", "n/a", "n.a.", "<na>", "nan", "null", "\\n", "?", ".", "-",
+    "#n/a", "#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!",  # a spreadsheet's errors
+}  # fmt: skip
 
 # A line number, and the cells as they are in the file. A plain tuple is quicker to make than a Row.
 RawRow = tuple[int, list[str]]
-HeaderTest = Callable[[Sequence[str]], bool]  # tells whether these cells are the header
 
 
 class Row(NamedTuple):
@@ -59,6 +63,12 @@ class Row(NamedTuple):
     def all_cells(self) -> list[str]:
         """Return the cells, including the empty ones at the end."""
         return [self.cell(column) for column in range(self.width)]
+
+
+# Tells from a row's cells, and from the rows below it, whether it is the header.
+HeaderTest = Callable[[Sequence[str], Sequence[Row]], bool]
+# Tells from the rows of a workbook's sheet whether it has the table that is wanted.
+SheetTest = Callable[[Sequence[Row]], bool]
 
 
 # What cells and headings mean
@@ -98,19 +108,32 @@ def warn_of_suspect_populations(populations: Iterable[str], file_name: str) -> N
                 f"{file_name}: {quoted(first)} and {quoted(name)} look alike, "
                 "but count as two populations"
             )
-    if "NA" in first_spellings.values():
-        warn(
-            f"{file_name}: 'NA' counts as a population. "
-            "To leave its samples out, leave the cell empty"
-        )
+        if is_missing_code(name):
+            warn(
+                f"{file_name}: {quoted(name)} counts as a population. "
+                "To leave its samples out, leave the cell empty"
+            )
+
+
+def name_columns(headings: Sequence[str], columns: Sequence[int]) -> str:
+    """Name columns for a message: by their headings, or else by their numbers."""
+    names = [
+        quoted(headings[column]) if column < len(headings) and headings[column] else str(column + 1)
+        for column in columns
+    ]
+    return f"the column{'' if len(names) == 1 else 's'} {listed(names, 20)}"
 
 
 # Splitting text into rows and cells
 
 
-def read_rows(source: Source) -> list[Row]:
+def read_rows(source: Source, is_wanted_sheet: SheetTest | None = None) -> list[Row]:
     """Return every row that is not empty."""
-    rows = (make_row(line_number, cells) for line_number, cells in read_raw_rows(source))
+    return _filled_rows(read_raw_rows(source, is_wanted_sheet=is_wanted_sheet))
+
+
+def _filled_rows(raw_rows: Iterable[RawRow]) -> list[Row]:
+    rows = (make_row(line_number, cells) for line_number, cells in raw_rows)
     return [row for row in rows if row.cells]
 
 
@@ -121,14 +144,20 @@ def make_row(line_number: int, raw_cells: Sequence[str]) -> Row:
     return Row(line_number, cells, len(raw_cells))
 
 
-def read_raw_rows(source: Source, numeric_column: int | None = None) -> Iterator[RawRow]:
+def read_raw_rows(
+    source: Source, numeric_column: int | None = None, is_wanted_sheet: SheetTest | None = None
+) -> Iterator[RawRow]:
     """Detect the separator, and yield every row as it is read, empty ones too.
 
     Args:
         source: The file.
         numeric_column: A column, counting from 1, in which the caller expects numbers. With it,
             a line such as `a 0,25` can be read as two cells, of which one has a decimal comma.
+        is_wanted_sheet: Of a workbook, the first sheet that passes this test is read, or else the
+            very first.
     """
+    if source.is_workbook():
+        return _read_sheet(source, is_wanted_sheet)
     text = source.text()
     head = list(itertools.islice(text, 10 * _DETECTION_LINES))
     top_lines = [line for line in head if line.strip()][:_DETECTION_LINES]
@@ -145,6 +174,20 @@ def read_raw_rows(source: Source, numeric_column: int | None = None) -> Iterator
     if separator == WHITE_SPACE:
         return _split_at_white_space(lines)
     return _split_at_separator(lines, separator)
+
+
+def _read_sheet(source: Source, is_wanted_sheet: SheetTest | None) -> Iterator[RawRow]:
+    def raw_rows(sheet: Sheet) -> Iterator[RawRow]:
+        return enumerate(sheet.rows, sheet.first_row_number)
+
+    sheets = read_sheets(source)
+    chosen = sheets[0]
+    if is_wanted_sheet and len(sheets) > 1:
+        visible = (sheet for sheet in sheets if not sheet.is_hidden)
+        wanted = (sheet for sheet in visible if is_wanted_sheet(_filled_rows(raw_rows(sheet))))
+        chosen = next(wanted, chosen)
+    warn_of_other_sheets(source.name, chosen, sheets)
+    return raw_rows(chosen)
 
 
 def _has_decimal_commas(lines: Sequence[str], numeric_column: int) -> bool:
@@ -166,7 +209,8 @@ def _has_decimal_commas(lines: Sequence[str], numeric_column: int) -> bool:
 
 def _detect_separator(lines: Sequence[str]) -> str:
     """Choose the first separator that every line has, apart from titles at the top."""
-    lines = [_QUOTED_TEXT.sub("", line).strip(" \n") for line in lines if not line.startswith("#")]
+    text = _QUOTED_CELL.sub("quoted", "".join(line for line in lines if not line.startswith("#")))
+    lines = [_QUOTED_TEXT.sub("", line).strip(" ") for line in text.split("\n") if line]
     for separator in _SEPARATORS:
         has_it = [separator in line for line in lines]
         if not any(has_it[:HEADER_SEARCH_ROWS]):
@@ -233,6 +277,7 @@ class InputTable:
     headings: Sequence[str]  # a column of row names, as R writes it, has the heading ''
     rows: Sequence[Row]
     is_data_frame: bool = False
+    is_workbook: bool = False
 
     def find_column(self, names: Iterable[str]) -> int | None:
         """Return the column of the first of `names` that is among the headings."""
@@ -240,7 +285,7 @@ class InputTable:
 
     def place(self, row: Row) -> str:
         """Say where a row is, for a message."""
-        return f"row {row.line_number}" if self.is_data_frame else f"line {row.line_number}"
+        return f"{'row' if self.is_data_frame or self.is_workbook else 'line'} {row.line_number}"
 
     def number(self, row: Row, column: int) -> float:
         """Read a cell as a finite number, with a decimal point or a decimal comma.
@@ -250,7 +295,9 @@ class InputTable:
         text = row.cell(column).replace("\N{MINUS SIGN}", "-")
         description = f"{self.headings[column]} is {quoted(text)}"
         grouped = GROUPED_NUMBER.fullmatch(text)
-        if grouped and not self.is_data_frame:
+        # A workbook's own numbers are written with a point, and without a zero at the end.
+        is_stored_number = self.is_workbook and re.fullmatch(r"[0-9]+\.[0-9]*[1-9]", text)
+        if grouped and not self.is_data_frame and not is_stored_number:
             mark = grouped["mark"]
             if mark in ",." and text.count(mark) == 1:
                 raise InputError(
@@ -265,9 +312,33 @@ class InputTable:
                 return value
         raise InputError(f"{description}, not a number", "Correct it", self.place(row))
 
-    def populations(self) -> list[str]:
+    def population_column(self, heading: str | None) -> int | None:
+        """Return the column with the user's heading, or else any that is headed as usual."""
+        if heading is None:
+            return self.find_column(POPULATION_HEADINGS)
+        if heading and heading in self.headings:
+            return self.headings.index(heading)
+        column = self.find_column([normalise_name(heading)]) if normalise_name(heading) else None
+        if column is None:
+            headings = listed([quoted(name) for name in self.headings if name], 12)
+            raise InputError(
+                f"it has no column {quoted(heading)}", f"Give --population-column one of {headings}"
+            )
+        return column
+
+    def unused_columns(self, used: Collection[int | None]) -> list[int]:
+        """Return the other columns, apart from row names, empty columns and stray notes."""
+        unused = []
+        for column, heading in enumerate(self.headings):
+            if column in used:
+                continue
+            filled = sum(bool(row.cell(column)) for row in self.rows)
+            if (heading and filled) or (column > 0 and filled > len(self.rows) / 2):
+                unused.append(column)
+        return unused
+
+    def populations(self, column: int | None) -> list[str]:
         """Return the population of each row, which is 'all' if there is no such column."""
-        column = self.find_column(POPULATION_HEADINGS)
         if column is None:
             return ["all"] * len(self.rows)
         names = [row.cell(column) for row in self.rows]
@@ -285,8 +356,8 @@ def open_table(data: Any, is_header: HeaderTest, needed_columns: str) -> Iterato
     `needed_columns` describes the header in words, for the error if it is not found.
     """
     if is_file(data):
-        with open_source(data) as source:
-            yield table_from_rows(source.name, read_rows(source), is_header, needed_columns)
+        with open_source(data, accept_workbook=True) as source:
+            yield read_table(source, is_header, needed_columns)
     elif hasattr(data, "itertuples"):
         with adding_file_name("the data frame"):
             yield _from_data_frame("the data frame", data, is_header, needed_columns)
@@ -294,16 +365,27 @@ def open_table(data: Any, is_header: HeaderTest, needed_columns: str) -> Iterato
         raise TypeError(f"expected a path, an open file or a data frame, not {type(data).__name__}")
 
 
+def read_table(source: Source, is_header: HeaderTest, needed_columns: str) -> InputTable:
+    """Read a text file, or the first sheet of a workbook that has such a header."""
+    is_workbook = source.is_workbook()
+    rows = read_rows(source, lambda rows: find_header(rows, is_header) is not None)
+    table = table_from_rows(source.name, rows, is_header, needed_columns)
+    return replace(table, is_workbook=is_workbook)
+
+
 def table_from_rows(
     name: str, rows: Sequence[Row], is_header: HeaderTest, needed_columns: str
 ) -> InputTable:
     """Find the header among a file's rows, and check that the rows below it fit it."""
-    header_index = _find_header(rows, is_header, needed_columns)
+    header_index = find_header(rows, is_header)
+    if header_index is None:
+        raise _no_header_error(rows[0].cells if rows else [], needed_columns)
     headings = rows[header_index].all_cells()
-    body = rows[header_index + 1 :]
+    parts = split_at_repeated_headers(rows, header_index)
+    body = list(itertools.chain.from_iterable(parts))
     if not body:
         raise InputError("there is no row under the header", "Check that the file is whole")
-    if _has_row_names(body, len(headings)):
+    if all(_has_row_names(part, len(headings)) for part in parts):
         headings = ["", *headings]
 
     # A short row has most likely lost a cell in the middle, which would misplace the later ones.
@@ -319,11 +401,66 @@ def table_from_rows(
     return InputTable(name, headings, body)
 
 
-def _find_header(rows: Sequence[Row], is_header: HeaderTest, needed_columns: str) -> int:
+def find_header(rows: Sequence[Row], is_header: HeaderTest) -> int | None:
     for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
-        if is_header(row.all_cells()):
+        if is_header(row.all_cells(), rows[index + 1 :]):
             return index
-    raise _no_header_error(rows[0].cells if rows else [], needed_columns)
+    return None
+
+
+def split_at_repeated_headers(rows: Sequence[Row], header_index: int) -> list[list[Row]]:
+    """Return the rows under each copy of the header, as in tables that were joined with `cat`."""
+    header = rows[header_index].cells
+    body = rows[header_index + 1 :]
+    if len(set(header)) < len(header) and max(map(len, header)) <= 2:
+        return [list(body)]  # a row such as A A B B could be data too
+    titles = [row.cells for row in rows[:header_index]]
+    folded_header = [cell.casefold() for cell in header]
+    headings = set(folded_header)
+
+    parts: list[list[Row]] = [[]]
+    for row in body:
+        if last_row := _row_before_header(row, header):
+            parts[-1].append(last_row)
+            parts.append([])
+        elif row.cells[0].casefold() not in headings:
+            parts[-1].append(row)
+        elif [cell.casefold() for cell in row.cells] == folded_header:
+            while parts[-1] and _is_title(parts[-1][-1], titles):
+                parts[-1].pop()
+            parts.append([])
+        elif _is_other_header(row.cells, header):
+            raise InputError(
+                f"this header differs from the one on line {rows[header_index].line_number}",
+                "Give the joined tables the same columns, in the same order",
+                f"line {row.line_number}",
+            )
+        else:
+            parts[-1].append(row)
+    return [part for part in parts if part]
+
+
+def _row_before_header(row: Row, header: list[str]) -> Row | None:
+    """If a file's last line has no end, the next file's header is on it. Return it without."""
+    width = len(header)
+    if width < 2 or len(row.cells) != 2 * width - 1 or row.cells[width:] != header[1:]:
+        return None
+    *cells, shared_cell = row.cells[:width]
+    if not shared_cell.endswith(header[0]):
+        return None
+    return make_row(row.line_number, [*cells, shared_cell.removesuffix(header[0])])
+
+
+def _is_title(row: Row, titles: Sequence[list[str]]) -> bool:
+    return row.cells in titles or row.cells[0].startswith(("# ", "##", "sep="))
+
+
+def _is_other_header(cells: Sequence[str], header: Sequence[str]) -> bool:
+    """It has the same headings in another order, or it too begins with one such as 'sample'."""
+    if sorted(cells) == sorted(header):
+        return True
+    is_id_heading = normalise_name(cells[0]) in INDIVIDUAL_HEADINGS
+    return is_id_heading and cells[0] == header[0] and all(cell[:1].isalpha() for cell in cells)
 
 
 def _has_row_names(body: Sequence[Row], heading_count: int) -> bool:
@@ -348,14 +485,14 @@ def _from_data_frame(
     """The levels of the frame's index become the first columns."""
     index_headings = [str(level or "") for level in frame.index.names]
     headings = index_headings + [str(column) for column in frame.columns]
-    if not is_header(headings):
-        raise _no_header_error([heading for heading in headings if heading], needed_columns)
     has_multi_index = frame.index.nlevels > 1
     rows = []
     for number, (index, *values) in enumerate(frame.itertuples(), 1):
         index_values = index if has_multi_index else [index]
         cells = list(map(_value_to_text, [*index_values, *values]))
         rows.append(Row(number, cells, len(cells)))
+    if not is_header(headings, rows):
+        raise _no_header_error([heading for heading in headings if heading], needed_columns)
     return InputTable(name, headings, rows, is_data_frame=True)
 
 

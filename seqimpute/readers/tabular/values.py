@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seqimpute.core.arrays import Floats
-from seqimpute.errors import InputError, OptionError, adding_file_name, counted, listed, quoted
+from seqimpute.errors import InputError, OptionError, adding_file_name, quoted
 from seqimpute.readers.source import Source, is_file, open_source, warn
 from seqimpute.readers.tabular.tables import (
     HEADER_SEARCH_ROWS,
@@ -22,15 +22,22 @@ from seqimpute.readers.tabular.tables import (
     Row,
     find_heading,
     is_absent,
-    is_missing_code,
     make_row,
     normalise_name,
     read_raw_rows,
 )
+from seqimpute.readers.tabular.value_layout import (
+    Layout,
+    can_repeat,
+    choose_column,
+    detect_layout,
+    parse_number,
+    ragged_row_error,
+    warn_of_guesses,
+)
 
 _LAYOUT_ROWS = 200  # the layout is detected from this many rows
 _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")  # 1,200 could be 1.2 or 1200
-_DIGITS_AND_SIGNS = re.compile(r"[\W\d]*\d[\W\d]*")  # such as <0.01
 
 # Spreadsheets often have summary rows with these labels under a column of values.
 _SUMMARY_LABELS = {
@@ -43,12 +50,6 @@ class Values(NamedTuple):
     source: str  # what messages call the input
     heading: str
     values: Floats  # one for each row
-
-
-class _Layout(NamedTuple):
-    headings: Sequence[str]  # one for each cell of a row; all are '' if there is no header
-    column: int  # the one to read, counting from 0
-    header_line: int  # the values start after this line; 0 if they start at the top
 
 
 class _SummaryRow(NamedTuple):
@@ -67,7 +68,7 @@ def read_values(data: Any, column: str | int | None) -> Values:
     """
     wanted = None if column is None else str(column)
     if is_file(data):
-        with open_source(data) as source:
+        with open_source(data, accept_workbook=True) as source:
             return _from_file(source, wanted)
     if hasattr(data, "columns"):
         with adding_file_name("the data frame"):
@@ -81,18 +82,42 @@ def read_values(data: Any, column: str | int | None) -> Values:
 
 def _from_file(source: Source, wanted: str | None) -> Values:
     numeric_column = int(wanted) if wanted and re.fullmatch("[1-9]", wanted) else 1
-    raw_rows = read_raw_rows(source, numeric_column)
+    raw_rows = read_raw_rows(source, numeric_column, lambda rows: _has_values(rows, wanted))
     raw_head = list(itertools.islice(raw_rows, _LAYOUT_ROWS))
     head = [row for row in itertools.starmap(make_row, raw_head) if row.cells]
-    layout = _detect_layout([row for row in head if not _is_comment(row)], wanted)
-    _warn_of_guesses(
-        source.name, layout, [row for row in head if row.line_number > layout.header_line]
+    layout = detect_layout([row for row in head if not _is_comment(row)], wanted)
+    data_rows = [row for row in head if row.line_number > layout.header_line]
+    raw_cells_of = dict(raw_head)
+    # Tables that were joined with `cat` have their titles and their header again.
+    top_rows = [
+        raw_cells_of[row.line_number]
+        for row in head
+        if row.line_number <= layout.header_line and (layout.is_guess or can_repeat(row, data_rows))
+    ]
+    warn_of_guesses(
+        source.name,
+        layout,
+        [row for row in data_rows if raw_cells_of[row.line_number] not in top_rows],
     )
 
     below_header = ((number, cells) for number, cells in raw_head if number > layout.header_line)
-    values, summary_rows = _read_column(itertools.chain(below_header, raw_rows), layout)
+    values, summary_rows = _read_column(itertools.chain(below_header, raw_rows), layout, top_rows)
     values = _drop_footer(source.name, values, summary_rows)
     return Values(source.name, layout.headings[layout.column] or "value", values)
+
+
+def _has_values(rows: Sequence[Row], wanted: str | None) -> bool:
+    """Return whether a sheet has the wanted heading, or else whether most rows have a number."""
+    if wanted is not None and not wanted.isdecimal():
+        top_rows = rows[:HEADER_SEARCH_ROWS]
+        return any(
+            find_heading([normalise_name(wanted)], row.cells) is not None for row in top_rows
+        )
+    head = rows[:_LAYOUT_ROWS]
+    with_number = sum(
+        any(cell and parse_number(cell) is not None for cell in row.cells) for row in head
+    )
+    return with_number > len(head) / 2
 
 
 def _is_comment(row: Row) -> bool:
@@ -100,164 +125,16 @@ def _is_comment(row: Row) -> bool:
     return row.width == 1 and row.cells[0].startswith("#")
 
 
-def _parse_number(cell: str) -> float | None:
-    """Accept a decimal comma too. Return NaN for a missing value, and None for other text."""
-    if is_missing_code(cell):
-        return math.nan
-    if "_" in cell:  # Python would read 1_0 as 10
-        return None
-    try:
-        return float(cell.replace("\N{MINUS SIGN}", "-").replace(",", "."))
-    except ValueError:
-        return None
-
-
-# Finding the header and the column
-
-
-def _detect_layout(rows: Sequence[Row], wanted: str | None) -> _Layout:
-    if not rows:
-        raise InputError("there are no values", "Check that the file is whole")
-    # Titles and the header are at the top, so the second half shows what the data looks like.
-    later_widths = [row.width for row in rows[len(rows) // 2 :]]
-    width = max(later_widths, key=later_widths.count)
-    full_rows = [row for row in rows if row.width == width]
-
-    wanted_is_position = wanted is not None and wanted.isdecimal() and int(wanted) <= width
-    if not wanted_is_position:
-        for row in rows[:HEADER_SEARCH_ROWS]:
-            headings = _as_headings(row, full_rows)
-            if headings:
-                column = _find_named_column(wanted, headings)
-                if column is not None:
-                    return _Layout(headings, column, row.line_number)
-            elif row.width > 1 and wanted in row.cells:  # the header, but narrower than the data
-                raise _ragged_row_error(full_rows[0], row.width)
-    return _guess_layout(rows, full_rows, wanted)
-
-
-def _as_headings(row: Row, full_rows: Sequence[Row]) -> list[str] | None:
-    """Return the headings if `row` is taken as the header, or None if it is too narrow for that."""
-    width = full_rows[0].width
-    if width == 1:
-        return [" ".join(row.cells)]  # the words of one heading were split as if they were cells
-    if row.width >= width:
-        return row.all_cells()
-    # R writes a unique name before each row, but no heading for that column.
-    if row.width == width - 1 and len({full.cells[0] for full in full_rows}) == len(full_rows):
-        return ["", *row.all_cells()]
-    return None
-
-
-def _guess_layout(rows: Sequence[Row], full_rows: Sequence[Row], wanted: str | None) -> _Layout:
-    """Find the header by where the numbers start. `full_rows` are those of the usual width."""
-    width = full_rows[0].width
-    later_rows = full_rows[len(full_rows) // 2 :]
-    numeric_columns = [column for column in range(width) if _is_mostly_numeric(later_rows, column)]
-
-    # A spreadsheet pads a title to the full width, so pass over rows with only one filled cell.
-    data_has_one_cell = max(len(row.cells) for row in later_rows) == 1
-    top_row = next(row for row in full_rows if len(row.cells) > 1 or data_has_one_cell)
-    # That row is the header if it has text above numbers. Otherwise the row before it may be.
-    has_text_above_numbers = any(
-        _parse_number(top_row.cell(column)) is None for column in numeric_columns
-    )
-    header_index = rows.index(top_row)
-    if numeric_columns and not has_text_above_numbers:
-        header_index -= 1
-
-    headings = None
-    header_line = 0
-    if header_index >= 0:
-        headings = _as_headings(rows[header_index], full_rows)
-        header_line = rows[header_index].line_number
-    if headings:
-        numeric_columns = [column for column in numeric_columns if headings[column]]
-    else:
-        headings = [""] * width
-
-    if width == 1:
-        candidates = [0]
-    else:
-        candidates = [
-            column for column in numeric_columns if not _holds_row_numbers(later_rows, column)
-        ]
-    return _Layout(headings, _choose_column(wanted, headings, candidates), header_line)
-
-
-def _is_mostly_numeric(rows: Sequence[Row], column: int) -> bool:
-    numbers = sum(_parse_number(row.cell(column)) is not None for row in rows)
-    return numbers > len(rows) / 2
-
-
-def _holds_row_numbers(rows: Sequence[Row], column: int) -> bool:
-    """Return whether each number in the column is one more than the number above it."""
-    numbers = np.array([_parse_number(row.cell(column)) for row in rows], float)
-    return len(rows) > 2 and bool((numbers[1:] == numbers[:-1] + 1).all())
-
-
-def _find_named_column(wanted: str | None, headings: Sequence[str]) -> int | None:
-    """Prefer the exact heading, but accept one that differs in letter case or punctuation."""
-    if wanted is None:
-        return None
-    if headings.count(wanted) > 1:
-        raise InputError(f"two columns are headed {quoted(wanted)}", "Give its number instead")
-    if wanted in headings:
-        return headings.index(wanted)
-    name = normalise_name(wanted)
-    return find_heading([name], headings) if name else None
-
-
-def _choose_column(wanted: str | None, headings: Sequence[str], candidates: Sequence[int]) -> int:
-    """Return the column that the user asked for, or else the only candidate."""
-    suggestions: Sequence[int] = range(len(headings))
-    if wanted is not None:
-        column = _find_named_column(wanted, headings)
-        if column is not None:
-            return column
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(headings):
-            return int(wanted) - 1
-        cause = f"it has no column {quoted(wanted)}"
-    elif len(candidates) == 1:
-        return candidates[0]
-    elif candidates:
-        cause = "several columns have numbers"
-        suggestions = candidates
-    else:
-        cause = "no column has plain numbers"
-    names = [
-        quoted(headings[index]) if headings[index] else str(index + 1) for index in suggestions
-    ]
-    raise InputError(cause, f"Give --column one of {listed(names, 12)}")
-
-
-def _warn_of_guesses(file_name: str, layout: _Layout, data_rows: Sequence[Row]) -> None:
-    is_one_column_without_header = layout.headings == [""]
-    if is_one_column_without_header and data_rows and all("," in row.cell(0) for row in data_rows):
-        warn(
-            f"{file_name}: the commas were read as decimal. "
-            "If they separate two columns, add a header"
-        )
-    heading = layout.headings[layout.column]
-    if _DIGITS_AND_SIGNS.fullmatch(heading) and not heading.isdecimal():
-        warn(f"{file_name}: {quoted(heading)} was taken for the heading")
-    if {"model", "label", "plugin"} <= set(layout.headings):  # the output of `seqimpute distance`
-        model = layout.headings.index("model")
-        label = layout.headings.index("label")
-        if len({(row.cell(model), row.cell(label)) for row in data_rows}) > 1:
-            warn(
-                f"{file_name}: the rows mix several models or labels. Ask distance for one of each"
-            )
-
-
 # Reading the values
 
 
-def _read_column(rows: Iterable[RawRow], layout: _Layout) -> tuple[Floats, list[_SummaryRow]]:
+def _read_column(
+    rows: Iterable[RawRow], layout: Layout, top_rows: Sequence[list[str]]
+) -> tuple[Floats, list[_SummaryRow]]:
     """Return the values, and the rows among them that have a label such as 'Total'.
 
-    This loop may run millions of times, so the usual row goes through it without a call to any
-    function of ours.
+    Copies of `top_rows` are skipped. This loop may run millions of times, so the usual row goes
+    through it without a call to any function of ours.
     """
     column = layout.column
     width = len(layout.headings)
@@ -272,6 +149,9 @@ def _read_column(rows: Iterable[RawRow], layout: _Layout) -> tuple[Floats, list[
     ambiguous_cell = ""
 
     for line_number, cells in rows:
+        if cells in top_rows:
+            empty_rows = 0
+            continue
         if len(cells) != width or not cells[column].strip():
             row = make_row(line_number, cells)
             if not row.cells:
@@ -279,7 +159,7 @@ def _read_column(rows: Iterable[RawRow], layout: _Layout) -> tuple[Floats, list[
                     empty_rows += 1
                 continue
             if len(row.cells) > width or row.width < width:
-                raise _ragged_row_error(row, width)
+                raise ragged_row_error(row, width)
         if empty_rows:
             values.extend([math.nan] * empty_rows)
             empty_rows = 0
@@ -289,7 +169,7 @@ def _read_column(rows: Iterable[RawRow], layout: _Layout) -> tuple[Floats, list[
             value = None if "_" in cell else float(cell)  # Python would read 1_0 as 10
         except ValueError:
             cell = cell.strip()
-            value = _parse_number(cell)
+            value = parse_number(cell)
             if "," in cell:
                 if not _AMBIGUOUS_COMMA.fullmatch(cell):
                     decimal_comma_line = line_number
@@ -323,14 +203,6 @@ def _read_column(rows: Iterable[RawRow], layout: _Layout) -> tuple[Floats, list[
             f"line {decimal_point_line}",
         )
     return np.array(values), summary_rows
-
-
-def _ragged_row_error(row: Row, width: int) -> InputError:
-    return InputError(
-        f"it has {counted(row.width, 'cell')}, but the table has {width}",
-        "Give each row all its cells, with NA for a gap",
-        f"line {row.line_number}",
-    )
 
 
 def _drop_footer(file_name: str, values: Floats, summary_rows: Sequence[_SummaryRow]) -> Floats:
@@ -373,12 +245,14 @@ def _has_sum_or_mean(summary_values: Floats, values: Floats) -> bool:
 
 def _from_data_frame(name: str, frame: Any, wanted: str | None) -> Values:
     headings = [str(heading) for heading in frame.columns]
+    if not headings:
+        raise InputError("it has no columns", "Give a column of numbers")
     columns = [frame[heading] for heading in frame.columns]
     if len(columns) > 1:
         candidates = [index for index, cells in enumerate(columns) if _is_numeric_array(cells)]
     else:
         candidates = [0]
-    index = _choose_column(wanted, headings, candidates)
+    index = choose_column(wanted, headings, candidates)
     return Values(name, headings[index], _to_floats(columns[index]))
 
 
@@ -407,4 +281,4 @@ def _object_to_number(value: object) -> float | None:
     if is_absent(value):
         return math.nan
     text = str(value).strip()
-    return None if "," in text else _parse_number(text)
+    return None if "," in text else parse_number(text)
