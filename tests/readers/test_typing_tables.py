@@ -66,6 +66,25 @@ def test_codes_that_the_other_alleles_show_to_be_missing(header, alleles, code):
     assert typings(text, missing_code="NA")["Y"][1] == [code, code]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,L1,L2\na,120/124,98/100\nb,120/120,0/0\nc,120/120,0\n",
+        "id,L1,L2\na,AG,CT\nb,AA,NN\nc,GG,-9\n",
+        "2,3,2,1,2,\nTitle,,,P1,P2,\nSample,Pop,L1,,L2,\n"
+        "a,P1,1,2,3,4\nb,P2,1,1,0,0\nc,P2,1,1,-1,-1\n",
+    ],
+)
+def test_such_codes_in_one_column_and_under_genalex_titles(text):
+    with pytest.warns(UserWarning, match=mentions("as missing")):
+        assert typings(text)["L2"][1:] == [["", ""], ["", ""]]
+
+
+def test_a_map_whose_names_lost_their_zeros():
+    with pytest.raises(InputError, match=mentions("line 2", "7", "'007'", "text")):
+        read_population_map(io.StringIO("sample,pop\n7,x\n"), {"007"})
+
+
 def test_alleles_that_only_look_like_codes():
     found = typings("MN_1,MN_2,S_1,S_2,V_1,V_2\nM,N,0,1,*,T\n")
     assert found == {"MN": [["M", "N"]], "S": [["0", "1"]], "V": [["*", "T"]]}
@@ -138,6 +157,7 @@ def test_one_column_loci_come_back(loci, separator, has_title):
         ("id,A_1,A_2,,B_1,B_2\na,1,2,x,3,4\n", {}, [("not used", "column 4")]),
         ("region,A_1,A_2\nx,1,2\n", {"loci": "A"}, ["'region'", "--population-column"]),
         ("SNP1,SNP2\n1,2\n2,2\n", {}, ["'SNP1'", "'SNP2'", "one locus"]),
+        ("L1,L2\n120-124,98-98\n", {}, ["'L1'", "'L2'", "one locus"]),
         ("A_1,A_2\n0101,101\n", {}, ["'0101'", "'101'", "different"]),
         ("A_1,A_2\n0,120\n", {}, ["'0'", "allele", "--missing-code"]),
     ],

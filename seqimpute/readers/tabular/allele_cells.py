@@ -23,6 +23,8 @@ _UNTYPED_SIGNS = re.compile(rf"\*{{2,}}|[{_DASHES}?.]+")
 
 _ZEROS = re.compile(r"0+")
 _NEARLY_ALWAYS_MISSING = re.compile(r"-9+|none", re.IGNORECASE)
+_HLA_PLACEHOLDER = re.compile(r"\*|X+", re.IGNORECASE)
+_FRAGMENT_SIZE = re.compile(r"0?[1-9][0-9]{1,2}")
 _OFTEN_MISSING = re.compile(r"0+|-1|9{3,}|N+|X{2,}|blank|NC", re.IGNORECASE)
 
 _TWO_LETTERS = re.compile(r"([A-Za-z])([A-Za-z?-])|([?-])([A-Za-z])|(0)(0)")
@@ -31,7 +33,7 @@ _SEPARATED_ALLELES = [
     re.compile(r"([A-Z0?-])[ :_,]([A-Z0?-])"),  # A G, A:G
     re.compile(r"([0-9]+) ([0-9]+)"),  # 120 124
 ]
-_SINGLE_ALLELE = re.compile(r"[IDN]|[0-9]{1,3}|[\w-]*\*[\w:]+|[0-9]+:[\w:]+")
+_SINGLE_ALLELE = re.compile(r"[ID]|[0-9]{1,3}|[\w-]*\*[\w:]+|[0-9]+:[\w:]+")
 
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _DATE = re.compile(
@@ -60,19 +62,30 @@ def looks_like_hla(allele: str) -> bool:
     return ":" in allele or "*" in allele
 
 
-def likely_missing_codes(names: Collection[str], is_genalex: bool) -> set[str]:
+def likely_missing_codes(names: Collection[str], is_genalex: bool, has_pairs: bool) -> set[str]:
     """Return those of a table's allele names that, beside the others, must mean missing.
 
-    0 and N can be alleles, but not among bases. Nor can 0 among HLA alleles, or in GenAlEx.
+    0 and N can be alleles, but not among bases. Nor can 0 among HLA alleles, in GenAlEx's layout,
+    or in genotypes such as 120/124. `has_pairs` tells whether any locus has two columns.
     """
     codes = set(filter(_NEARLY_ALWAYS_MISSING.fullmatch, names))
     zeros = set(filter(_ZEROS.fullmatch, names))
     others = set(names) - codes - zeros
     if len(others & _BASES) >= 2 and others <= _BASES | _INDELS | {"N"}:
         return codes | zeros | (others & {"N"})
-    if len(others) >= 2 and (is_genalex or all(map(looks_like_hla, others))):
+    placeholders = set(filter(_HLA_PLACEHOLDER.fullmatch, others))
+    hla_alleles = others - placeholders
+    if len(hla_alleles) >= 2 and all(map(looks_like_hla, hla_alleles)):
+        return codes | zeros | placeholders
+    if len(others) >= 2 and is_genalex:
+        return codes | zeros | (others & {"-1"})
+    if len(others) >= 2 and not has_pairs and all(map(_FRAGMENT_SIZE.fullmatch, others)):
         return codes | zeros
     return codes
+
+
+def may_mean_missing(cell: str) -> bool:
+    return bool(_NEARLY_ALWAYS_MISSING.fullmatch(cell) or _OFTEN_MISSING.fullmatch(cell))
 
 
 def possible_missing_codes(names: Collection[str]) -> set[str]:
@@ -103,6 +116,7 @@ def holds_genotypes(cells: Iterable[str]) -> bool:
     """Return whether a column has a whole genotype in each cell, apart from a few bad ones."""
     counts = Counter(cells)
     typed = [cell for cell in counts if not is_untyped(cell)]
+    typed = [cell for cell in typed if split_genotype(cell) or not may_mean_missing(cell)]
     genotypes = [cell for cell in typed if split_genotype(cell)]
     if not genotypes:
         return False

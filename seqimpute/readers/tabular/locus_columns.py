@@ -35,11 +35,13 @@ GROUPING_HEADINGS = {
     "breed", "species", "cohort",
 }  # fmt: skip
 _NEVER_GENOTYPES = {
-    "", "name", "sex", "gender", "date", "year", "season", "well", "note", "notes", "comment",
+    "", "name", "sex", "gender", "date", "year", "season", "plate", "well",
+    "note", "notes", "comment",
     *GROUPING_HEADINGS, *INDIVIDUAL_HEADINGS, *POPULATION_HEADINGS, *COUNT_HEADINGS,
 }  # fmt: skip
 _NOT_LOCI = {"pop", "population", "group", "pc"}  # headings such as Pop1 and Pop2 are no locus
 _NUMBERED_MARKER = re.compile(r"(snp|rs|locus|loc|marker|msat|ssr)[ ._-]?[0-9]+", re.IGNORECASE)
+_TWO_SIZES = re.compile(r"[1-9][0-9]+[-_][1-9][0-9]+|[1-9][0-9]{2}:[1-9][0-9]{2}")  # 120-124
 _ROWS_FOR_HEADER_TEST = 50
 
 
@@ -69,6 +71,8 @@ class Locus(NamedTuple):
 def is_header(cells: Sequence[str], rows_below: Sequence[Row]) -> bool:
     """Return whether a row has a pair of headings, or stands right above columns of genotypes."""
     rows = rows_below[:_ROWS_FOR_HEADER_TEST]
+    if rows and _is_genalex_title(cells, rows[0]):
+        return False
     shift = 1 if rows and rows[0].width == len(cells) + 1 else 0  # for R's row names
     columns = [
         column
@@ -80,6 +84,11 @@ def is_header(cells: Sequence[str], rows_below: Sequence[Row]) -> bool:
     if _paired_columns(cells):
         return True
     return _are_mostly_data([rows[0].cell(column + shift) for column in columns])
+
+
+def _is_genalex_title(cells: Sequence[str], next_row: Row) -> bool:
+    """From its fourth cell on it names the populations, which may look like a pair: P1 and P2."""
+    return list(cells[1:3]) == ["", ""] and all(next_row.cell(column) for column in range(3))
 
 
 def _are_mostly_data(cells: Sequence[str]) -> bool:
@@ -194,26 +203,31 @@ def _is_two_loci(table: InputTable, pair: Locus) -> bool:
         pattern.fullmatch("\t".join(headings)) for pattern in _CERTAIN_PAIRS
     ):
         return False
-    has_genotypes = []
-    for column in pair.columns:
-        cells = [row.cell(column) for row in table.rows]
-        typed = [cell for cell in set(cells) if not is_untyped(cell)]
-        if any("/" in cell and looks_like_hla(cell) for cell in typed):
-            return False  # in HLA, 01:01/01:02 is one allele that is not known exactly
-        if typed:
-            # Alleles such as A and AT, at an insertion, must not be mistaken for genotypes.
-            has_genotypes.append(holds_genotypes(cells) and min(map(len, typed)) > 1)
-    return bool(has_genotypes) and all(has_genotypes)
+    columns = [[row.cell(column) for row in table.rows] for column in pair.columns]
+    typed_columns = [cells for cells in columns if not all(map(is_untyped, cells))]
+    if not typed_columns or not all(map(holds_genotypes, typed_columns)):
+        return False
+    typed = [cell for cell in set().union(*typed_columns) if not is_untyped(cell)]
+    if any("/" in cell and looks_like_hla(cell) for cell in typed):
+        return False  # in HLA, 01:01/01:02 is one allele that is not known exactly
+    if _NUMBERED_MARKER.fullmatch(headings[0]):
+        return True
+    # Alleles such as A and AT, at an insertion, must not be mistaken for genotypes.
+    genotypes = list(filter(None, map(split_genotype, typed)))
+    has_separator = any(len(cell) > 2 and split_genotype(cell) for cell in typed)
+    return has_separator or any(first == second for first, second in genotypes)
 
 
 def _warn_of_doubtful_pair(table: InputTable, locus: Locus) -> None:
-    """Warn about two columns that were merged, but are headed like part of a numbered series."""
+    """Warn about two columns that were merged, but may each be a locus of a numbered series."""
     if len(locus.columns) == 1:
         return
     first, second = (table.headings[column] for column in locus.columns)
     if not (first.endswith("1") and second.endswith("2")):
         return
-    if _NUMBERED_MARKER.fullmatch(first) or second.removesuffix("2") + "3" in table.headings:
+    series_goes_on = second.removesuffix("2") + "3" in table.headings
+    has_two_sizes = any(_TWO_SIZES.fullmatch(row.cell(locus.columns[0])) for row in table.rows)
+    if _NUMBERED_MARKER.fullmatch(first) or series_goes_on or has_two_sizes:
         warn(
             f"{table.name}: the columns {quoted(first)} and {quoted(second)} were read as the two "
             "alleles of one locus. If each is a locus, write its genotypes like A/G or 1/2"

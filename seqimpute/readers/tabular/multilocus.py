@@ -125,6 +125,8 @@ def _parse_typing(
         return _Typing("", "")
     if alleles := allele_cells.split_genotype(cell):
         return _Typing(*alleles)
+    if allele_cells.may_mean_missing(cell):
+        return _Typing(cell, cell)  # it is judged later, beside the table's other alleles
     if allele_cells.is_single_allele(cell):
         return _Typing(cell, "")
     raise InputError(
@@ -206,11 +208,12 @@ def _warn_of_single_alleles(
 def _remove_likely_missing_codes(table: InputTable, names: dict[Locus, set[str]]) -> None:
     """Take codes such as 0 and -9 out of each locus's names, or warn if they may be alleles."""
     is_genalex = all(not table.headings[locus.columns[-1]] for locus in names)
-    likely = allele_cells.likely_missing_codes(set().union(*names.values()), is_genalex)
+    has_pairs = any(len(locus.columns) == 2 for locus in names)
+    likely = allele_cells.likely_missing_codes(set().union(*names.values()), is_genalex, has_pairs)
     if likely:
         codes = listed([quoted(code) for code in sorted(likely)])
         warn(
-            f"{table.name}: {codes} was read as missing. "
+            f"{table.name}: read as missing: {codes}. "
             "To confirm or change that, give the codes that mean missing as --missing-code"
         )
     possible: set[str] = set()

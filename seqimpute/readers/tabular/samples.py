@@ -76,6 +76,7 @@ def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, s
         sample_rows = [row for row in rows if row.cell(columns.sample) in spellings]
         population_of = _populations_in(sample_rows, columns, sample_behind)
         if not population_of:
+            _refuse_numbers(rows, samples)
             raise no_sample_matches_error(samples)
 
     _warn_of_numbers(source.name, [row.cell(columns.sample) for row in sample_rows], sample_behind)
@@ -150,6 +151,18 @@ def _samples_as_numbers(samples: Collection[str]) -> dict[str, str]:
         for number, names in candidates.items()
         if len(names) == 1 and names[0] != number
     }
+
+
+def _refuse_numbers(rows: Sequence[Row], samples: Collection[str]) -> None:
+    """Name the cause if a text file lists no sample because a spreadsheet made numbers of them."""
+    sample_behind = _samples_as_numbers(samples)
+    for row in rows:
+        if len(row.cells) > 1 and row.cells[0] in sample_behind:
+            raise InputError(
+                f"it has {row.cells[0]} where the sample is {quoted(sample_behind[row.cells[0]])}",
+                "If a spreadsheet made numbers of the names, enter them again as text",
+                f"line {row.line_number}",
+            )
 
 
 def _warn_of_numbers(file_name: str, names: Sequence[str], sample_behind: dict[str, str]) -> None:

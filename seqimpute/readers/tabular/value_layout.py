@@ -29,6 +29,7 @@ _LABEL_HEADINGS = {
     "marker", "snp", "site", "species", "taxon", "subject", "patient", "chrom", "contig", "year",
 }  # fmt: skip
 _FEWEST_TO_COMPARE = 5  # with fewer values below it, a number can't be said to stand out
+_FEWEST_BELOW_YEAR = 3
 _FAR_OUTSIDE = 3  # a number stands out if it is this many times the values' range away from them
 
 
@@ -209,7 +210,8 @@ def _stands_out(top: Row, below: Sequence[Row], column: int) -> bool:
         return False
     numbers = (parse_number(row.cell(column)) for row in below if row.cells != top.cells)
     values = [number for number in numbers if number is not None and math.isfinite(number)]
-    if len(set(values)) < _FEWEST_TO_COMPARE:
+    fewest = _FEWEST_BELOW_YEAR if _YEAR.fullmatch(top.cell(column)) else _FEWEST_TO_COMPARE
+    if len(set(values)) < fewest:
         return False
     margin = _FAR_OUTSIDE * (max(values) - min(values))
     return not min(values) - margin <= float(top.cell(column)) <= max(values) + margin
