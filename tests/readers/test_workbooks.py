@@ -173,6 +173,14 @@ def test_refusals(command, content, facts, cli, save):
     assert_mentions(refusal_of(cli(command, path), path), *facts)
 
 
+def test_a_duration_that_the_library_cannot_hold():
+    def set_format(book):
+        book.active["A2"].number_format = "[h]:mm:ss"
+
+    with pytest.raises(InputError, match=mentions("workbook", "CSV")):
+        read_values(book([["x"], [-1e15]], edit=set_format), None)
+
+
 def test_text_with_a_thousands_mark_is_still_ambiguous():
     with pytest.raises(InputError, match=mentions("row 2", "'1,200'", "two ways")):
         abo(book([["phenotype", "count"], ["A", "1,200"]]))

@@ -29,7 +29,7 @@ _OFTEN_MISSING = re.compile(r"0+|-1|9{3,}|N+|X{2,}|blank|NC", re.IGNORECASE)
 
 _TWO_LETTERS = re.compile(r"([A-Za-z])([A-Za-z?-])|([?-])([A-Za-z])|(0)(0)")
 _SEPARATED_ALLELES = [
-    re.compile(r"([^\s/|+]+) *[/|+] *([^\s/|+]+)"),  # A/G, 120/124, 0|1, A*01:01+A*02:01
+    re.compile(r"([\w*:.?-]+) *[/|+] *([\w*:.?-]+)"),  # A/G, 120/124, 0|1, A*01:01+A*02:01
     re.compile(r"([A-Z0?-])[ :_,]([A-Z0?-])"),  # A G, A:G
     re.compile(r"([0-9]+) ([0-9]+)"),  # 120 124
 ]

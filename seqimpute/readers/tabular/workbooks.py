@@ -52,7 +52,13 @@ def read_sheets(source: Source) -> list[Sheet]:
                 top, _left = sheet.start
                 is_hidden = metadata.visible != SheetVisibleEnum.Visible
                 sheets.append(Sheet(metadata.name, top + 1, rows, is_hidden))
-    except (CalamineError, OSError, ValueError, OverflowError) as error:
+    except BaseException as error:
+        # When the library's Rust code gives up, it raises a class that can't be imported.
+        is_panic = type(error).__name__ == "PanicException"
+        if not (
+            is_panic or isinstance(error, CalamineError | OSError | ValueError | OverflowError)
+        ):
+            raise
         raise InputError(
             f"the workbook can't be read ({quoted(str(error))})",
             "Open it in a spreadsheet program, and save it again as .xlsx or CSV",
