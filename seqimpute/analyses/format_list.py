@@ -27,7 +27,7 @@ def list_formats() -> Table:
     block = Block({name: Text.of([getattr(row, name) for row in rows]) for name in columns})
     summary = Summary(
         "Input formats",
-        "Any of them may be compressed with gzip, bgzip, bzip2 or xz.",
+        "Any of them may be compressed with gzip, bgzip, bzip2, xz or zstd.",
         [Section("Names for --input-format", columns, [RowGroup("", rows)])],
         len(rows),
     )

@@ -270,7 +270,7 @@ WIDE = " ".join(f"L{k}_1 L{k}_2" for k in range(3))
         (TABLE + "v,1,1,c\n", "", 1, ["line 6", "4 cells", "header", 5]),
         ("a,1,1,3,4\nb,1,2,3,3\n", "", 1, ["header", "'a', '1'"]),
         ("a,C,C\nb,C,T\n", "", 1, ["'C'", "heading", "allele"]),
-        ("SNP1,SNP2\nA/G,C/T\n", "", 1, ["'A/G'", "'SNP'", "one allele"]),
+        ("SNP.a1,SNP.a2\nA/G,C/T\n", "", 1, ["'A/G'", "'SNP'", "one allele"]),
         ("A1,A2,A1,A2\n1,1,1,1\n", "", 1, ["more than one", "'A'"]),
         ("marker allele1 allele2 Ind0 Ind0 Ind0\n", "", 1, ["likelihoods", "GT"]),
         (vcf("C GT 0 1"), "", 1, ["diploid"]),

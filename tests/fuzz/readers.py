@@ -6,6 +6,7 @@ import io
 import sys
 import tempfile
 import warnings
+import zipfile
 
 import seqimpute
 from seqimpute.analyses.haplotypes.input import HaplotypeOptions, read_cohort
@@ -17,6 +18,17 @@ from seqimpute.readers.tabular.phenotypes import read_phenotypes
 from seqimpute.readers.tabular.region_files import read_regions
 from seqimpute.readers.tabular.samples import read_population_map
 from seqimpute.readers.tabular.values import read_values
+
+WORKBOOK_PARTS = {
+    "_rels/.rels": '<Relationships><Relationship Id="w" Target="xl/workbook.xml" Type="http://'
+    'schemas.openxmlformats.org/officeDocument/2006/relationships/officeDocument"/></Relationships>',
+    "xl/workbook.xml": '<workbook><sheets><sheet name="s" r:id="a"/></sheets></workbook>',
+    "xl/_rels/workbook.xml.rels": '<Relationships><Relationship Id="a" Target="sheet.xml" Type="'
+    'http://schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet"/>'
+    "</Relationships>",
+    "xl/styles.xml": '<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="46"/><xf numFmtId="14"/>'
+    "</cellXfs></styleSheet>",
+}
 
 
 def _genotypes(file):
@@ -31,6 +43,17 @@ def _index(file):
         read_index(copy.name, {0: "1"}).spans(Regions([("1", 5, 6)]))
 
 
+def _sheet(file):
+    """The input is the XML of a sheet. In a whole workbook, a checksum would stop most changes."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, xml in WORKBOOK_PARTS.items():
+            archive.writestr(name, xml)
+        archive.writestr("xl/sheet.xml", file.read())
+    packed.seek(0)
+    read_cohort(packed, HaplotypeOptions())
+
+
 TARGETS = {
     "alignment": lambda file: seqimpute.distance(file, model="k2p", ambiguous="impute", threads=1),
     "genotypes": _genotypes,
@@ -41,6 +64,7 @@ TARGETS = {
     "glstrings": lambda file: read_phenotypes(file, None),
     "map": read_phenotype_map,
     "loci": lambda file: read_cohort(file, HaplotypeOptions()),
+    "sheet": _sheet,
     "values": lambda file: read_values(file, None),
 }
 

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import pysam
+from table_support import workbook, zstd
 
 _TAGS = {"GT": "String", "DP": "Integer", "LAA": "Integer", "PL": "Integer", "GL": "Float"}
 VCF = "\n".join([
@@ -44,6 +45,7 @@ def for_readers():
         "alignment": [
             fasta,
             gzip.compress(fasta, mtime=0),
+            zstd.compress(fasta[:9]) + zstd.compress(fasta[9:]),
             fasta.decode().encode("utf-16"),
             b" 2 8\nalpha     ACGT\nbeta      AC.T\n\nACGT\nAC-T\n",
             b"2 4 G\nG 2 2 2\nHomo sapiens  ACGT\nb\nACGA\n//\nnotes\n",
@@ -64,7 +66,17 @@ def for_readers():
         "phenotypes": [b"population,phenotype,count\nx,A,1 200\nx,AB,3\ny,O,2\nx,NA,1\n"],
         "glstrings": [b"id glstring\n1 A*01+A*02/A*03|A*04+A*01\n2 A*01\n"],
         "map": [b"genotype\tphenotype\nA/A\tA\nA/O\tA\nO/O\tO\n"],
-        "loci": [b"id,pop,X.a1,X.a2,Y.a1,Y.a2\n1,p,1,2,a,b\n2,q,1,NA,a,a\n"],
+        "loci": [
+            b"id,pop,X.a1,X.a2,Y.a1,Y.a2\n1,p,1,2,a,b\n2,q,1,NA,a,a\n",
+            b"id S1 S2 M\na AG CT 120/124\nb AA NN 0/0\nid S1 S2 M\nc G -- 120/-\n",
+            workbook([["A_1", "A_2"], ["01:01", "-"], [7, 8]]),
+        ],
+        "sheet": [
+            b'<worksheet><sheetData><row r="1"><c r="A1" t="str"><v>A_1</v></c>'
+            b'<c r="B1" t="str"><v>A_2</v></c></row><row r="2"><c r="A2" s="1"><v>1.25</v></c>'
+            b'<c r="B2"><v>7</v></c></row><row r="3"><c r="B3" t="e"><v>#N/A</v></c></row>'
+            b'</sheetData><mergeCells><mergeCell ref="A2:A3"/></mergeCells></worksheet>'
+        ],
         "values": [b"x;y\na;1,5\nb;2\nc;NA\nd;-3e2\n", b"1.5\n2\n\n4\n"],
     }
 

@@ -144,7 +144,9 @@ class HaplotypeAnalysis:
                 axis_label=kind.axis_label,
                 keys=["population", *kind.keys],
                 values=kind.values,
-                methods=methods + uncertainty_methods(options, "individuals"),
+                methods=methods
+                + options.reading_methods()
+                + uncertainty_methods(options, "individuals"),
                 row_name="the phase {1} with {2} of {0}" if of_phases else "{}",
                 least_certain=of_phases,
             ),

@@ -24,6 +24,7 @@ from seqimpute.readers.tabular.tables import (
     find_heading,
     normalise_name,
 )
+from seqimpute.readers.tabular.workbooks import table_lines
 
 _CONTIG_HEADINGS = {"chrom", "chr", "chromosome", "contig", "scaffold", "seqnames"}
 _START_HEADINGS = ("start", "chromstart", "from", "beg", "pos", "position", "bp")
@@ -61,12 +62,12 @@ class _Layout(NamedTuple):
 
 def read_regions(file: FileLike) -> list[Interval]:
     """Read lines of CHROM, POS and perhaps END. In a `.bed` file, starts count from 0."""
-    with open_source(file) as source:
+    with open_source(file, accept_workbook=True) as source:
         is_bed = bool(_BED_FILE_NAME.search(source.name))
         skipped = _EMPTY_OR_COMMENT_IN_BED if is_bed else _EMPTY_OR_COMMENT
         lines = {
             line_number: line.rstrip("\n")
-            for line_number, line in enumerate(source.text(), 1)
+            for line_number, line in enumerate(table_lines(source), 1)
             if not skipped.match(line)
         }
         intervals = list(_parse_lines(lines, is_bed))
