@@ -15,7 +15,7 @@ import numpy as np
 import pysam
 import pytest
 from Bio import Phylo
-from genotype_support import CALLS, vcf
+from genotype_support import vcf
 from support import EXAMPLE, PROGRAM, ROOT, assert_mentions, code_blocks, fasta, related
 
 import seqimpute
