@@ -88,9 +88,7 @@ def _too_many_loci(remedy: str) -> InputError:
 
 def _of_sites(file: SiteFile, read_options: ReadOptions, options: HaplotypeOptions) -> Cohort:
     if options.loci or options.missing_code:
-        raise OptionError(
-            "loci and a missing code are for tables; check_choices a VCF's sites by regions"
-        )
+        raise OptionError("loci and a missing code are for tables; choose a VCF's sites by regions")
     sites, regions = [], read_options.regions
     for site in file.sites:
         within = not regions or regions.overlap(site.chrom, site.pos, site.last)
@@ -110,9 +108,7 @@ def _of_sites(file: SiteFile, read_options: ReadOptions, options: HaplotypeOptio
 
 def _of_table(table: InputTable, options: HaplotypeOptions) -> Cohort:
     if options.regions or options.regions_file or options.pass_only:
-        raise OptionError(
-            "regions and filters are for VCF; check_choices a table's columns by loci"
-        )
+        raise OptionError("regions and filters are for VCF; choose a table's columns by loci")
     loci = None if options.loci is None else list(options.loci)
     if len(loci or multilocus.locus_columns(table.headings)) > MOST_LOCI:
         raise _too_many_loci("Choose some linked ones with --loci")
