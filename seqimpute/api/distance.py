@@ -166,7 +166,7 @@ class DistanceResult(Result):
         """Write the rows or a matrix to a file, as the command's `-o` does.
 
         Args:
-            path: The file. A name that ends in `.gz`, `.bz2` or `.xz` is compressed.
+            path: The file. A name that ends in `.gz`, `.bz2`, `.xz` or `.zst` is compressed.
             format: For all the rows, `tsv`, `csv` or `json`; for a summary, `table`; for a matrix,
                 `phylip`, `nexus`, `matrix` or `npy`. By default the name's extension decides.
             model: For a matrix, as in `matrix`.

@@ -1,7 +1,6 @@
 """Samples, populations, regions and filters."""
 
 import os
-import re
 import subprocess
 
 import pandas as pd
@@ -10,7 +9,6 @@ import pytest
 from genotype_support import CALLS, POPULATIONS, as_bcf, frame, real_genotypes, require, vcf
 from pysam import bcftools
 from support import all_of, assert_refused
-from table_support import with_warnings
 
 import seqimpute
 
@@ -47,11 +45,7 @@ def test_a_population_is_its_samples_alone():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_population_maps_as_people_save_them(text, encoding, save):
     path = save(text.replace("\n", "\r\n").encode(encoding))
-    rows, warnings = with_warnings(frame, FOUR, populations=path, table="sites")
-    unused = re.findall("Depth|[Ss]ex|notes|super_pop", text)
-    assert len(warnings) == len(unused)
-    for warning, heading in zip(warnings, unused, strict=True):
-        assert re.match(all_of("not used", repr(heading)), warning)
+    rows = frame(FOUR, populations=path, table="sites")
     assert list(zip(rows.population, rows.alt_freq, strict=True)) == [("B b", (1,)), ("A", (0.25,))]
 
 

@@ -200,8 +200,13 @@ def test_the_population_column_of_typings(cli, save):
 
 
 def test_a_quoted_cell_that_spans_lines_does_not_hide_the_separator():
-    with pytest.warns(UserWarning, match=mentions(("not used", "'note'"))):
-        assert read_population_map(CASES / "pop_multiline.csv", {"a", "b"}) == {"a": "x", "b": "y"}
+    assert read_population_map(CASES / "pop_multiline.csv", {"a", "b"}) == {"a": "x", "b": "y"}
+
+
+def test_a_maps_other_column_is_named_if_it_could_be_the_population(save):
+    assert read_population_map(save("sample,pop,sex\na,x,F\n"), {"a"}) == {"a": "x"}
+    with pytest.warns(UserWarning, match=mentions(("not used", "'group'"))):
+        assert read_population_map(save("sample,pop,group\na,x,y\n"), {"a"}) == {"a": "x"}
 
 
 @pytest.mark.parametrize(

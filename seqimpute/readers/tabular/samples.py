@@ -90,7 +90,7 @@ def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, s
             f"{f', and not {unused_names}' if unused else ''}. If that is wrong, head the right "
             "one 'population', and put quotes around names with spaces"
         )
-    elif unused:
+    elif find_heading(POPULATION_HEADINGS, _headings_of(columns, unused)) is not None:
         warn(
             f"{source.name}: not used: {unused_names}. "
             "To take another column as the population, head it alone 'population'"
@@ -127,6 +127,10 @@ def _populations_in(
                 f"line {row.line_number}",
             )
     return population_of
+
+
+def _headings_of(columns: _Columns, chosen: Sequence[int]) -> list[str]:
+    return [heading for column, heading in enumerate(columns.headings) if column in chosen]
 
 
 def _unused_columns(sample_rows: Sequence[Row], columns: _Columns) -> list[int]:
