@@ -116,6 +116,8 @@ class TreeAnalysis:
         options, size = self._options, len(self._names)
         copies = 2 if options.method == "bionj" else 1.5  # the kernel keeps its own triangles
         check_memory(size, size, copies, "Give the job more memory, or use fewer sequences")
+        if options.fill is None:
+            self._pairs.input.refuse_blank_sequences("a tree")
         matrix = self._matrix(runner, options.estimator)
         if options.fill is not None:
             pairs = int(np.count_nonzero(~np.isfinite(matrix.values))) // 2

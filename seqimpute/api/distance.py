@@ -262,6 +262,7 @@ def distance(
     threads: int | None = None,
     scheduler: Any = None,
     input_format: str | None = None,
+    full_names: bool = False,
 ) -> DistanceResult:
     """Estimate the evolutionary distance between each pair of sequences.
 
@@ -279,9 +280,9 @@ def distance(
     model has a free rate for the label, as `k2p` has for transitions, the two are equal.
 
     Args:
-        alignment: Aligned DNA or RNA: a path or an open file (FASTA, PHYLIP, NEXUS, Clustal or
-            Stockholm), either of Biopython's alignment classes, some `SeqRecord`s, or a mapping
-            from names to sequences.
+        alignment: Aligned DNA or RNA: a path or an open file (FASTA, PHYLIP, NEXUS, Clustal,
+            Stockholm, MEGA, MSF, XMFA or MAF), either of Biopython's alignment classes, some
+            `SeqRecord`s, or a mapping from names to sequences.
         model: One or more of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`, as a list
             or a string with commas. By default the first three.
         label: The changes to count, as a list or a string with commas. The default is `ts`
@@ -315,6 +316,8 @@ def distance(
         scheduler: The address of a Dask scheduler, or a `distributed.Client`, to do the work on a
             cluster.
         input_format: The name of the format, if it is not to be told from the content.
+        full_names: Name each sequence by its whole FASTA title, or a `SeqRecord` by its id and
+            description. By default the name is the first word, unless two of those are the same.
 
     Returns:
         A row for each pair, model and label, with the columns `seq1`, `seq2`, `model`, `label`,
@@ -352,6 +355,7 @@ def distance(
         level=level,
         seed=seed,
         input_format=input_format,
+        full_names=full_names,
     )
     with open_runner(threads, scheduler) as runner:
         analysis = DistanceAnalysis(alignment, against, options)

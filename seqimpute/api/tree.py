@@ -31,6 +31,7 @@ def tree(
     threads: int | None = None,
     scheduler: Any = None,
     input_format: str | None = None,
+    full_names: bool = False,
 ) -> Newick.Tree:
     """Build an unrooted tree from the distances between sequences.
 
@@ -40,9 +41,9 @@ def tree(
     truth when the model is wrong.
 
     Args:
-        alignment: Aligned DNA or RNA: a path or an open file (FASTA, PHYLIP, NEXUS, Clustal or
-            Stockholm), either of Biopython's alignment classes, some `SeqRecord`s, or a mapping
-            from names to sequences.
+        alignment: Aligned DNA or RNA: a path or an open file (FASTA, PHYLIP, NEXUS, Clustal,
+            Stockholm, MEGA, MSF, XMFA or MAF), either of Biopython's alignment classes, some
+            `SeqRecord`s, or a mapping from names to sequences.
         method: `nj` for neighbour joining, or `bionj`, which gives less weight to long, noisy
             distances.
         model: One of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`; by default `k2p`.
@@ -67,6 +68,8 @@ def tree(
         scheduler: The address of a Dask scheduler, or a `distributed.Client`, to do the work on a
             cluster.
         input_format: The name of the format, if it is not to be told from the content.
+        full_names: Name each sequence by its whole FASTA title, or a `SeqRecord` by its id and
+            description. By default the name is the first word, unless two of those are the same.
 
     Returns:
         A `Bio.Phylo` tree. Branch lengths are in changes per site, and can be negative. With
@@ -99,6 +102,7 @@ def tree(
         bootstrap=bootstrap or 0,
         seed=seed,
         input_format=input_format,
+        full_names=full_names,
     )
     with open_runner(threads, scheduler) as runner:
         return _to_biopython(TreeAnalysis(alignment, options).tree(runner))

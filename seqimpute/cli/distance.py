@@ -64,6 +64,9 @@ def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F]
             metavar="NAME",
             help="One that `seqimpute formats` lists.  [default: told from the content]",
         ),
+        click.option(
+            "--full-names", is_flag=True, help="Keep whole FASTA titles, not just the first word."
+        ),
     )
 
 
@@ -95,8 +98,8 @@ def command(
 ) -> None:
     """Evolutionary distances between DNA sequences.
 
-    Estimates the changes per site for each pair in ALIGNMENT: a FASTA, PHYLIP, NEXUS, Clustal or
-    Stockholm file, which may be compressed, or - for standard input.
+    Estimates the changes per site for each pair in ALIGNMENT: a FASTA, PHYLIP, NEXUS, Clustal,
+    Stockholm, MEGA, MSF, XMFA or MAF file, which may be compressed, or - for standard input.
     """
     output = OutputOptions.take_from(_FORMATS, given)
     as_matrix = output.format in output_formats.MATRIX_FORMATS
@@ -139,6 +142,8 @@ def _write_matrix(
     first, second = analysis.input.first, analysis.input.second
     with adding_file_name(first.source):
         check_memory(len(first.names), len(second.names))
+        if format_name in {"phylip", "nexus"} and fill is None:
+            analysis.input.refuse_blank_sequences(format_name.upper())
         blocks = writer.begin_pass(analysis.table()).blocks()
         estimator = analysis.options.estimator
         matrix = gather_matrix(blocks, first.names, analysis.input.against_names, estimator)

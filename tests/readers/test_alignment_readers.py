@@ -27,6 +27,9 @@ SPELLINGS = {
     "fasta rna": ">one\nacguacguacgu\n>two\nACGUUCGnACGA\n>three\nGCGUACG?xCGU\n",
     "fasta numbered": ">one\n 1 ACGTAC\n 7 GTA\xa0CGT\n\n"
     ">two\nACGTTCG~ACGA 12\n>three\nGCGTACG..CGT\n",
+    "fasta joined by cat": ">one\nACGTACGTACGT>two\nACGTTCG-ACGA\ufeff>three\nGCGTACG--CGT",
+    "fasta with a tree": ">one\nACGTACGTACGT\n>two\nACGTTCG-ACGA\n>three\nGCGTACG--CGT\n"
+    "((one:1,two:2),\nthree)\n",
     "fasta comments": "\n; old\n# new\n>one\n;x\nACGTACGTACGT\n"
     ">two\nACGTTCGRACGA\n>three\nGCGTACGYKCGT\n",
     "phylip relaxed": "3 12\n" + ROWS,
@@ -180,7 +183,6 @@ BROKEN = [
     (">a\n\n>b\nAC\n>c\nAC\n", ["length", ("'b'", "2", "'a'", "0")]),
     (">a\nACGT\n>b\n1 AC\nJT\n", ["'b'", "column 3", "'J'", "nucleotide"]),
     (">a\nACGT\n>b\nAC\u2013T\n", ["'b'", "column 3", "'\u2013'", "nucleotide"]),
-    (">a\nACGT>b\nACGT\n", ["'a'", "column 5", "'>'"]),
     (">a\nMKVLEEFQ\n>b\nMKVLEEFQ\n", ["column 4", "'L'", "protein"]),
     # PHYLIP
     ("2 8\na MKVLEEFQ\nb MKVLEEFQ\n", ["'L'", "protein"]),
@@ -207,8 +209,8 @@ BROKEN = [
     ("#NEXUS\n\n[ open", ["line 3", "comment", "']'"]),
     (NEXUS.format("", ROWS)[:-10], ["line 5", "matrix", "';'"]),
     (NEXUS.format("datatype=protein", ROWS), ["line 5", "matrix", "protein"]),
-    (NEXUS.format("datatype=mixed(DNA:1-4,Standard:5-12)", ROWS), ["line 5", "matrix", "mixed"]),
-    (NEXUS.format("transpose", ROWS), ["line 5", "transposed"]),
+    (NEXUS.format("datatype=mixed(Protein:1-4,Standard:5-12)", ROWS), ["line 5", "mixed", "DNA"]),
+    (NEXUS.format("transpose", ROWS), ["line 5", "transposed", "TAXLABELS"]),
     (NEXUS.format("", ROWS).replace("nchar=12", ""), ["NTAX", "NCHAR", "DIMENSIONS"]),
     (NEXUS.format("", ROWS).replace("=3", "=2"), [("NTAX", "2"), "3 sequences"]),
     (NEXUS.format("", ROWS.replace("TTC", "TC")), ["line 7", "'two'", "NCHAR", "12"]),

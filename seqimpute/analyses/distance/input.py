@@ -2,14 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from seqimpute.analyses.distance.options import DistanceOptions
 from seqimpute.analyses.options import check_one_pipe
-from seqimpute.core.arrays import Floats
-from seqimpute.errors import InputError, add_file_name, counted, quoted
+from seqimpute.core.arrays import Floats, Integers
+from seqimpute.errors import InputError, add_file_name, counted, listed, quoted
 from seqimpute.models.substitution import columns
 from seqimpute.models.substitution.distances import CellCounts, ClassCounts, Counts, FitSettings
 from seqimpute.models.substitution.labels import Label
@@ -18,6 +19,7 @@ from seqimpute.readers.alignments.packing import Alignment
 from seqimpute.readers.alignments.read import read_alignment
 
 _MANY_STOPS = 0.005  # of the codons; in a wrong reading frame, about 0.04 are stops
+_FEW_COMPLETE = 0.25  # of the bases that the median sequence has
 
 
 class Sites(NamedTuple):
@@ -53,8 +55,7 @@ class DistanceInput:
             for alignment in self._alignments:
                 base_counts += columns.count_bases(alignment.planes, alignment.length)
         if options.gaps == "complete":
-            masks = [columns.complete(each.planes, each.ambiguous) for each in self._alignments]
-            self._keep_columns(np.bitwise_and.reduce(masks))
+            self._keep_complete_columns()
 
         self.label_sets = _label_sets(options, base_counts)
         ambiguous = None
@@ -81,6 +82,20 @@ class DistanceInput:
         if used < self.first.length:
             length += f" ({used:,} used)"
         return f"{sequences}, {length}, {counted(len(self.sites.pairs), 'pair')}"
+
+    def refuse_blank_sequences(self, destination: str) -> None:
+        """Name the sequences without a base, which are to blame for all their undefined pairs."""
+        names, base_counts = self._bases_per_sequence()
+        blank = [quoted(names[index]) for index in np.flatnonzero(base_counts == 0)]
+        if blank:
+            verb, pronoun = ("has", "it") if len(blank) == 1 else ("have", "them")
+            where = " at these codon positions" if self._options.codon_positions else ""
+            error = InputError(
+                f"{listed(blank)} {verb} no bases{where}, so the distances to {pronoun} are "
+                f"undefined, which {destination} can't hold",
+                f"Remove {pronoun}, or give --fill X to use X instead",
+            )
+            raise add_file_name(error, self.source)
 
     def count(self, sites: Sites, tile: Tile) -> list[Counts]:
         """The counts of the tile's pairs, for each of the `label_sets`."""
@@ -118,9 +133,39 @@ class DistanceInput:
         for alignment in self._alignments:
             columns.keep(mask, alignment.planes, alignment.ambiguous)
         self._used = mask
-        if not mask.any() and self._options.gaps == "complete":
-            cause = "no column has a base in every sequence"
-            raise add_file_name(InputError(cause, "Use --gaps pairwise"), self.first.source)
+
+    def _keep_complete_columns(self) -> None:
+        masks = [columns.complete(each.planes, each.ambiguous) for each in self._alignments]
+        mask = np.bitwise_and.reduce(masks)
+        kept = int(np.bitwise_count(mask).sum())
+        names, base_counts = self._bases_per_sequence()
+        fewest = (
+            f"{quoted(names[base_counts.argmin()])} has the fewest bases, {base_counts.min():,}"
+        )
+        remedy = "Use --gaps pairwise, or remove the sequences with the most gaps"
+        if not kept:
+            cause = f"no column has a base in every sequence; {fewest}"
+            raise add_file_name(InputError(cause, remedy), self.first.source)
+        if kept < _FEW_COMPLETE * np.median(base_counts):
+            total = counted(int(np.bitwise_count(self._used).sum()), "column")
+            warnings.warn(
+                f"{self.source}: --gaps complete leaves only {kept:,} of {total}; "
+                f"{fewest}. {remedy}",
+                stacklevel=1,
+            )
+        self._keep_columns(mask)
+
+    def _bases_per_sequence(self) -> tuple[list[str], Integers]:
+        """The names, and how many of the used columns have a base or an imputed code in each."""
+        names: list[str] = []
+        counts = []
+        for alignment in self._alignments:
+            present = alignment.planes[:, :, 0]
+            if alignment.ambiguous is not None:
+                present = present | np.bitwise_or.reduce(alignment.ambiguous, axis=2)
+            names += alignment.names
+            counts.append(np.bitwise_count(present).sum(axis=(1, 2), dtype=np.int64))
+        return names, np.concatenate(counts)
 
     def _codons(self) -> BothSides:
         table, length = self._options.genetic_code, self.first.length
@@ -168,14 +213,19 @@ def _frequencies(counts: Floats) -> Floats:
 
 def _read(data: Any, against: Any, options: DistanceOptions) -> tuple[Alignment, Alignment]:
     check_one_pipe([data, against])
-    keep_ambiguous = options.ambiguous == "impute"
-    first = read_alignment(data, options.input_format, keep_ambiguous=keep_ambiguous)
+    read = partial(
+        read_alignment,
+        input_format=options.input_format,
+        keep_ambiguous=options.ambiguous == "impute",
+        full_names=options.full_names,
+    )
+    first = read(data)
     if against is None:
         if len(first.names) < 2:
             cause = f"there is only one sequence, {quoted(first.names[0])}"
             raise add_file_name(InputError(cause, "A distance needs two"), first.source)
         return first, first
-    second = read_alignment(against, options.input_format, "against", keep_ambiguous)
+    second = read(against, name="against")
     if second.length != first.length:
         cause = (
             f"it has {counted(second.length, 'column')}, but {first.source} has {first.length:,}"

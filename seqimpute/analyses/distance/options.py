@@ -56,6 +56,7 @@ class DistanceOptions(UncertaintyOptions):
     positions: int | str | Iterable[int] | None = None
     max_distance: float | None = None
     input_format: str | None = None
+    full_names: bool = False
 
     # `model`, `label` and `positions`, once they are parsed
     models: tuple[str, ...] = field(init=False)
@@ -84,6 +85,11 @@ class DistanceOptions(UncertaintyOptions):
                 "bayes is for jc, k2p and k3p with ts, tv and total, without gamma or imputed "
                 "ambiguity codes; use the bootstrap here"
             )
+
+    def recorded(self) -> dict[str, object]:
+        recorded = super().recorded()
+        del recorded["full_names"]  # it affects no value
+        return recorded
 
     @property
     def measures(self) -> list[Measure]:

@@ -10,6 +10,9 @@ from seqimpute.readers.plugins import AlignmentFormat
 _READ_SIZE = 1 << 18
 _PREAMBLE = re.compile(r"(?:\s|[;#].*+)*+")  # the blank lines and comments before the first title
 _COMMENT_LINE = re.compile(r"^[ \t]*[;#].*", re.MULTILINE)
+# HyPhy and Datamonkey put a Newick tree after the last sequence, with or without its ';'.
+_TREE_START = re.compile(r"^[ \t]*+\(", re.MULTILINE)
+_TREE = re.compile(r"\s*+\([^,]*+,[^;]*\)(?:[^;()]*+;)?\s*+")
 
 
 def sniff(head: str) -> bool:
@@ -31,7 +34,16 @@ def read(text: TextIO) -> Iterator[tuple[str, str]]:
         title, _, sequence = record.partition("\n")
         if ";" in sequence or "#" in sequence:
             sequence = _COMMENT_LINE.sub("", sequence)
+        if "(" in sequence:
+            sequence = _without_tree(sequence)
         yield title.strip(), sequence
+
+
+def _without_tree(sequence: str) -> str:
+    start = _TREE_START.search(sequence)
+    if start and _TREE.fullmatch(sequence, start.start()):
+        return sequence[: start.start()]
+    return sequence
 
 
 def _preamble_length(text: str) -> int:
@@ -40,8 +52,9 @@ def _preamble_length(text: str) -> int:
 
 
 def _split_at_titles(text: TextIO) -> Iterator[str]:
-    """Split the text at each '>' that begins a line.
+    """Split the text at each '>' that is not within a title or a comment.
 
+    It follows letters on the same line where `cat` has joined a file without a last line end.
     Searching large chunks is far quicker than looping over short lines.
     """
     unfinished: list[str] = []  # the pieces of a record that began in earlier chunks
@@ -50,7 +63,7 @@ def _split_at_titles(text: TextIO) -> Iterator[str]:
         mark = chunk.find(">")
         while mark >= 0:
             line_start = chunk.rfind("\n", 0, mark) + 1
-            if not chunk[line_start:mark].strip():
+            if not chunk[line_start:mark].lstrip().startswith((";", "#")):
                 yield "".join([*unfinished, chunk[start:mark]])
                 unfinished = []
                 start = mark + 1

@@ -1,6 +1,6 @@
 """Clustal and Stockholm, the formats whose sequences come in blocks with a name on every line.
 
-An interleaved NEXUS matrix has the same shape, and uses `join_blocks` too.
+Interleaved NEXUS and MEGA files have the same shape, and use `join_blocks` too.
 """
 
 import re
@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TextIO
 
 from seqimpute.errors import InputError, counted, quoted
-from seqimpute.readers.alignments.packing import check_unique_names, letters_in
+from seqimpute.readers.alignments.digits import letters_in
+from seqimpute.readers.alignments.packing import check_unique_names
 from seqimpute.readers.plugins import AlignmentFormat
 
 # Words with single spaces between them, then two or more spaces, then the start of a sequence.
@@ -18,21 +19,16 @@ _CLUSTAL_HEADER = re.compile(
     r"\s*(CLUSTAL|(MUSCLE|PROBCONS|MSAPROBS|Kalign|Biopython)\b.*\balignment)", re.IGNORECASE
 )
 _CLUSTAL_CONSERVATION_OR_RULER = re.compile(r"[\s*:.\d]*")
+_LINE_OF_SEQUENCE = re.compile(r"(?:\S++\s++)?(?=.*[ACGTU])[ACGTUNRY.-]{10,}+", re.IGNORECASE)
 _STOCKHOLM_GAPS = str.maketrans("._", "--")
 
 
 class SequenceLine(NamedTuple):
-    """A line with a name and a piece of that sequence."""
+    """A line with a name and a piece of that sequence, without spaces or position numbers."""
 
     line_number: int
     name: str
     letters: str
-
-
-def split_after_first_word(line_number: int, text: str) -> SequenceLine:
-    """Take the first word as the name, and the rest as letters."""
-    name, *rest = text.split(None, 1)
-    return SequenceLine(line_number, name, "".join(rest))
 
 
 def join_blocks(lines: Sequence[SequenceLine], sequence_count: int) -> Iterator[tuple[str, str]]:
@@ -50,7 +46,7 @@ def join_blocks(lines: Sequence[SequenceLine], sequence_count: int) -> Iterator[
                 "Give every block the same names",
                 f"line {line.line_number}",
             )
-        piece = letters_in(line.letters)
+        piece = line.letters
         block = len(pieces_of[line.name])
         if block == len(widths):
             first_names.append(line.name)
@@ -84,7 +80,8 @@ def _split_line(line_number: int, text: str) -> SequenceLine:
     if match := _NAME_WITH_SPACE.match(text):
         cause = f"the name {quoted(match[1])} has a space"
         raise InputError(cause, "Write '_' instead", f"line {line_number}")
-    return split_after_first_word(line_number, text)
+    name, *rest = text.split(None, 1)
+    return SequenceLine(line_number, name, letters_in("".join(rest)))
 
 
 def _count_sequences(lines: Sequence[SequenceLine]) -> int:
@@ -112,13 +109,20 @@ def _read_clustal(text: TextIO) -> Iterator[tuple[str, str]]:
     for line_number, line in enumerate(text, 1):
         if line[0].isspace() and _CLUSTAL_CONSERVATION_OR_RULER.fullmatch(line):
             continue
-        if line.strip() == header:
+        if lines and _is_second_header(line, header):
             raise second_alignment_error(line_number)
+        if line.strip() == header:
+            continue
         if not header and not lines and _CLUSTAL_HEADER.match(line):
             header = line.strip()
         else:
             lines.append(_split_line(line_number, line))
     return join_blocks(lines, _count_sequences(lines))
+
+
+def _is_second_header(line: str, first_header: str | None) -> bool:
+    """It may be from another program, or follow a last line that had no end."""
+    return line.strip() == first_header or "sequence alignment" in line
 
 
 CLUSTAL = AlignmentFormat("clustal", _sniff_clustal, _read_clustal)
@@ -137,6 +141,8 @@ def _read_stockholm(text: TextIO) -> Iterator[tuple[str, str]]:
     numbered_lines = enumerate(map(str.strip, text), 1)
     line_number = 0
     for line_number, line in numbered_lines:
+        if "STOCKHOLM 1." in line and lines and not line.startswith("#="):
+            raise second_alignment_error(line_number)
         if line == "//":
             break
         if line and not line.startswith("#"):
@@ -147,7 +153,7 @@ def _read_stockholm(text: TextIO) -> Iterator[tuple[str, str]]:
             "the alignment ends without '//'", "Check that the file is whole", f"line {line_number}"
         )
     for line_number, line in numbered_lines:  # the lines after '//'
-        if _sniff_stockholm(line):
+        if _sniff_stockholm(line) or _LINE_OF_SEQUENCE.fullmatch(line):
             raise second_alignment_error(line_number)
     return join_blocks(lines, _count_sequences(lines))
 

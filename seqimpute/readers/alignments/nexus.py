@@ -1,246 +1,253 @@
-"""The NEXUS format. Only the DNA matrix of a DATA or CHARACTERS block is read.
+"""The NEXUS format. Only the DNA of a DATA or CHARACTERS block is read.
 
-Reading takes three steps: split the text into commands, find the matrix and its settings among
-them, and split that matrix into sequences.
+`nexus_tokens` splits the text into commands. This module finds the DNA matrix among them, and
+chooses its columns once `nexus_matrix` has split it into sequences.
 """
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple, TextIO
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TextIO
 
-from seqimpute.core.alphabets import AMBIGUITY_CODES
-from seqimpute.errors import InputError, counted, quoted
-from seqimpute.readers.alignments.interleaved import (
-    SequenceLine,
-    join_blocks,
-    second_alignment_error,
-    split_after_first_word,
+import numpy as np
+
+from seqimpute.core.arrays import Booleans
+from seqimpute.errors import InputError, counted, listed, quoted
+from seqimpute.readers.alignments.interleaved import second_alignment_error
+from seqimpute.readers.alignments.nexus_matrix import Matrix, read_matrix
+from seqimpute.readers.alignments.nexus_sets import (
+    ColumnLists,
+    SetDefinition,
+    column_labels,
+    parse_definition,
 )
-from seqimpute.readers.alignments.packing import (
-    count_invalid_letters,
-    expand_match_character,
-    letters_in,
+from seqimpute.readers.alignments.nexus_tokens import (
+    Command,
+    name_key,
+    split_commands,
+    split_tokens,
 )
 from seqimpute.readers.plugins import AlignmentFormat
+from seqimpute.readers.source import warn
 
-# These characters start a comment, end a command, or may start quoted text.
-_PUNCTUATION = re.compile(r"""[\[;'"]""")
-_BRACKET = re.compile(r"[\[\]]")
-# Quoted text begins only at the start of a word, so the apostrophe in O'Brien does not begin it.
-# Within single quotes, an apostrophe is written twice.
-_QUOTED_TEXT = re.compile(r"""(?<![^\s=;,(\]])(?:'(?:[^'\n]|'')*'|"[^"\n]*")""")
-# A keyword and perhaps its value: INTERLEAVE, GAP=-, SYMBOLS="A C" or DATATYPE=MIXED(DNA:1-4).
-_SETTING = re.compile(r"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|\w+\s*\([^)]*\)|\S+))?""")
-_NUCLEOTIDE_DATATYPE = re.compile(r"(?i)dna|rna|nucleotide|mixed\s*\((?:dna|rna|[\s\d:,\\-])+\)")
-_COUNT = re.compile(r"[0-9]{1,18}")
-_STATE_SET = re.compile(r"[({]([^(){}]*)[)}]")  # such as {AG} or (A,G)
-
-_AMBIGUITY_CODE_OF = {frozenset(bases): code for code, bases in AMBIGUITY_CODES.items()}
-_CORRECT_COUNTS = "Correct DIMENSIONS or the matrix"
+_START = re.compile(r"(?:\s|\[[^\]]*+\])*+(?:#nexus|begin\s++\w++\s*+;)", re.IGNORECASE)
+_NUCLEOTIDE_TYPES = {"dna", "rna", "nucleotide"}
+_PART_OF_MIXED = re.compile(r"([a-z]++)\s*+:([^a-z)]*+)")  # such as dna:1-400
+_WORD_OF_BASES = re.compile(r"[ACGTUNRYKMSWBDHV?.(){},-]+", re.IGNORECASE)
+_WORD_OF_DIGITS = re.compile(r"[0-9?.(){},/-]+")
+_SAMPLE_SIZE = 10_000  # how much of a matrix is used to tell its type
 
 
-class _Command(NamedTuple):
-    line_number: int
-    keyword: str  # in lower case
-    text: str  # what follows the keyword; of a comment, only the line ends are left
+@dataclass
+class _Block:
+    """What the commands from one BEGIN to its END have said."""
 
-
-class _Matrix(NamedTuple):
-    """A MATRIX command, with the DIMENSIONS and FORMAT settings that apply to it."""
-
-    line_number: int
-    text: str
-    settings: dict[str, str]  # keys are in lower case; a keyword without a value has ''
-
-    def is_on(self, setting: str) -> bool:
-        return self.settings.get(setting, "no").lower() != "no"
-
-    @property
-    def datatype(self) -> str:
-        return self.settings.get("datatype", "dna")
-
-    @property
-    def place(self) -> str:
-        return f"line {self.line_number}"
+    kind: str
+    title: str = ""
+    links: dict[str, str] = field(default_factory=dict)  # the titles of the blocks it refers to
+    settings: dict[str, str] = field(default_factory=dict)
+    taxa: list[str] = field(default_factory=list)
+    matrix: Matrix | None = None
+    # The rest describes the columns of the matrix. Later blocks add the sets.
+    labels: dict[str, int] = field(default_factory=dict)
+    eliminations: list[Command] = field(default_factory=list)
+    charsets: list[SetDefinition] = field(default_factory=list)
+    exset: SetDefinition | None = None  # the active one
 
 
 def sniff(head: str) -> bool:
-    return head.lstrip().upper().startswith("#NEXUS")
+    return bool(_START.match(head))
 
 
 def read(text: TextIO) -> Iterator[tuple[str, str]]:
-    matrices = list(_find_matrices(text.read()))
+    blocks = _read_blocks(split_commands(text.read()))
+    block, matrix = _find_dna(blocks)
+    parts = _parts_of_mixed(matrix)
+    is_mixed = any(datatype not in _NUCLEOTIDE_TYPES for datatype, _ in parts)
+    names, sequences = read_matrix(matrix, is_mixed)
+
+    if block.exset or block.eliminations or is_mixed:
+        length = len(sequences[0])
+        lists = ColumnLists(length, block.labels, block.charsets)
+        excluded = _excluded_columns(block, lists, length)
+        is_dna = _dna_columns(matrix, lists, length) if is_mixed else np.ones(length, bool)
+        sequences = [_choose_columns(sequence, excluded, is_dna) for sequence in sequences]
+    return zip(names, _without_other_symbols(sequences, matrix), strict=True)
+
+
+# Blocks
+
+
+def _read_blocks(commands: Iterable[Command]) -> list[_Block]:
+    blocks: list[_Block] = []
+    block = _Block("")  # it takes the text outside any block, which has no meaning
+    for command in commands:
+        if command.keyword == "begin":
+            block = _Block(" ".join(command.names()).lower())
+            blocks.append(block)
+        elif command.keyword in {"end", "endblock"}:
+            block = _Block("")
+        elif command.keyword == "title":
+            block.title = name_key(" ".join(command.names()))
+        elif command.keyword == "link":
+            block.links |= command.settings()
+        elif command.keyword in {"charset", "exset"}:
+            _add_set(command, block, blocks)
+        elif block.kind in {"taxa", "data", "characters"}:
+            _add_data_command(command, block, blocks)
+        elif command.keyword == "exclude" and block.kind in {"paup", "mrbayes"}:
+            warn(
+                f"EXCLUDE in the {block.kind.upper()} block ({command.place}) is for that program, "
+                "and was not applied. To leave out those columns, list them in 'EXSET * name = ...'"
+            )
+    return blocks
+
+
+def _add_data_command(command: Command, block: _Block, blocks: Sequence[_Block]) -> None:
+    if command.keyword in {"dimensions", "format"}:
+        block.settings |= command.settings()
+    elif command.keyword == "taxlabels":
+        block.taxa = command.names()
+    elif command.keyword in {"charlabels", "charstatelabels"}:
+        block.labels |= column_labels(command)
+    elif command.keyword == "eliminate":
+        block.eliminations.append(command)
+    elif command.keyword == "matrix" and block.kind != "taxa":
+        if block.matrix:
+            raise second_alignment_error(command.line_number)
+        taxa_blocks = [earlier for earlier in blocks if earlier.kind == "taxa"]
+        taxa_block = _linked_block(taxa_blocks, block.links.get("taxa"))
+        if taxa_block is None or block.taxa or "newtaxa" in block.settings:
+            taxa_block = block
+        ntax = taxa_block.settings.get("ntax", "")
+        block.matrix = Matrix(command, dict(block.settings), taxa_block.taxa, ntax)
+
+
+def _add_set(command: Command, block: _Block, blocks: Sequence[_Block]) -> None:
+    """Give a CHARSET or an active EXSET to the matrix that it is about."""
+    definition = parse_definition(command)
+    title = definition.options.get("characters") or block.links.get("characters")
+    data_blocks = [earlier for earlier in blocks if earlier.kind in {"data", "characters"}]
+    owner = _linked_block(data_blocks, title)
+    if command.keyword == "charset":
+        if owner:
+            owner.charsets.append(definition)
+    elif definition.is_active:
+        if owner:
+            owner.exset = definition
+        is_about_dna = owner and (owner.matrix is None or _holds_dna(owner.matrix))
+        if definition.members and not is_about_dna and not (owner and title):
+            warn(
+                f"the EXSET {quoted(definition.name)} ({command.place}) does not follow the DNA "
+                "matrix, and was not applied. If it is about the DNA, move it after that block"
+            )
+
+
+def _linked_block(candidates: Sequence[_Block], title: str | None) -> _Block | None:
+    """Return the block with this title, or else the latest one."""
+    for candidate in reversed(candidates):
+        if title and candidate.title == name_key(title):
+            return candidate
+    return candidates[-1] if candidates else None
+
+
+# Types of data
+
+
+def _find_dna(blocks: Sequence[_Block]) -> tuple[_Block, Matrix]:
+    matrices = [(block, block.matrix) for block in blocks if block.matrix]
     if not matrices:
-        raise InputError("there is no DATA or CHARACTERS block", "Give the file with the sequences")
-    dna = [matrix for matrix in matrices if _NUCLEOTIDE_DATATYPE.fullmatch(matrix.datatype)]
-    if not dna:
         raise InputError(
-            f"the matrix holds {matrices[0].datatype.lower()} data, not DNA",
-            "Give the DNA or RNA alignment alone",
-            matrices[0].place,
+            "there is no DATA or CHARACTERS block with a matrix", "Give the file with the sequences"
+        )
+    dna = [(block, matrix) for block, matrix in matrices if _holds_dna(matrix)]
+    if not dna:
+        _, matrix = matrices[0]
+        datatype = "".join(matrix.settings.get("datatype", "standard").lower().split())
+        raise InputError(
+            f"the matrix holds {quoted(datatype)} data, not DNA",
+            "Give the DNA or RNA alignment",
+            matrix.command.place,
         )
     if len(dna) > 1:
-        raise second_alignment_error(dna[1].line_number)
-    return _read_matrix(dna[0])
+        _, second_matrix = dna[1]
+        raise second_alignment_error(second_matrix.command.line_number)
+    return dna[0]
 
 
-def _split_commands(text: str) -> Iterator[_Command]:
-    """Split at each ';' that is outside comments and quotes, and drop the comments."""
-    text = re.sub(r"(?i)\A(\s*)#nexus", r"\1", text)
-    pieces: list[str] = []  # the current command, up to `piece_start`
-    piece_start = 0
-    position = 0
-    line_number = 1
-    while mark := _PUNCTUATION.search(text, position):
-        position = mark.end()
-        if mark[0] == "[":
-            position = _find_comment_end(text, mark.start())
-            pieces.append(text[piece_start : mark.start()])
-            pieces.append("\n" * text.count("\n", mark.start(), position))  # keeps line numbers
-            piece_start = position
-        elif mark[0] == ";":
-            command = "".join([*pieces, text[piece_start : mark.start()]])
-            if keyword := re.match(r"\s*(\w+)", command):
-                keyword_line = line_number + keyword[0].count("\n")
-                yield _Command(keyword_line, keyword[1].lower(), command[keyword.end() :])
-            line_number += command.count("\n")
-            pieces = []
-            piece_start = position
-        elif quoted_text := _QUOTED_TEXT.match(text, mark.start()):
-            position = quoted_text.end()
-
-    unfinished = "".join([*pieces, text[piece_start:]])
-    if keyword := re.match(r"(?i)\s*matrix\b", unfinished):
-        line_number += keyword[0].count("\n")
-        raise InputError(
-            "the matrix ends without ';'", "Check that the file is whole", f"line {line_number}"
-        )
+def _holds_dna(matrix: Matrix) -> bool:
+    if "datatype" in matrix.settings:
+        datatypes = {matrix.settings["datatype"].lower()}
+        datatypes.update(datatype for datatype, _ in _parts_of_mixed(matrix))
+        return not datatypes.isdisjoint(_NUCLEOTIDE_TYPES)
+    # The default type is STANDARD, whose states are digits, but files of DNA often omit it too.
+    bases = digits = 0
+    for line in matrix.command.text[:_SAMPLE_SIZE].splitlines():
+        words = line.split()
+        for word in words[1:] or words:  # the first of several words is a name
+            if _WORD_OF_DIGITS.fullmatch(word):
+                digits += sum(map(str.isdecimal, word))
+            elif _WORD_OF_BASES.fullmatch(word):
+                bases += sum(map(str.isalpha, word))
+    return bases >= digits
 
 
-def _find_comment_end(text: str, start: int) -> int:
-    """Return the position after the comment that begins at `start`. Comments may be nested."""
-    depth = 0
-    for bracket in _BRACKET.finditer(text, start):
-        depth += 1 if bracket[0] == "[" else -1
-        if depth == 0:
-            return bracket.end()
-    line_number = text.count("\n", 0, start) + 1
-    raise InputError("a comment is never closed", "Add its ']'", f"line {line_number}")
+def _parts_of_mixed(matrix: Matrix) -> list[tuple[str, str]]:
+    """Return each type and its list of columns, from MrBayes's MIXED(DNA:1-400,STANDARD:401-.)."""
+    return _PART_OF_MIXED.findall(matrix.settings.get("datatype", "").lower())
 
 
-def _find_matrices(text: str) -> Iterator[_Matrix]:
-    block = ""
-    block_settings: dict[str, str] = {}
-    taxa_settings: dict[str, str] = {}  # the NTAX of a TAXA block applies to later blocks too
-    for command in _split_commands(text):
-        if command.keyword == "begin":
-            block = command.text.strip().lower()
-            block_settings = {}
-        elif command.keyword in {"dimensions", "format"}:
-            settings = taxa_settings if block == "taxa" else block_settings
-            for key, value in _SETTING.findall(command.text):
-                settings[key.lower()] = value.strip("\"'")
-        elif command.keyword == "matrix" and block in {"data", "characters"}:
-            yield _Matrix(command.line_number, command.text, taxa_settings | block_settings)
+# Columns
 
 
-def _read_matrix(matrix: _Matrix) -> Iterator[tuple[str, str]]:
-    settings = matrix.settings
-    has_no_names = matrix.is_on("nolabels") or settings.get("labels", "").lower() == "no"
-    if matrix.is_on("transpose") or has_no_names:
-        raise InputError(
-            "the matrix is transposed or has no names",
-            "Save it with one named row for each sequence",
-            matrix.place,
-        )
-    if not all(_COUNT.fullmatch(settings.get(key, "")) for key in ("ntax", "nchar")):
-        raise InputError(
-            "the matrix has no NTAX and NCHAR", "Add a DIMENSIONS command", matrix.place
-        )
-    sequence_count = int(settings["ntax"])
-    length = int(settings["nchar"])
-
-    rows = _split_rows(matrix, length)
-    if matrix.is_on("interleave"):
-        records = list(join_blocks(list(rows), sequence_count))
-    else:
-        records = [(row.name, row.letters) for row in rows]
-    if len(records) != sequence_count:
-        found = counted(len(records), "sequence")
-        cause = f"NTAX is {sequence_count:,}, but the matrix has {found}"
-        raise InputError(cause, _CORRECT_COUNTS, matrix.place)
-
-    match_character = settings.get("matchchar", "")[:1]
-    for name, sequence in records:
-        if len(sequence) != length:
-            found = counted(len(sequence), "column")
-            cause = f"NCHAR is {length:,}, but {quoted(name)} has {found}"
-            raise InputError(cause, _CORRECT_COUNTS, matrix.place)
-        if match_character:
-            _, first_sequence = records[0]
-            sequence = expand_match_character(sequence, first_sequence, match_character)
-        yield name, sequence
+def _dna_columns(matrix: Matrix, lists: ColumnLists, length: int) -> Booleans:
+    is_dna = np.zeros(length, bool)
+    for datatype, columns in _parts_of_mixed(matrix):
+        if datatype in _NUCLEOTIDE_TYPES:
+            is_dna |= lists.of_list(split_tokens(columns), matrix.command.place)
+    warn(
+        f"the matrix holds mixed data, so only its {counted(int(is_dna.sum()), 'column')} of DNA "
+        f"were used, out of {length:,}"
+    )
+    return is_dna
 
 
-def _split_rows(matrix: _Matrix, length: int) -> Iterator[SequenceLine]:
-    """Yield each name with the letters that follow it, which may be on later lines.
+def _excluded_columns(block: _Block, lists: ColumnLists, length: int) -> Booleans:
+    excluded = np.zeros(length, bool)
 
-    In an interleaved matrix, those are the letters of one block. Otherwise they are the whole
-    sequence, on however many lines it takes.
-    """
-    is_interleaved = matrix.is_on("interleave")
-    letters_needed = 1 if is_interleaved else length
-    symbols = [matrix.settings.get("missing"), matrix.settings.get("gap")]
-    symbols_to_unknown = {ord(symbol[0]): "?" for symbol in symbols if symbol}
+    def exclude(columns: Booleans, command: str, remedy: str) -> None:
+        excluded[columns] = True
+        if columns.any():
+            count = int(columns.sum())
+            warn(f"{command} leaves out {count:,} of {counted(length, 'column')}. {remedy}")
 
-    def nucleotides_in(text: str) -> str:
-        if "(" in text or "{" in text:
-            text = _STATE_SET.sub(_state_set_to_code, text)
-        return letters_in(text.translate(symbols_to_unknown))
-
-    numbered_lines = enumerate(map(str.strip, matrix.text.split("\n")), matrix.line_number)
-    lines = ((line_number, line) for line_number, line in numbered_lines if line)
-    for line_number, line in lines:
-        row = _split_name(line_number, line)
-        pieces = [nucleotides_in(row.letters)]
-        size = len(pieces[0])
-        while size < letters_needed:
-            _, next_line = next(lines, (0, ""))
-            if not next_line:
-                break
-            piece = nucleotides_in(next_line)
-            if size > 0 and size + len(piece) > length:
-                break  # that line begins the next sequence, so this one is too short
-            pieces.append(piece)
-            size += len(piece)
-        if not is_interleaved and size != length:
-            raise InputError(
-                f"{quoted(row.name)} does not have the {counted(length, 'column')} of NCHAR",
-                f"{_CORRECT_COUNTS}; a matrix in blocks needs FORMAT INTERLEAVE",
-                f"line {line_number}",
-            )
-        yield SequenceLine(line_number, row.name, "".join(pieces))
+    for command in block.eliminations:
+        columns = lists.of_list(command.tokens(), command.place)
+        exclude(columns, f"ELIMINATE ({command.place})", "To use them, remove that command")
+    if exset := block.exset:
+        described = f"the active EXSET {quoted(exset.name)} ({exset.place})"
+        exclude(lists.of_set(exset), described, "To use them, remove its '*'")
+    return excluded
 
 
-def _split_name(line_number: int, line: str) -> SequenceLine:
-    """A name is either quoted or a single word."""
-    if match := _QUOTED_TEXT.match(line):
-        name = match[0][1:-1].replace("''", "'")
-        return SequenceLine(line_number, name, line[match.end() :])
-    return split_after_first_word(line_number, line)
+def _choose_columns(sequence: str, excluded: Booleans, is_dna: Booleans) -> str:
+    """An excluded column becomes missing data, so that the others keep their codon positions."""
+    letters = np.frombuffer(sequence.encode("utf-32-le"), "<u4").copy()
+    letters[excluded] = ord("?")
+    return letters[is_dna].tobytes().decode("utf-32-le")
 
 
-def _state_set_to_code(state_set: re.Match[str]) -> str:
-    """Return the IUPAC code for a set of bases: '{AG}' and '(A,G)' both become 'R'."""
-    bases = frozenset(state_set[1].upper().replace("U", "T")) - frozenset(" ,/")
-    if len(bases) == 1:
-        [base] = bases
-        return base
-    if bases in _AMBIGUITY_CODE_OF:
-        return _AMBIGUITY_CODE_OF[bases]
-    if count_invalid_letters(bases):
-        return state_set[0]  # left as it is, so that a later check reports it
-    return "N"
+def _without_other_symbols(sequences: Sequence[str], matrix: Matrix) -> Iterable[str]:
+    symbols = set(matrix.other_symbols + matrix.other_symbols.swapcase())
+    used = sorted(symbol for symbol in symbols if any(symbol in each for each in sequences))
+    if not used:
+        return sequences
+    warn(
+        f"the states {listed([repr(symbol) for symbol in used])} of SYMBOLS are not nucleotides, "
+        "and were read as missing data. If they stand for bases, declare that with EQUATE"
+    )
+    to_unknown = str.maketrans(dict.fromkeys(used, "?"))
+    return (sequence.translate(to_unknown) for sequence in sequences)
 
 
 NEXUS = AlignmentFormat("nexus", sniff, read)

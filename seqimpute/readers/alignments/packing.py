@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from seqimpute.core.alphabets import AMBIGUITY_CODES, BASES
 from seqimpute.errors import InputError, counted, listed, quoted
-from seqimpute.readers.source import warn
+from seqimpute.readers.alignments.digits import letters_in
+from seqimpute.readers.alignments.dots import MatchCharacterCheck
 
 MAX_COLUMNS = 2_000_000_000  # the kernels count in 31 bits
 
@@ -22,8 +23,7 @@ _SITES_PER_BATCH = 1 << 20  # packing in batches means that the text is never al
 _CACHE_LINE_BYTES = 64
 
 _MISSING_LETTERS = "NX-?~."
-_SPACES_AND_DIGITS = " \t\n\r\v\f0123456789"
-_UNICODE_SPACES = "\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u3000"
+_SPACES = b" \t\n\r\v\f"
 _PROTEIN_ONLY_LETTERS = "EFILPQ"  # no meaning in DNA, but about a third of a typical protein
 
 # Before packing, each letter becomes a one-byte code, which is one of these:
@@ -78,41 +78,25 @@ def _build_code_table() -> bytes:
 
 
 _CODE_TABLE = _build_code_table()
-_IGNORED_BYTES = _SPACES_AND_DIGITS.encode()
-_DELETE_IGNORED = str.maketrans("", "", _SPACES_AND_DIGITS + _UNICODE_SPACES)
-
-
-def letters_in(text: str) -> str:
-    """Return a piece of sequence without its spaces and position numbers."""
-    if text.isascii():  # on short lines, translating bytes is several times quicker
-        return text.encode().translate(None, _IGNORED_BYTES).decode()
-    return text.translate(_DELETE_IGNORED)
 
 
 def _encode(text: str) -> bytes:
-    """Return a code for each letter.
+    """Return a code for each character that is not a plain space.
 
     A letter outside ASCII gives several _INVALID codes, so positions are right only up to the
     first of those.
     """
-    if not text.isascii():
-        text = letters_in(text)
-    return text.encode(errors="surrogatepass").translate(_CODE_TABLE, _IGNORED_BYTES)
+    return text.encode(errors="surrogatepass").translate(_CODE_TABLE, _SPACES)
+
+
+def is_nucleotide(letter: str) -> bool:
+    """Whether a character is a base, an ambiguity code, or a sign for missing data."""
+    return _INVALID not in _encode(letter)
 
 
 def count_invalid_letters(sequences: Iterable[str]) -> int:
     """Count the characters that can't be part of a nucleotide sequence."""
     return sum(_encode(sequence).count(_INVALID) for sequence in sequences)
-
-
-def expand_match_character(sequence: str, first_sequence: str, match_character: str) -> str:
-    """Replace each match character by the first sequence's letter in the same column."""
-    if match_character not in sequence or len(sequence) != len(first_sequence):
-        return sequence
-    letters = np.frombuffer(sequence.encode("utf-32-le"), "<u4")
-    first_letters = np.frombuffer(first_sequence.encode("utf-32-le"), "<u4")
-    expanded = np.where(letters == ord(match_character), first_letters, letters)
-    return expanded.tobytes().decode("utf-32-le")
 
 
 # Checking
@@ -127,7 +111,7 @@ def build_alignment(
     batch: list[bytes] = []  # encoded sequences that are not packed yet
     packed_bases = bytearray()  # a bytearray can grow without making a second copy
     packed_ambiguities = bytearray()
-    dot_check = _MatchCharacterCheck()
+    dot_check = MatchCharacterCheck()
 
     def pack_batch() -> None:
         packed_bases.extend(_pack(batch, _BASE_PLANE_BITS))
@@ -140,10 +124,10 @@ def build_alignment(
             raise InputError("it has no name", "Give it one", f"sequence {len(names) + 1:,}")
         codes = _encode(sequence)
         if _INVALID in codes:
-            raise _invalid_letter_error(name, sequence, codes)
+            codes = _encode_without_positions(name, sequence)
         names.append(name)
         lengths.append(len(codes))
-        dot_check.add(name, sequence, len(codes))
+        dot_check.add(name, sequence)
         # A wrong length is an error, but reading on lets the message report all the lengths.
         if len(codes) == lengths[0]:
             batch.append(codes)
@@ -172,9 +156,14 @@ def choose_names(identifiers: list[str], titles: list[str]) -> list[str]:
 
 
 def check_unique_names(names: Iterable[str]) -> None:
-    repeated = [quoted(name) for name, count in Counter(names).items() if count > 1]
-    if repeated:
-        raise InputError(f"duplicate names: {listed(repeated)}", "Give each sequence its own name")
+    counts = Counter(names)
+    repeated = [quoted(name) for name, count in counts.items() if count > 1]
+    if not repeated:
+        return
+    remedy = "Give each sequence its own name"
+    if len(repeated) == len(counts) > 1:
+        remedy += "; if these are several alignments, put each in a file of its own"
+    raise InputError(f"duplicate names: {listed(repeated)}", remedy)
 
 
 def _check_lengths(names: Sequence[str], lengths: Sequence[int]) -> None:
@@ -198,11 +187,24 @@ def _check_lengths(names: Sequence[str], lengths: Sequence[int]) -> None:
         raise InputError(cause, "Split it")
 
 
-def _invalid_letter_error(name: str, sequence: str, codes: bytes) -> InputError:
+def _encode_without_positions(name: str, sequence: str) -> bytes:
+    """The slower way, for a sequence that has position numbers, unusual spaces or a fault."""
     letters = letters_in(sequence)
-    column = codes.index(_INVALID)
+    codes = _encode(letters)
+    if _INVALID in codes:
+        raise _invalid_letter_error(name, letters, codes.index(_INVALID))
+    return codes
+
+
+def _invalid_letter_error(name: str, letters: str, column: int) -> InputError:
     cause = f"{letters[column]!r} is not a nucleotide"
     place = f"sequence {quoted(name)}, column {column + 1:,}"
+    if letters[column].isdecimal():
+        remedy = "Write N for a missing base, or set a position number apart with spaces"
+        return InputError(f"the digit {cause}", remedy, place)
+    if letters[column] == "=":
+        remedy = "If it ends a block of XMFA, give --input-format xmfa; otherwise write N"
+        return InputError(cause, remedy, place)
 
     amino_acids = sum(map(letters.upper().count, _PROTEIN_ONLY_LETTERS))
     ungapped_length = len(letters) - letters.count("-")
@@ -211,36 +213,6 @@ def _invalid_letter_error(name: str, sequence: str, codes: bytes) -> InputError:
             f"{cause}; this looks like protein", "Give the DNA or RNA alignment", place
         )
     return InputError(cause, "Correct it, or write N", place)
-
-
-class _MatchCharacterCheck:
-    """Notices dots that probably mean 'the same as the first sequence'.
-
-    The formats that have a match character expand it themselves, so any dot that is left is read
-    as a gap. That is suspect in a sequence that has far more dots than the first one.
-    """
-
-    def __init__(self) -> None:
-        self._dots_in_first: int | None = None
-        self._suspect_name: str | None = None
-
-    def add(self, name: str, sequence: str, length: int) -> None:
-        if self._dots_in_first is None:
-            self._dots_in_first = sequence.count(".")
-        if self._suspect_name or "." not in sequence:
-            return
-        extra_dots = sequence.count(".") - self._dots_in_first
-        ungapped_length = length - sequence.count("-")
-        if extra_dots > ungapped_length / 4:
-            self._suspect_name = name
-
-    def warn_if_suspect(self, source: str) -> None:
-        if self._suspect_name:
-            warn(
-                f"{source}: '.' was read as a gap, but in {quoted(self._suspect_name)} it looks "
-                "like a match character ('as the first sequence'). "
-                "If so, save with every base written"
-            )
 
 
 # Packing

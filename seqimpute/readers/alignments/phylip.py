@@ -12,11 +12,10 @@ from functools import partial
 from typing import TextIO
 
 from seqimpute.errors import InputError
-from seqimpute.readers.alignments.packing import (
-    count_invalid_letters,
-    expand_match_character,
-    letters_in,
-)
+from seqimpute.readers.alignments.digits import is_ruler, letters_in
+from seqimpute.readers.alignments.dots import resolve_dots
+from seqimpute.readers.alignments.interleaved import second_alignment_error
+from seqimpute.readers.alignments.packing import count_invalid_letters
 from seqimpute.readers.alignments.phylip_layouts import (
     CAUTIOUS_STRICT_NAMES,
     HEADER,
@@ -31,13 +30,12 @@ from seqimpute.readers.alignments.phylip_layouts import (
     read_sequential,
 )
 from seqimpute.readers.plugins import AlignmentFormat
-from seqimpute.readers.source import warn
 
 # The option letters that may end the header: genes, codons, interleaved, sequential, and two for
 # weighted site patterns.
 _OPTION_LETTERS = set("GCISPW")
 # With option G, the next line has the number of genes, and perhaps their lengths.
-_GENE_LINE = re.compile(r"\s*G\s+\d+(?P<lengths>[\s\d]*)")
+_GENE_LINE = re.compile(r"\s*G\s*\d+(?P<lengths>[\s\d]*)")
 
 
 def sniff(head: str) -> bool:
@@ -56,7 +54,7 @@ def read(
         elif "S" in options and "I" not in options:
             layouts = [read_sequential]
     reading = _choose_reading(_readings_that_fit(body, layouts, name_rules))
-    yield from zip(reading.names, _expand_dots(reading.sequences), strict=True)
+    yield from zip(reading.names, resolve_dots(reading.sequences), strict=True)
 
 
 def _readings_that_fit(
@@ -77,9 +75,18 @@ def _readings_that_fit(
         if earlier is None or len("".join(reading.names)) > len("".join(earlier.names)):
             readings[reading.sequences] = reading
     if not readings:
+        _refuse_joined_header(body)
         # The attempt that got furthest most likely had the right layout, so it knows the cause.
         raise max(failures, key=lambda failure: failure.progress).error
     return list(readings.values())
+
+
+def _refuse_joined_header(body: Body) -> None:
+    """`cat` puts a second header on the first file's last line, if that line has no end."""
+    joined_header = re.compile(rf"[A-Za-z?.-][ \t]*+{body.sequence_count}[ \t]++\d++\Z")
+    for line_number, line in zip(body.line_numbers, body.lines[:-1], strict=False):
+        if joined_header.search(line[-40:]):
+            raise second_alignment_error(line_number)
 
 
 def _choose_reading(readings: Sequence[Reading]) -> Reading:
@@ -92,19 +99,6 @@ def _choose_reading(readings: Sequence[Reading]) -> Reading:
             "phylip-strict or phylip-relaxed",
         )
     return readings[invalid_counts.index(min(invalid_counts))]
-
-
-def _expand_dots(sequences: Sequence[str]) -> Iterator[str]:
-    """A dot means 'the same as the first sequence'. In the first sequence it is a gap."""
-    first = sequences[0]
-    for sequence in sequences:
-        expanded = expand_match_character(sequence, first, ".")
-        if "." in first and expanded != sequence:
-            warn(
-                "'.' was read as 'same as the first sequence', though that has dots too. "
-                "If they are all gaps, write them as '-'"
-            )
-        yield expanded.replace(".", "-")
 
 
 def _read_body(text: TextIO) -> tuple[Body, set[str]]:
@@ -152,7 +146,7 @@ def _count_gene_lines(lines: Sequence[str], length: int) -> int:
         return 1
     line_count = 1
     digit_count = 0
-    while digit_count < length and line_count < len(lines) and not letters_in(lines[line_count]):
+    while digit_count < length and line_count < len(lines) and is_ruler(lines[line_count]):
         digit_count += len("".join(lines[line_count].split()))
         line_count += 1
     return line_count

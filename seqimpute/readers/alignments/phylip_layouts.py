@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from seqimpute.errors import InputError, counted, quoted
+from seqimpute.readers.alignments.digits import letters_in
 from seqimpute.readers.alignments.interleaved import second_alignment_error
-from seqimpute.readers.alignments.packing import count_invalid_letters, letters_in
+from seqimpute.readers.alignments.packing import count_invalid_letters
 
 HEADER = re.compile(
     r"\s*(?P<sequences>[0-9]{1,18})[ \t]+(?P<columns>[0-9]{1,18})"
@@ -56,13 +57,17 @@ class Body:
     length: int
     line_numbers: Sequence[int]
     lines: Sequence[str]
-    letters: Sequence[str]  # each line without its spaces and digits
+    letters: Sequence[str]  # each line without its spaces and position numbers
 
     def split(self, index: int, name_rule: NameRule) -> tuple[str, str]:
         """Return the name and the letters on a line."""
         line = self.lines[index]
-        name = line[: name_rule(line)]
-        return name.strip(), self.letters[index][len(letters_in(name)) :]
+        name_end = name_rule(line)
+        return line[:name_end].strip(), letters_in(line[name_end:])
+
+    def name(self, index: int, name_rule: NameRule) -> str:
+        line = self.lines[index]
+        return line[: name_rule(line)].strip()
 
     def layout_error(self, index: int, cause: str, pieces_read: Sequence[str]) -> LayoutError:
         remedy = "Correct the header or the sequences, and check that the file is whole"
@@ -177,7 +182,7 @@ def read_interleaved(body: Body, name_rule: NameRule) -> Reading:
     count = body.sequence_count
     if len(body.lines) < count:
         raise _too_few_sequences_error(body, len(body.lines), [])
-    names = [body.split(index, name_rule)[0] for index in range(count)]
+    names = [body.name(index, name_rule) for index in range(count)]
     # After the first block, a line without letters holds only position numbers.
     data_lines = [index for index, letters in enumerate(body.letters) if letters or index < count]
 

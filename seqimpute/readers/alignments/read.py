@@ -5,7 +5,10 @@ from typing import Any
 
 from seqimpute.errors import InputError, OptionError, adding_file_name, quoted
 from seqimpute.readers.alignments.fasta import FASTA
+from seqimpute.readers.alignments.genome_blocks import MAF, XMFA
 from seqimpute.readers.alignments.interleaved import CLUSTAL, STOCKHOLM
+from seqimpute.readers.alignments.mega import MEGA
+from seqimpute.readers.alignments.msf import MSF
 from seqimpute.readers.alignments.nexus import NEXUS
 from seqimpute.readers.alignments.packing import Alignment, build_alignment, choose_names
 from seqimpute.readers.alignments.phylip import PHYLIP_FORMATS
@@ -17,9 +20,9 @@ from seqimpute.readers.plugins import (
 )
 from seqimpute.readers.source import is_file, open_source
 
-# Formats are tried in this order. FASTA comes last, because it would take the header of a NEXUS
-# or Stockholm file for a comment.
-BUILT_IN = (NEXUS, STOCKHOLM, CLUSTAL, *PHYLIP_FORMATS, FASTA)
+# Formats are tried in this order. FASTA comes after those whose header it would take for a comment,
+# and before those whose header a comment in FASTA could resemble.
+BUILT_IN = (NEXUS, STOCKHOLM, CLUSTAL, *PHYLIP_FORMATS, XMFA, MEGA, FASTA, MAF, MSF)
 
 _BIOPYTHON_PLACEHOLDERS = {"<unknown id>", "<unknown description>"}
 
@@ -29,6 +32,8 @@ def read_alignment(
     input_format: str | None = None,
     name: str = "the alignment",
     keep_ambiguous: bool = False,
+    *,
+    full_names: bool = False,
 ) -> Alignment:
     """Read and check an alignment.
 
@@ -38,11 +43,12 @@ def read_alignment(
         input_format: The name of the file's format. By default it is detected from the content.
         name: What messages call `data` if it is not a file.
         keep_ambiguous: Whether to fill in `Alignment.ambiguous`.
+        full_names: Whether to name sequences by their whole titles, and not by the first words.
     """
     file_format = _find_format(input_format) if input_format else None
     if not is_file(data):
         with adding_file_name(name):
-            records = _records_in_memory(data)
+            records = _records_in_memory(data, full_names)
             return build_alignment(records, name, titles=False, keep_ambiguous=keep_ambiguous)
     with open_source(data) as source:
         if file_format is None:
@@ -50,7 +56,7 @@ def read_alignment(
         return build_alignment(
             file_format.read(source.text()),
             source.name,
-            titles=file_format.titles,
+            titles=file_format.titles and not full_names,
             keep_ambiguous=keep_ambiguous,
         )
 
@@ -86,7 +92,7 @@ def _detect_format(head: str) -> AlignmentFormat:
     first_line, _, _ = content.partition("\n")
     raise InputError(
         f"no known alignment format begins with {quoted(first_line, 30)}",
-        "Save it as FASTA, PHYLIP, NEXUS, Clustal or Stockholm, or give --input-format",
+        "Save it as FASTA or another format that `seqimpute formats` lists, or give --input-format",
         f"line {line_number}",
     )
 
@@ -94,13 +100,14 @@ def _detect_format(head: str) -> AlignmentFormat:
 # Objects in memory. Biopython's are recognised by their attributes, so that it is not imported.
 
 
-def _records_in_memory(data: Any) -> Iterator[tuple[str, str]]:
+def _records_in_memory(data: Any, full_names: bool) -> Iterator[tuple[str, str]]:
     """Return the (name, letters) pairs of a mapping, a Bio.Align.Alignment, or SeqRecords."""
     if isinstance(data, Mapping):
         return ((str(name), _letters_of(name, value)) for name, value in data.items())
     if hasattr(data, "coordinates") and hasattr(data, "sequences"):
         # The records of a Bio.Align.Alignment have no gaps, but indexing gives the aligned rows.
-        return ((name, data[index]) for index, name in enumerate(_names_of(data.sequences)))
+        names = _names_of(data.sequences, full_names)
+        return ((name, data[index]) for index, name in enumerate(names))
 
     if isinstance(data, Iterable) and not isinstance(data, bytes) and not _is_seq_record(data):
         records = list(data)
@@ -112,7 +119,7 @@ def _records_in_memory(data: Any) -> Iterator[tuple[str, str]]:
                 "expected a path, an open file, a Biopython alignment, SeqRecords or a mapping "
                 f"from names to sequences, but found {type(record).__name__}"
             )
-    named_records = zip(_names_of(records), records, strict=True)
+    named_records = zip(_names_of(records, full_names), records, strict=True)
     return ((name, _letters_of(name, record)) for name, record in named_records)
 
 
@@ -134,7 +141,7 @@ def _letters_of(name: str, value: Any) -> str:
     raise InputError(cause, "Give a string or a Seq", f"sequence {name!r}")
 
 
-def _names_of(records: Iterable[Any]) -> list[str]:
+def _names_of(records: Iterable[Any], full_names: bool) -> list[str]:
     """Name SeqRecords as they would be named in a FASTA file. Those without an id are numbered."""
     identifiers = []
     titles = []
@@ -146,7 +153,7 @@ def _names_of(records: Iterable[Any]) -> list[str]:
             titles.append(description)
         else:
             titles.append(f"{identifier} {description}".strip())
-    return choose_names(identifiers, titles)
+    return titles if full_names else choose_names(identifiers, titles)
 
 
 def _text_attribute(record: Any, attribute: str) -> str:
