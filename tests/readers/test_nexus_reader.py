@@ -149,7 +149,7 @@ def test_any_layout_is_read_back(names, length, transposed, labelled, interleave
 
 
 def test_what_ape_writes_is_read_back(run_r, tmp_path):
-    script = """data(woodmouse); paths <- arguments
+    script = """data(woodmouse); paths <- given
     write.FASTA(woodmouse, paths[1])
     write.nexus.data(woodmouse, paths[2])
     write.nexus.data(woodmouse, paths[3], interleaved = FALSE, datablock = FALSE)"""

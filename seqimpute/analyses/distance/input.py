@@ -19,7 +19,10 @@ from seqimpute.readers.alignments.packing import Alignment
 from seqimpute.readers.alignments.read import read_alignment
 
 _MANY_STOPS = 0.005  # of the codons; in a wrong reading frame, about 0.04 are stops
-_FEW_COMPLETE = 0.25  # of the bases that the median sequence has
+# Shares of the bases that the median sequence has. Complete deletion gets a warning if it leaves
+# very few columns, or if one sequence is a fragment and so removes most of them by itself.
+_FEW_COMPLETE = 0.1
+_FRAGMENT = 0.5
 
 
 class Sites(NamedTuple):
@@ -146,7 +149,8 @@ class DistanceInput:
         if not kept:
             cause = f"no column has a base in every sequence; {fewest}"
             raise add_file_name(InputError(cause, remedy), self.first.source)
-        if kept < _FEW_COMPLETE * np.median(base_counts):
+        typical = np.median(base_counts)
+        if kept < _FEW_COMPLETE * typical or base_counts.min() < _FRAGMENT * typical:
             total = counted(int(np.bitwise_count(self._used).sum()), "column")
             warnings.warn(
                 f"{self.source}: --gaps complete leaves only {kept:,} of {total}; "

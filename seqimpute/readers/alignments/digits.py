@@ -15,6 +15,8 @@ def letters_in(text: str) -> str:
         letters = text.encode().translate(_DIGITS_TO_ZERO, _SPACES)
         if b"0" not in letters:
             return letters.decode()
+        if "\n" not in text:
+            return _letters_on_line(text)
     return "".join(map(_letters_on_line, text.replace(_ZERO_WIDTH_SPACE, "").split("\n")))
 
 

@@ -68,7 +68,7 @@ def resolve_dots(sequences: Sequence[str]) -> Iterator[str]:
     evidence = _gather_evidence(sequences)
     if evidence.suggests_gaps:
         mostly_agree = evidence.agreeing_bases > _AGREEMENT_WITHIN_CODONS * evidence.bases
-        if evidence.inner_dots or not mostly_agree:
+        if evidence.inner_dots or (evidence.dots and not mostly_agree):
             warn(
                 "'.' was read as a gap, because bases that match the first sequence are written "
                 "out. If it means 'same as the first sequence', save with every base written"

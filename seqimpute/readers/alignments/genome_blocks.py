@@ -10,10 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TextIO
 
 from seqimpute.errors import InputError, counted, listed, quoted
-from seqimpute.readers.alignments import fasta
 from seqimpute.readers.alignments.digits import letters_in, without_spaces
 from seqimpute.readers.alignments.interleaved import SequenceLine, second_alignment_error
-from seqimpute.readers.plugins import AlignmentFormat
 from seqimpute.readers.source import warn
 
 Block = list[SequenceLine]
@@ -54,7 +52,6 @@ def _renamed(blocks: Iterable[Block], new_names: dict[str, str]) -> list[Block]:
 
 _XMFA_VERSION = "#FormatVersion"
 _XMFA_TITLE = re.compile(r"(?P<id>\S+):\d++-\d++(?:\s++[+-](?:\s++(?P<comment>.*))?)?")
-_XMFA_SIGNS = re.compile(r"^(?:#FormatVersion|=|>[ \t]*+\S+:\d++-\d++ [+-]\s)", re.MULTILINE)
 _MAUVE_FILE = re.compile(r"#Sequence(\d++)File\s++(.+)")
 _PARSNP_INDEX_OR_FILE = re.compile(r"##Sequence(Index|File)\s++(.+)")
 _FILE_EXTENSION = re.compile(
@@ -69,12 +66,7 @@ class _Xmfa(NamedTuple):
     is_plain_fasta: bool  # there is neither a header nor any '='
 
 
-def _sniff_xmfa(head: str) -> bool:
-    only_header = head.lstrip().startswith(_XMFA_VERSION)  # it can be longer than the head
-    return only_header or (fasta.sniff(head) and bool(_XMFA_SIGNS.search(head)))
-
-
-def _read_xmfa(text: TextIO) -> Iterator[tuple[str, str]]:
+def read_xmfa(text: TextIO) -> Iterator[tuple[str, str]]:
     xmfa = _parse_xmfa(text)
     if xmfa.is_plain_fasta:  # only its titles looked like those of XMFA
         return ((row.name, row.letters) for block in xmfa.blocks for row in block)
@@ -192,25 +184,15 @@ def _names_of_numbers(
     return {number: f"{stem}_{number}" for number, stem in stems.items()}
 
 
-XMFA = AlignmentFormat("xmfa", _sniff_xmfa, _read_xmfa, titles=True)
-
-
 # MAF, from UCSC, MULTIZ, Cactus, LAST and Mugsy
 
-_MAF_START = re.compile(
-    r"(?:\s|track\b.*+|#(?!#maf).*+)*+(?:##maf\b|a\b.*+\n(?:\s|#.*+)*+s(?:[ \t]++\S++){6})"
-)
 # A source is species.chromosome, but the dot in an assembly's accession belongs to the species.
 _SPECIES = re.compile(r"GC[AF]_\d++\.\d++(?=\.|$)|.[^.]*+")
 _MAF_FIELDS = 7
 _MAF_ANNOTATIONS = {"i", "e", "q", "p", "r", "track"}
 
 
-def _sniff_maf(head: str) -> bool:
-    return bool(_MAF_START.match(head))
-
-
-def _read_maf(text: TextIO) -> Iterator[tuple[str, str]]:
+def read_maf(text: TextIO) -> Iterator[tuple[str, str]]:
     blocks = _parse_maf(text)
     sources = {row.name for block in blocks for row in block}
     species = {source: _SPECIES.findall(source)[0] for source in sources}
@@ -257,6 +239,3 @@ def _without_paralogs(blocks: Iterable[Block]) -> list[Block]:
             "the first '.'"
         )
     return kept_blocks
-
-
-MAF = AlignmentFormat("maf", _sniff_maf, _read_maf)

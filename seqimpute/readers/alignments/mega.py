@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import TextIO
 
 from seqimpute.errors import InputError, counted, quoted
-from seqimpute.readers.alignments import fasta
 from seqimpute.readers.alignments.digits import letters_in
 from seqimpute.readers.alignments.dots import expand_match_character, resolve_dots
 from seqimpute.readers.alignments.interleaved import (
@@ -15,7 +14,6 @@ from seqimpute.readers.alignments.interleaved import (
     second_alignment_error,
 )
 from seqimpute.readers.alignments.nexus_tokens import find_comment_end
-from seqimpute.readers.plugins import AlignmentFormat
 
 _HEADER = re.compile(r"\s*+#mega(?:\b|(?=v?\d))", re.IGNORECASE)
 _HEADER_LINE = re.compile(r"#mega[ \t]*+$", re.IGNORECASE | re.MULTILINE)
@@ -28,13 +26,6 @@ _SETTING = re.compile(r"(\w++)\s*+=\s*+(\S++)")
 _LABEL = re.compile(r"^[ \t]*+#(?P<name>[^\s{]*+)(?P<group>\{[^}\n]*+\})?", re.MULTILINE)
 _FIRST_STATEMENT_OR_LABEL = re.compile(r"(?:^|\A)[ \t]*+[#!\[]", re.MULTILINE)
 _SYNONYMS = {"ntaxa": "nseqs", "matchchar": "identical"}
-
-
-def sniff(head: str) -> bool:
-    """To FASTA a line such as '#mega' is a comment, so it is left those that have further words."""
-    if fasta.sniff(head):
-        return bool(_HEADER_LINE.match(head.lstrip()))
-    return bool(_HEADER.match(head))
 
 
 def read(text: TextIO) -> Iterator[tuple[str, str]]:
@@ -135,6 +126,3 @@ def _check_counts(names: Sequence[str], sequences: Sequence[str], settings: dict
         if length.isdecimal() and length != str(len(sequence)):
             cause = f"NSites is {length}, but {quoted(name)} has {counted(len(sequence), 'column')}"
             raise InputError(cause, remedy)
-
-
-MEGA = AlignmentFormat("mega", sniff, read)

@@ -11,19 +11,11 @@ from seqimpute.errors import InputError, counted, quoted
 from seqimpute.readers.alignments.digits import is_ruler, letters_in
 from seqimpute.readers.alignments.interleaved import second_alignment_error
 from seqimpute.readers.alignments.packing import check_unique_names
-from seqimpute.readers.plugins import AlignmentFormat
 
-_HEADER = re.compile(
-    r"!![AN]A_MULTIPLE_ALIGNMENT|^[ \t]*+PileUp\b(?! *+[ACGT.~-]{2})|\bMSF: *+\d++\s++Type:",
-    re.MULTILINE,
-)
+_HEADER = re.compile(r"!![AN]A_MULTIPLE|^PileUp|\bMSF:")
 _NAME_LINE = re.compile(
     r"[\s!]*+Name:\s*+(?P<name>\S.*?)(?:\s++oo)?\s++Len:\s*+(?P<length>\d{1,18})"
 )
-
-
-def sniff(head: str) -> bool:
-    return bool(_HEADER.search(head))
 
 
 def read(text: TextIO) -> Iterator[tuple[str, str]]:
@@ -75,6 +67,3 @@ def _read_header(numbered_lines: Iterator[tuple[int, str]]) -> dict[str, int]:
         "Check that the file is whole",
         f"line {line_number}",
     )
-
-
-MSF = AlignmentFormat("msf", sniff, read)

@@ -27,10 +27,8 @@ from seqimpute.readers.alignments.nexus_tokens import (
     split_commands,
     split_tokens,
 )
-from seqimpute.readers.plugins import AlignmentFormat
 from seqimpute.readers.source import warn
 
-_START = re.compile(r"(?:\s|\[[^\]]*+\])*+(?:#nexus|begin\s++\w++\s*+;)", re.IGNORECASE)
 _NUCLEOTIDE_TYPES = {"dna", "rna", "nucleotide"}
 _PART_OF_MIXED = re.compile(r"([a-z]++)\s*+:([^a-z)]*+)")  # such as dna:1-400
 _WORD_OF_BASES = re.compile(r"[ACGTUNRYKMSWBDHV?.(){},-]+", re.IGNORECASE)
@@ -53,10 +51,6 @@ class _Block:
     eliminations: list[Command] = field(default_factory=list)
     charsets: list[SetDefinition] = field(default_factory=list)
     exset: SetDefinition | None = None  # the active one
-
-
-def sniff(head: str) -> bool:
-    return bool(_START.match(head))
 
 
 def read(text: TextIO) -> Iterator[tuple[str, str]]:
@@ -248,6 +242,3 @@ def _without_other_symbols(sequences: Sequence[str], matrix: Matrix) -> Iterable
     )
     to_unknown = str.maketrans(dict.fromkeys(used, "?"))
     return (sequence.translate(to_unknown) for sequence in sequences)
-
-
-NEXUS = AlignmentFormat("nexus", sniff, read)

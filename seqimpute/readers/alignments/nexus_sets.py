@@ -121,9 +121,10 @@ class ColumnLists:
 
 def column_labels(command: Command) -> dict[str, int]:
     """Return the number of each column that CHARLABELS or CHARSTATELABELS names, by its key."""
-    if command.keyword == "charlabels":
-        return {name_key(name): number for number, name in enumerate(command.names(), 1)}
     tokens = [",", *command.tokens()]  # each entry is `number label / states`, after a comma
+    is_numbered = len(tokens) > 1 and tokens[1].isdecimal()  # Biopython numbers CHARLABELS too
+    if command.keyword == "charlabels" and not is_numbered:
+        return {name_key(name): number for number, name in enumerate(command.names(), 1)}
     return {
         name_key(unquoted(label)): int(number)
         for comma, number, label in zip(tokens, tokens[1:], tokens[2:], strict=False)

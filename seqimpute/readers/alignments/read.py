@@ -5,11 +5,8 @@ from typing import Any
 
 from seqimpute.errors import InputError, OptionError, adding_file_name, quoted
 from seqimpute.readers.alignments.fasta import FASTA
-from seqimpute.readers.alignments.genome_blocks import MAF, XMFA
 from seqimpute.readers.alignments.interleaved import CLUSTAL, STOCKHOLM
-from seqimpute.readers.alignments.mega import MEGA
-from seqimpute.readers.alignments.msf import MSF
-from seqimpute.readers.alignments.nexus import NEXUS
+from seqimpute.readers.alignments.on_demand import MAF, MEGA, MSF, NEXUS, XMFA
 from seqimpute.readers.alignments.packing import Alignment, build_alignment, choose_names
 from seqimpute.readers.alignments.phylip import PHYLIP_FORMATS
 from seqimpute.readers.plugins import (
