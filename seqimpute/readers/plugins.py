@@ -37,9 +37,9 @@ class AlignmentFormat:
         sniff: Takes the first 64 KiB of a file as a string, and returns whether the file has this
             format. It is not called when the user names the format.
         read: Takes the whole file, open as text, and yields a `(name, letters)` pair for each
-            sequence. The letters may be in either case; white space and digits among them are
-            ignored. For a broken file it should raise `seqimpute.InputError`, to which seqimpute
-            adds the file's name.
+            sequence. The letters may be in either case; white space among them is ignored, and so
+            are position numbers that it sets apart. For a broken file it should raise
+            `seqimpute.InputError`, to which seqimpute adds the file's name.
         titles: Set this if the names that `read` yields are whole title lines, as in FASTA. Each
             sequence is then named by the first word of its title. If two first words are the
             same, all sequences keep their whole titles.

@@ -1,6 +1,7 @@
 """Fuzz targets for the readers. Whatever the bytes, they are read, or refused in one line."""
 
 import gc
+import importlib
 import inspect
 import io
 import sys
@@ -64,6 +65,8 @@ def _fuzz(target, flags):
     import atheris
 
     attempt(target, b"")  # loads the modules that are imported lazily
+    for reader in ("nexus", "mega", "msf", "genome_blocks"):
+        importlib.import_module(f"seqimpute.readers.alignments.{reader}")
     # Atheris's import hook misses an editable install, so each function is instrumented here.
     for function in filter(inspect.isfunction, gc.get_objects()):
         if (function.__module__ or "").startswith("seqimpute.readers"):

@@ -51,6 +51,15 @@ def for_readers():
             b"matchchar=. interleave;\nmatrix\n'a b' AC\nc .{AG}\n\n'a b' GT\nc G-\n;end;\n",
             b"CLUSTAL W\n\na ACGT 4\nb AC-T 3\n  ** *\n\na AC\nb AG\n",
             b"# STOCKHOLM 1.0\n#=GF ID x\na AC.U\nb ACGU\n//\n",
+            b"#NEXUS\nbegin taxa;taxlabels a 'b c';end;begin characters;dimensions nchar=3;format "
+            b'datatype=mixed(dna:1-2,standard:3) transpose nolabels equate="X=A";matrix AX CC 01;'
+            b"end;begin sets;charset s=1-.\\2;exset * x=s;end;",
+            b"#mega\n!Title t;\n!Format NSeqs=2 Identical=.;\n#a_{g} AC [2]\n#b .G\n#a GT\n#b .-\n",
+            b"PileUp\n MSF: 4 Type: N ..\nName: a Len: 4\nName: b Len: 3\n//\n"
+            b"1 4\na AC GT\nb A.G\n",
+            b"#FormatVersion Mauve1\n#Sequence1File a.fa\n> 1:1-2 + a.fa\nAC\n> 2:1-2 - b.fa\nAG\n"
+            b"=\n> 2:3-3 + b.fa\nT\n=\n",
+            b"##maf\na\ns a.1 0 2 + 9 AC\ns b.1 0 1 - 9 A-\ni b.1 N 0 C 0\n\na\ns b.2 0 1 + 9 T\n",
         ],
         "genotypes": [
             VCF,
