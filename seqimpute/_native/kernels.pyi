@@ -188,6 +188,15 @@ class Scale(enum.Enum):
     linear = 3
     posterior = 4  # linear, phred or log10, whichever the values show
 
+class ReadCountUse(enum.Enum):
+    """When likelihoods are made from the numbers of reads of each allele."""
+
+    never = 0
+    last_resort = 1  # in a record with neither likelihoods nor calls
+    always = 2
+
+# The members of `ScanRules` in readers/genotypes/sites.py.
+_Rules = tuple[bool, ReadCountUse, float, float | None, float | None, float | None, bool]
 # For each record: its bytes, where its samples start and end in them, and its number of alleles.
 _Records = Sequence[tuple[bytes, int, int, int]]
 # For each sample in the file: its place among those that are kept (0, 1, 2, ...), or -1.
@@ -196,23 +205,25 @@ _Places = NDArray[np.int32]
 def scan_vcf(
     records: _Records,
     places: _Places,
-    keys: tuple[str, str, str],
+    keys: Sequence[str],
     fields: Sequence[tuple[str, Scale, bool]],
     /,
+    rules: _Rules | None = None,
 ) -> Likelihoods:
     """Read VCF lines, from the FORMAT column on.
 
-    `keys` names the fields GT, DP and LAA. `fields` lists the likelihood fields to look for, each
-    as its key, its scale, and whether it uses local alleles. A record uses the first of them that
-    it has, and GT if it has none.
+    `keys` names the fields GT, DP, LAA and so on, in the order of `FormatKeys`, and may stop early.
+    `fields` lists the likelihood fields to look for, each as its key, its scale, and whether it
+    uses local alleles. A sample uses the first of them that it has, and GT if it has none.
     """
 
 def scan_bcf(
     records: _Records,
     places: _Places,
-    keys: tuple[int, int, int],
+    keys: Sequence[int],
     fields: Sequence[tuple[int, Scale, bool]],
     /,
+    rules: _Rules | None = None,
 ) -> Likelihoods:
     """Like `scan_vcf`, for BCF records, whose keys are numbers from the header."""
 
@@ -221,6 +232,43 @@ def scan_beagle(records: _Records, places: _Places, /) -> Likelihoods:
 
 def scan_doubles(records: _Records, places: _Places, width: int, scale: Scale, /) -> Likelihoods:
     """Read records that are arrays of doubles, with `width` likelihoods for each sample."""
+
+class Oddities:
+    """Counts of what was unusual in the input, besides those that `Likelihoods` has."""
+
+    # Of samples
+    malformed: int  # their likelihoods are incomplete or placeholders, so GT was used
+    against_reads: int  # their likelihoods contradict both GT and the reads, so GT was used
+    left_from_split: int  # their likelihoods lost the best genotype when the record was split
+    unlisted_reads: int  # reads that are in DP but not in AD were counted for REF
+    masked_calls: int  # GT is missing, although the likelihoods are confident
+    without_depth: int  # a filter needs a depth, which they lack
+    without_quality: int  # a filter needs GQ, which they lack
+    heterozygous_haploids: int  # `set_ploidies` took their data away
+    other_ploidies: int  # `set_ploidies` could not convert them
+    data_where_absent: int  # they had data, but `set_ploidies` gave them ploidy 0
+    # Of sites
+    sites_with_prior: int  # the likelihoods are more certain than the depths allow
+    sites_with_unused_counts: int  # every GT is missing, but there are read counts
+    sites_from_read_counts: int
+    sites_without_calls: int
+    sites_with_only_gp: int  # those of `sites_without_any` that have GP
+    sites_with_only_pp: int  # and those that have PP instead
+
+def oddities(likelihoods: Likelihoods, /) -> Oddities: ...
+def drop_uncalled(likelihoods: Likelihoods, /) -> None:
+    """Take the data away from every sample that lacks a complete call."""
+
+def set_ploidies(
+    likelihoods: Likelihoods, ploidies: NDArray[np.int32], sex_of: NDArray[np.int32], /
+) -> None:
+    """Convert each sample to the ploidy of its sex. `ploidies` is shaped (sites, sexes).
+
+    A ploidy of -1 keeps what the file says, and 0 makes a sample absent rather than missing.
+    """
+
+def call_rates(likelihoods: Likelihoods, /) -> NDArray[np.float64]:
+    """For each site, the share of samples that have data, among those that are not absent."""
 
 # ---- genotypes/ ----
 

@@ -76,6 +76,13 @@ def genotypes(
     regions_file: FileLike | None = None,
     pass_only: bool = False,
     min_maf: float = 0,
+    min_call_rate: float | None = None,
+    min_depth: int | None = None,
+    max_depth: int | None = None,
+    min_gq: float | None = None,
+    called_only: bool = False,
+    ploidy_file: FileLike | None = None,
+    error_rate: float | None = None,
     bootstrap: int | None = None,
     bayes: int | None = None,
     chains: int = DEFAULT_CHAINS,
@@ -109,8 +116,10 @@ def genotypes(
             genotypes) for one site.
         table: `genotypes` has a row for each genotype at each site, `sites` a row for each site,
             and `summary` the means over all sites.
-        field: The VCF field to read: `PL`, `GL`, `LPL`, `GP`, `PP` or `GT`. `auto` takes the first
-            of `PL`, `GL` and `LPL` that a record has, and otherwise `GT`.
+        field: The VCF field to read: `PL`, `GL`, `GP`, `PP`, `AD` or `GT`, or the local-allele
+            form `LPL`, `LGL`, `LGP`, `LPP` or `LAD`. `AD` makes likelihoods from the read counts.
+            `auto` takes the first of `PL`, `GL`, `LPL` and `LGL` that a sample has, and otherwise
+            `GT`. It takes `AD` in a record that has none of those.
         model: `hwe` for Hardy-Weinberg, or `inbreeding` to fit an inbreeding coefficient at each
             site as well.
         missing: `skip` leaves out the individuals that have no data at a site. `impute` includes
@@ -125,6 +134,16 @@ def genotypes(
         pass_only: Whether to keep only the records whose FILTER is `PASS` or `.`.
         min_maf: Keep only the sites whose minor allele frequency, over all the samples kept, is at
             least this.
+        min_call_rate: Keep only the sites at which at least this share of the samples kept have
+            data, after the filters on genotypes.
+        min_depth: Take a genotype as missing if it has fewer reads than this.
+        max_depth: Take a genotype as missing if it has more reads than this.
+        min_gq: Take a genotype as missing if its GQ is below this.
+        called_only: Whether to take a genotype as missing unless its GT is complete, even if it
+            has likelihoods. Use it on a file in which a filter has masked some calls.
+        ploidy_file: A file with CHROM, FROM, TO, SEX and PLOIDY on each line, as for bcftools. It
+            can make males haploid on X. The sexes are in the second column of `samples_file`.
+        error_rate: For `AD`, the chance that a read shows a wrong allele; by default 0.01.
         bootstrap: The number of bootstrap replicates, such as 1000. They resample the individuals,
             and add standard errors and intervals.
         bayes: The number of draws to keep from the posterior, such as 4000. They add posterior
@@ -177,6 +196,13 @@ def genotypes(
         regions_file=regions_file,
         pass_only=pass_only,
         min_maf=min_maf,
+        min_call_rate=min_call_rate,
+        min_depth=min_depth,
+        max_depth=max_depth,
+        min_gq=min_gq,
+        called_only=called_only,
+        ploidy_file=ploidy_file,
+        error_rate=error_rate,
         bootstrap=bootstrap or 0,
         bayes=bayes or 0,
         chains=chains,

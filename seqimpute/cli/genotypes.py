@@ -27,7 +27,13 @@ Examples:
 @click.argument("calls", type=flags.INPUT)
 @flags.choice(CHOICES, "table", "A row for each genotype, each site, or each population.")
 @flags.choice(
-    CHOICES, "field", "What to read. auto is the first of PL, GL and LPL in a record, else GT."
+    CHOICES, "field", "What to read. auto is the first of PL, GL, LPL and LGL, else GT, else AD."
+)
+@click.option(
+    "--error-rate",
+    type=float,
+    metavar="X",
+    help="For AD, the chance that a read shows a wrong allele.  [default: 0.01]",
 )
 @flags.choice(CHOICES, "model", "Hardy-Weinberg, or with an inbreeding coefficient for each site.")
 @flags.choice(
@@ -40,6 +46,26 @@ Examples:
     default=0,
     metavar="X",
     help="Keep sites whose minor allele frequency, over all samples kept, is at least X.",
+)
+@click.option(
+    "--min-call-rate",
+    type=float,
+    metavar="X",
+    help="Keep sites at which a share X or more of the samples kept have data.",
+)
+@click.option("--min-depth", type=int, metavar="N", help="Drop genotypes with fewer than N reads.")
+@click.option("--max-depth", type=int, metavar="N", help="Drop genotypes with more than N reads.")
+@click.option("--min-gq", type=float, metavar="X", help="Drop genotypes whose GQ is below X.")
+@click.option(
+    "--called-only",
+    is_flag=True,
+    help="Drop genotypes whose GT is missing, even if they have likelihoods.",
+)
+@click.option(
+    "--ploidy-file",
+    type=flags.INPUT,
+    metavar="FILE",
+    help="Lines of CHROM FROM TO SEX PLOIDY. Sexes are in the second column of --samples-file.",
 )
 @flags.bootstrap()
 @flags.bayes("A", "The Dirichlet prior's parameter for each allele.  [default: 1]")

@@ -115,6 +115,14 @@ def exact_test(ref, het, alt):
     return float(Fraction(sum(w for w in ways.values() if w <= ways[het]), sum(ways.values())))
 
 
+def likelihoods_of_reads(counts, ploidy, error_rate):
+    """Each read shows a random copy, or by error any other allele."""
+    shares = doses(len(counts), ploidy)[0] / ploidy
+    chances = shares * (1 - error_rate) + (1 - shares) * error_rate / (len(counts) - 1)
+    likelihoods = np.prod(chances ** np.array(counts), axis=1)
+    return list(likelihoods / likelihoods.max())
+
+
 @functools.lru_cache(1 << 16)
 def individual(alleles, call, depth, phred, local=None):
     """The rules for one sample of a VCF. Each field is None if absent, and holds None for '.'."""

@@ -1,7 +1,10 @@
 // The bindings for io/: scanning genotype files, and writing results as text.
+#include <nanobind/stl/optional.h>
+
 #include "bindings/bindings.hpp"
 #include "io/row_text.hpp"
 #include "io/scanners.hpp"
+#include "io/site_filters.hpp"
 
 namespace seqimpute {
 namespace {
@@ -28,16 +31,34 @@ ScanInput to_scan_input(const RecordTuples& records, const Places& places) {
   return input;
 }
 
+using Limit = std::optional<double>;
+using RulesTuple = std::tuple<bool, ReadCountUse, double, Limit, Limit, Limit, bool>;
+
+ScanRules to_rules(const RulesTuple& given) {
+  const auto& [needs_reads, use, error_rate, min_depth, max_depth, min_quality, was_split] = given;
+  require(error_rate > 0 && error_rate < 1, "the error rate is out of range");
+  return {needs_reads,
+          use,
+          error_rate,
+          min_depth.value_or(NAN),
+          max_depth.value_or(NAN),
+          min_quality.value_or(NAN),
+          was_split};
+}
+
 // For VCF and BCF, which differ only in the type of their keys and in the scanner.
 template <typename Key, auto scan>
-Likelihoods py_scan_fields(const RecordTuples& records, Places places,
-                           const std::tuple<Key, Key, Key>& keys,
-                           const std::vector<std::tuple<Key, Scale, bool>>& likelihood_fields) {
-  const auto& [call, depth, local_alleles] = keys;
-  WantedFields<Key> wanted{call, depth, local_alleles, {}};
+Likelihoods py_scan_fields(const RecordTuples& records, Places places, const std::vector<Key>& keys,
+                           const std::vector<std::tuple<Key, Scale, bool>>& likelihood_fields,
+                           const std::optional<RulesTuple>& rules) {
+  require(keys.size() <= field::first_likelihoods &&
+              likelihood_fields.size() <= field::limit - field::first_likelihoods,
+          "there are too many fields");
+  WantedFields<Key> wanted{keys, {}};
   for (const auto& [key, scale, uses_local_alleles] : likelihood_fields)
     wanted.likelihoods.push_back({key, scale, uses_local_alleles});
-  const ScanInput input = to_scan_input(records, places);
+  ScanInput input = to_scan_input(records, places);
+  if (rules) input.rules = to_rules(*rules);
   return without_gil([&] { return scan(input, wanted); });
 }
 
@@ -51,6 +72,43 @@ Likelihoods py_scan_doubles(const RecordTuples& records, Places places, std::siz
   require(width > 0, "a sample needs a value");
   const ScanInput input = to_scan_input(records, places);
   return without_gil([&] { return scan_doubles(input, width, scale); });
+}
+
+// ---- Filtering ----
+
+void py_set_ploidies(Likelihoods& likelihoods, InputArray<std::int32_t, nb::ndim<2>> ploidies,
+                     InputArray<std::int32_t> sex_of) {
+  const std::size_t sexes = ploidies.shape(1);
+  require(ploidies.shape(0) == likelihoods.sites.size(), "one row of ploidies for each site");
+  require(sex_of.size() == likelihoods.samples, "one sex for each sample");
+  for (std::size_t sample = 0; sample < sex_of.size(); ++sample)
+    require(std::size_t(sex_of(sample)) < sexes, "a sex is out of range");
+  without_gil([&] { set_ploidies(likelihoods, ploidies.data(), sexes, sex_of.data()); });
+}
+
+OutputArray<double> py_call_rates(const Likelihoods& likelihoods) {
+  return to_numpy(without_gil([&] { return call_rates(likelihoods); }));
+}
+
+void bind_oddities(nb::module_& module) {
+  nb::class_<Oddities>(module, "Oddities")
+      .def_ro("malformed", &Oddities::malformed)
+      .def_ro("against_reads", &Oddities::against_reads)
+      .def_ro("left_from_split", &Oddities::left_from_split)
+      .def_ro("unlisted_reads", &Oddities::unlisted_reads)
+      .def_ro("masked_calls", &Oddities::masked_calls)
+      .def_ro("without_depth", &Oddities::without_depth)
+      .def_ro("without_quality", &Oddities::without_quality)
+      .def_ro("heterozygous_haploids", &Oddities::heterozygous_haploids)
+      .def_ro("other_ploidies", &Oddities::other_ploidies)
+      .def_ro("data_where_absent", &Oddities::data_where_absent)
+      .def_ro("sites_with_prior", &Oddities::sites_with_prior)
+      .def_ro("sites_with_unused_counts", &Oddities::sites_with_unused_counts)
+      .def_ro("sites_from_read_counts", &Oddities::sites_from_read_counts)
+      .def_ro("sites_without_calls", &Oddities::sites_without_calls)
+      .def_ro("sites_with_only_gp", &Oddities::sites_with_only_gp)
+      .def_ro("sites_with_only_pp", &Oddities::sites_with_only_pp);
+  module.def("oddities", [](const Likelihoods& likelihoods) { return likelihoods.oddities; });
 }
 
 // The cause is passed as bytes, because it may quote input that is not valid UTF-8.
@@ -132,10 +190,20 @@ void bind_io(nb::module_& module) {
       .value("log", Scale::log)
       .value("linear", Scale::linear)
       .value("posterior", Scale::posterior);
-  module.def("scan_vcf", py_scan_fields<std::string, scan_vcf>);
-  module.def("scan_bcf", py_scan_fields<std::int64_t, scan_bcf>);
+  nb::enum_<ReadCountUse>(module, "ReadCountUse")
+      .value("never", ReadCountUse::never)
+      .value("last_resort", ReadCountUse::last_resort)
+      .value("always", ReadCountUse::always);
+  module.def("scan_vcf", py_scan_fields<std::string, scan_vcf>, nb::arg(), nb::arg(), nb::arg(),
+             nb::arg(), nb::arg("rules") = nb::none());
+  module.def("scan_bcf", py_scan_fields<std::int64_t, scan_bcf>, nb::arg(), nb::arg(), nb::arg(),
+             nb::arg(), nb::arg("rules") = nb::none());
   module.def("scan_beagle", py_scan_beagle);
   module.def("scan_doubles", py_scan_doubles);
+  bind_oddities(module);
+  module.def("drop_uncalled", drop_uncalled);
+  module.def("set_ploidies", py_set_ploidies);
+  module.def("call_rates", py_call_rates);
 
   nb::class_<Words>(module, "Words").def("__init__", construct_words);
   module.def("format_rows", py_format_rows);

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 
+#include "io/field_text.hpp"
 #include "io/scanners.hpp"
 
 namespace seqimpute {
@@ -29,8 +30,12 @@ struct FieldArray {
     if (type == int16) return for_each_integer<std::int16_t>(sample, visit);
     if (type == int32) return for_each_integer<std::int32_t>(sample, visit);
     if (type == real) return for_each_real(sample, visit);
-    if (type == text && count > 0)
-      throw ScanError{"a field of numbers is stored as text, as if the header did not declare it"};
+  }
+
+  // BCF stores a field as text if the header declares it as a string, or does not declare it.
+  std::string_view text_of(std::size_t sample) const {
+    const std::string_view padded(bytes_of(sample), count);
+    return padded.substr(0, padded.find('\0'));
   }
 
  private:
@@ -120,19 +125,33 @@ int decode_allele(double code) {
   return std::isnan(code) ? missing_allele : checked_integer(code) / 2 - 1;
 }
 
-using BcfFields = FieldChoice<std::int64_t, FieldArray>;
+struct BcfSample final : SampleFields {
+  std::array<FieldArray, field::limit> arrays;
+  std::size_t column = 0;
 
-void parse_bcf_sample(std::size_t column, const BcfFields& chosen, SampleFields& fields) {
-  fields.clear_sample();
-  chosen.call.for_each_value(column,
-                             [&](double code) { fields.call.push_back(decode_allele(code)); });
-  chosen.depth.for_each_value(
-      column, [&](double reads) { fields.zero_depth = chosen.depth.count == 1 && reads == 0; });
-  chosen.local_alleles.for_each_value(column, [&](double allele) {
-    if (!std::isnan(allele)) fields.local_alleles.push_back(checked_integer(allele));
-  });
-  chosen.values.for_each_value(column, [&](double value) { fields.values.push_back(value); });
-}
+  void read_numbers(int number, bool strict, std::vector<double>& values) const override {
+    const FieldArray& array = arrays[number];
+    if (array.type == FieldArray::text) return parse_numbers(array.text_of(column), strict, values);
+    array.for_each_value(column, [&](double value) { values.push_back(value); });
+  }
+
+  void read_call(int number, std::vector<int>& alleles) const override {
+    const FieldArray& array = arrays[number];
+    if (array.type == FieldArray::text) return parse_call(array.text_of(column), alleles);
+    array.for_each_value(column, [&](double code) { alleles.push_back(decode_allele(code)); });
+  }
+};
+
+struct SampleOfDoubles final : SampleFields {
+  const char* bytes = nullptr;
+  std::size_t width = 0;
+
+  void read_numbers(int, bool, std::vector<double>& values) const override {
+    for (std::size_t k = 0; k < width; ++k)
+      values.push_back(load<double>(bytes + k * sizeof(double)));
+  }
+  void read_call(int, std::vector<int>&) const override {}
+};
 
 // ---- Going through the samples ----
 
@@ -143,9 +162,9 @@ struct ParsedColumn {
 
 // Assigns every kept sample of a site. It calls `parse(column)` only if no earlier sample has the
 // same bytes in all of `arrays`.
-template <std::size_t N, typename Parse>
-void assign_samples(const ScanInput& input, const std::array<FieldArray, N>& arrays,
-                    SiteBuilder& builder, SiteCache<ParsedColumn>& cache, Parse parse) {
+template <typename Arrays, typename Parse>
+void assign_samples(const ScanInput& input, const Arrays& arrays, SiteBuilder& builder,
+                    SiteCache<ParsedColumn>& cache, Parse parse) {
   cache.clear();
   for (std::size_t column = 0; column < input.columns; ++column) {
     if (input.places[column] < 0) continue;
@@ -168,20 +187,25 @@ void assign_samples(const ScanInput& input, const std::array<FieldArray, N>& arr
 
 Likelihoods scan_bcf(const ScanInput& input, const WantedFields<std::int64_t>& wanted) {
   SiteCache<ParsedColumn> cache(input.kept_samples);
-  SampleFields fields;
+  BcfSample fields;
+  std::vector<FieldArray> arrays;
   const auto scan_record = [&](SiteBuilder& builder, std::string_view rest,
                                std::int64_t& error_column) {
-    BcfFields chosen(wanted, FieldArray{});
+    std::uint32_t present = 0;
+    arrays.clear();
     while (!rest.empty()) {
-      const std::int64_t key = take_integer(rest);
-      chosen.offer(key, take_field(rest, input.columns));
+      const int number = field_number(wanted, take_integer(rest));
+      const FieldArray array = take_field(rest, input.columns);
+      if (number == unwanted_field) continue;
+      present |= 1u << number;
+      fields.arrays[number] = array;
+      if (number != field::GP && number != field::PP) arrays.push_back(array);  // never read
     }
-    chosen.finish(fields, builder.result);
+    choose_fields(wanted, input.rules.read_count_use, present, builder.layout);
 
-    const std::array arrays{chosen.call, chosen.depth, chosen.local_alleles, chosen.values};
     assign_samples(input, arrays, builder, cache, [&](std::size_t column) {
       error_column = column;
-      parse_bcf_sample(column, chosen, fields);
+      fields.column = column;
       return builder.interpret(fields);
     });
   };
@@ -190,16 +214,17 @@ Likelihoods scan_bcf(const ScanInput& input, const WantedFields<std::int64_t>& w
 
 Likelihoods scan_doubles(const ScanInput& input, std::size_t width, Scale scale) {
   SiteCache<ParsedColumn> cache(input.kept_samples);
-  SampleFields fields;
-  fields.scale = scale;
+  SampleOfDoubles fields;
+  fields.width = width;
+  const RecordLayout layout = RecordLayout::of_likelihoods(scale);
   const auto scan_record = [&](SiteBuilder& builder, std::string_view data,
                                std::int64_t& error_column) {
+    builder.layout = layout;
     const FieldArray values{data.data(), FieldArray::none, width, width * sizeof(double)};
     if (data.size() != input.columns * values.bytes_per_sample) throw_damaged();
     assign_samples(input, std::array{values}, builder, cache, [&](std::size_t column) {
       error_column = column;
-      fields.values.resize(width);
-      std::memcpy(fields.values.data(), values.bytes_of(column), values.bytes_per_sample);
+      fields.bytes = values.bytes_of(column);
       return builder.interpret(fields);
     });
   };

@@ -1,6 +1,6 @@
 // The scanners for the text formats, VCF and Beagle.
+#include "io/field_text.hpp"
 #include "io/scanners.hpp"
-#include "io/text_fields.hpp"
 
 #ifdef __SSE2__
 #include <emmintrin.h>
@@ -9,18 +9,9 @@
 namespace seqimpute {
 namespace {
 
-[[noreturn]] void throw_invalid(std::string_view text, const char* expected) {
-  throw ScanError{"'" + std::string(text.substr(0, 30)) + "' is not " + expected};
-}
-
 [[noreturn]] void throw_wrong_width(std::size_t found, std::size_t expected, const char* unit) {
   throw ScanError{"the header has " + std::to_string(expected) + " " + unit +
                   ", but the line has " + std::to_string(found)};
-}
-
-double parse_number(std::string_view text) {
-  if (const std::optional<double> value = parse_real(text)) return *value;
-  throw_invalid(text, "a number");
 }
 
 // Remembers the meaning of each distinct sample text at the current site.
@@ -101,74 +92,87 @@ std::size_t count_tokens(std::string_view text, std::size_t position) {
   return count;
 }
 
-// ---- Parsing one sample of a VCF record ----
+// ---- One sample's fields ----
 
-using VcfFields = FieldChoice<std::string, int>;
-constexpr int absent_field = -1;
-
-void parse_call(std::string_view text, std::vector<int>& call) {
-  if (text.empty()) {
-    call.push_back(missing_allele);
-    return;
+class VcfSample final : public SampleFields {
+ public:
+  // Takes the FORMAT column. Returns a bit for each wanted field that it names.
+  std::uint32_t set_format(std::string_view format, const WantedFields<std::string>& wanted) {
+    std::uint32_t present = 0;
+    int position = 0;
+    split(format, ':', [&](std::string_view key) {
+      const int number = key.empty() ? unwanted_field : field_number(wanted, key);
+      if (number != unwanted_field) {
+        position_of_[number] = position;
+        present |= 1u << number;
+      }
+      ++position;
+    });
+    starts_.resize(position + 1);
+    return present;
   }
-  const auto is_separator = [](char character) { return character == '/' || character == '|'; };
-  // A separator may also come first, to give the phasing of the first allele.
-  std::size_t start = is_separator(text[0]) ? 1 : 0;
-  for (std::size_t i = start; i <= text.size(); ++i) {
-    if (i < text.size() && !is_separator(text[i])) continue;
-    const std::string_view piece = text.substr(start, i - start);
-    const std::optional<int> allele = piece == "." ? missing_allele : parse_digits(piece);
-    if (!allele) throw_invalid(text, "a genotype");
-    call.push_back(*allele);
-    start = i + 1;
-  }
-}
 
-void parse_local_alleles(std::string_view text, std::vector<int>& alleles) {
-  if (text.empty() || text == ".") return;
-  split(text, ',', [&](std::string_view piece) {
-    const std::optional<int> allele = parse_digits(piece);
-    if (!allele) throw_invalid(text, "a list of allele numbers");
-    alleles.push_back(*allele);
-  });
-}
-
-void parse_vcf_sample(std::string_view sample, const VcfFields& chosen, SampleFields& fields) {
-  fields.clear_sample();
-  while (!sample.empty() && sample.back() == ' ') sample.remove_suffix(1);
-  int position = 0;
-  split(sample, ':', [&](std::string_view text) {
-    if (position == chosen.values) {
-      split(text, ',',
-            [&](std::string_view value) { fields.values.push_back(parse_number(value)); });
-    } else if (position == chosen.call) {
-      parse_call(text, fields.call);
-    } else if (position == chosen.depth) {
-      // The first character rules out most depths without parsing them.
-      fields.zero_depth = !text.empty() && text[0] == '0' && parse_real(text) == 0.0;
-    } else if (position == chosen.local_alleles) {
-      parse_local_alleles(text, fields.local_alleles);
+  void set_text(std::string_view text) {
+    while (!text.empty() && text.back() == ' ') text.remove_suffix(1);
+    text_ = text;
+    // Every position is written, and only one after a colon is kept. That avoids a branch that the
+    // CPU cannot predict.
+    const std::size_t most_fields = starts_.size() - 1;
+    std::uint32_t* starts = starts_.data();
+    std::size_t fields = 1, i = 0;
+    for (; i < text.size() && fields <= most_fields; ++i) {
+      starts[fields] = i + 1;
+      fields += text[i] == ':';
     }
-    ++position;
-  });
-}
+    if (fields <= most_fields) starts[fields] = text.size() + 1;
+    field_count_ = std::min(fields, most_fields);
+  }
+
+  void read_numbers(int number, bool strict, std::vector<double>& values) const override {
+    if (position_of_[number] < field_count_) parse_numbers(text_of(number), strict, values);
+  }
+
+  void read_call(int number, std::vector<int>& alleles) const override {
+    if (position_of_[number] < field_count_) parse_call(text_of(number), alleles);
+  }
+
+ private:
+  std::string_view text_of(int number) const {
+    const std::size_t position = position_of_[number];
+    return {text_.data() + starts_[position], starts_[position + 1] - 1 - starts_[position]};
+  }
+
+  std::array<std::size_t, field::limit> position_of_{};  // between the colons
+  std::string_view text_;
+  std::vector<std::uint32_t> starts_;  // of each field, and then of the one that would follow
+  std::size_t field_count_ = 0;        // a sample may omit the last fields
+};
+
+struct BeagleSample final : SampleFields {
+  std::array<std::string_view, 3> tokens;
+
+  void read_numbers(int, bool strict, std::vector<double>& values) const override {
+    for (const std::string_view token : tokens) values.push_back(parse_number(token, strict));
+  }
+  void read_call(int, std::vector<int>&) const override {}
+};
 
 }  // namespace
 
 Likelihoods scan_vcf(const ScanInput& input, const WantedFields<std::string>& wanted) {
   TextCache cache(input.kept_samples);
-  SampleFields fields;
+  VcfSample fields;
+  std::optional<std::string_view> last_format;
   const auto scan_line = [&](SiteBuilder& builder, std::string_view line,
                              std::int64_t& error_column) {
     // The line starts with FORMAT. From there on, `end` is the end of the last column read.
     std::size_t end = std::min(line.find('\t'), line.size());
-    VcfFields chosen(wanted, absent_field);
-    int position = 0;
-    split(line.substr(0, end), ':', [&](std::string_view key) {
-      chosen.offer(key, position);
-      ++position;
-    });
-    chosen.finish(fields, builder.result);
+    const std::string_view format = line.substr(0, end);
+    if (format != last_format) {
+      const std::uint32_t present = fields.set_format(format, wanted);
+      choose_fields(wanted, input.rules.read_count_use, present, builder.layout);
+      last_format = format;
+    }
 
     cache.clear();
     std::size_t column = 0;
@@ -179,7 +183,7 @@ Likelihoods scan_vcf(const ScanInput& input, const WantedFields<std::string>& wa
       const std::string_view sample(line.data() + start, end - start);
       const auto parse = [&] {
         error_column = column;
-        parse_vcf_sample(sample, chosen, fields);
+        fields.set_text(sample);
         return builder.interpret(fields);
       };
       builder.assign(input.places[column], cache.interpret(sample, parse));
@@ -195,9 +199,11 @@ Likelihoods scan_vcf(const ScanInput& input, const WantedFields<std::string>& wa
 // Beagle has three likelihoods for each sample, separated by tabs or spaces.
 Likelihoods scan_beagle(const ScanInput& input) {
   TextCache cache(input.kept_samples);
-  SampleFields fields;
+  BeagleSample fields;
+  const RecordLayout layout = RecordLayout::of_likelihoods(Scale::linear);
   const auto scan_line = [&](SiteBuilder& builder, std::string_view line,
                              std::int64_t& error_column) {
+    builder.layout = layout;
     cache.clear();
     std::size_t position = 0, column = 0;
     for (; column < input.columns; ++column) {
@@ -211,8 +217,7 @@ Likelihoods scan_beagle(const ScanInput& input) {
       if (input.places[column] < 0) continue;
       const auto parse = [&] {
         error_column = column;
-        fields.clear_sample();
-        for (const std::string_view token : tokens) fields.values.push_back(parse_number(token));
+        fields.tokens = {tokens[0], tokens[1], tokens[2]};
         return builder.interpret(fields);
       };
       const std::string_view sample = line.substr(start, position - start);

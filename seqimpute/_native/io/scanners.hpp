@@ -22,20 +22,21 @@ struct ScanInput {
   const std::int32_t* places;
   std::size_t columns;
   std::size_t kept_samples;
+  ScanRules rules{};
 };
 
 // The FORMAT fields to read. A `Key` is a name in VCF, and a number from the header in BCF.
 template <typename Key>
 struct WantedFields {
-  struct LikelihoodField {
+  struct Likelihood {
     Key key;
     Scale scale;
     bool uses_local_alleles;
   };
 
-  Key call, depth, local_alleles;
-  // In order of preference: each record uses the first that it has. If empty, only calls are read.
-  std::vector<LikelihoodField> likelihoods;
+  std::vector<Key> keys;  // in the order of `field::Number`; the list may stop early
+  // In order of preference: each sample uses the first that it has. If empty, they are not read.
+  std::vector<Likelihood> likelihoods;
 };
 
 // VCF and Beagle are in scan_text.cpp, and the other two in scan_binary.cpp.
@@ -47,62 +48,48 @@ Likelihoods scan_doubles(const ScanInput& input, std::size_t width, Scale scale)
 
 // ---- What the scanners share ----
 
-// Chooses which of one record's FORMAT fields to read, by the same rules for VCF and BCF. A
-// `Location` says where a field is: its position between colons in VCF, or its array in BCF.
-template <typename Key, typename Location>
-class FieldChoice {
- public:
-  // Each is `absent` unless the record has that field.
-  Location call, depth, local_alleles, values;
+constexpr int unwanted_field = -1;
 
-  FieldChoice(const WantedFields<Key>& wanted, Location absent)
-      : call(absent),
-        depth(absent),
-        local_alleles(absent),
-        values(absent),
-        wanted_(wanted),
-        absent_(absent),
-        best_rank_(wanted.likelihoods.size()) {}
+// The number under which a FORMAT field is read, or `unwanted_field`.
+template <typename Key, typename FoundKey>
+int field_number(const WantedFields<Key>& wanted, const FoundKey& key) {
+  for (std::size_t rank = 0; rank < wanted.likelihoods.size(); ++rank)
+    if (key == wanted.likelihoods[rank].key) return field::first_likelihoods + rank;
+  const auto found = std::find(wanted.keys.begin(), wanted.keys.end(), key);
+  return found == wanted.keys.end() ? unwanted_field : found - wanted.keys.begin();
+}
 
-  // Call this for each field of the record.
-  template <typename FoundKey>
-  void offer(const FoundKey& key, const Location& location) {
-    if (key == wanted_.call) {
-      call = location;
-      has_call_ = true;
-    }
-    if (key == wanted_.depth) depth = location;
-    if (key == wanted_.local_alleles) local_alleles = location;
-    for (std::size_t rank = 0; rank < best_rank_; ++rank) {
-      if (key == wanted_.likelihoods[rank].key) {
-        values = location;
-        best_rank_ = rank;
-      }
-    }
+// Chooses what to read from a record, by the same rules for VCF and BCF. `present` has a bit for
+// each field that it has.
+template <typename Key>
+void choose_fields(const WantedFields<Key>& wanted, ReadCountUse read_count_use,
+                   std::uint32_t present, RecordLayout& layout) {
+  layout.present = present;
+  layout.likelihoods.clear();
+  int number = field::first_likelihoods;
+  for (const auto& candidate : wanted.likelihoods) {
+    if (layout.has(number))
+      layout.likelihoods.push_back({number, candidate.scale, candidate.uses_local_alleles});
+    ++number;
   }
+  const bool has_nothing_else = layout.likelihoods.empty() && !layout.has_calls();
+  layout.uses_read_counts = layout.has_read_counts() &&
+                            (read_count_use == ReadCountUse::always ||
+                             (read_count_use == ReadCountUse::last_resort && has_nothing_else));
+}
 
-  // Call this after the last field. It tells `fields` how to read the chosen values, and counts the
-  // record in `result` if it lacks what was wanted.
-  void finish(SampleFields& fields, Likelihoods& result) {
-    const bool has_values = best_rank_ < wanted_.likelihoods.size();
-    fields.uses_local_alleles = false;
-    if (has_values) {
-      fields.scale = wanted_.likelihoods[best_rank_].scale;
-      fields.uses_local_alleles = wanted_.likelihoods[best_rank_].uses_local_alleles;
-    }
-    if (!fields.uses_local_alleles) local_alleles = absent_;
-
-    const bool has_wanted_field = wanted_.likelihoods.empty() ? has_call_ : has_values;
-    if (!has_wanted_field) ++result.sites_without_field;
-    if (!has_call_ && !has_values) ++result.sites_without_any;
+// Counts the record in `result` if it lacks what was wanted.
+inline void count_absent_fields(const RecordLayout& layout, Likelihoods& result) {
+  if (!layout.likelihoods.empty() || layout.uses_read_counts) return;
+  ++result.sites_without_field;
+  if (layout.has_calls()) return;
+  ++result.sites_without_any;
+  if (layout.has(field::GP)) {
+    ++result.oddities.sites_with_only_gp;
+  } else if (layout.has(field::PP)) {
+    ++result.oddities.sites_with_only_pp;
   }
-
- private:
-  const WantedFields<Key>& wanted_;
-  Location absent_;
-  std::size_t best_rank_;  // in `wanted_.likelihoods`; its size until one is found
-  bool has_call_ = false;
-};
+}
 
 constexpr std::int64_t no_column = -1;
 
@@ -112,14 +99,16 @@ template <typename ScanRecord>
 Likelihoods scan_records(const ScanInput& input, ScanRecord scan_record) {
   std::size_t bytes = 0;
   for (const Record& record : input.records) bytes += record.data.size();
-  SiteBuilder builder(input.records.size(), input.kept_samples, bytes);
+  SiteBuilder builder(input.records.size(), input.kept_samples, bytes, input.rules);
   for (std::size_t site = 0; site < input.records.size(); ++site) {
     std::int64_t error_column = no_column;
     try {
       builder.begin_site(input.records[site].alleles);
-      scan_record(builder, input.records[site].data, error_column);
-      error_column = no_column;
-      builder.end_site();
+      do {
+        scan_record(builder, input.records[site].data, error_column);
+        error_column = no_column;
+      } while (!builder.end_site());
+      count_absent_fields(builder.layout, builder.result);
     } catch (const ScanError& error) {
       throw ScanError{error.cause, static_cast<std::int64_t>(site), error_column};
     }

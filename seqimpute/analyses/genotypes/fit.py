@@ -1,6 +1,8 @@
 """Fitting a batch of sites in each population."""
 
+import copy
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,33 +10,29 @@ import numpy as np
 from seqimpute._native import kernels
 from seqimpute.analyses.genotypes.columns import FittedSites
 from seqimpute.analyses.genotypes.options import GenotypeOptions
-from seqimpute.analyses.selection import select_samples
+from seqimpute.analyses.genotypes.reading_warnings import count_reading_warnings
+from seqimpute.analyses.selection import Selection, select_samples
 from seqimpute.core.table import CountedWarning, Vocabulary
+from seqimpute.errors import OptionError
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models.genotypes import hardy_weinberg
 from seqimpute.models.genotypes.hardy_weinberg import PosteriorRequest
+from seqimpute.readers.genotypes.ploidy import PloidyMap, read_sexes
 from seqimpute.readers.genotypes.sites import Site, SiteFile
 
 _NOT_CONVERGED = CountedWarning("fit", "stopped short of the maximum: status not_converged")
 _EMPTY_REPLICATES = CountedWarning(
     "estimate", "with replicates in which no individual had data: those are left out"
 )
-_WRONG_LENGTH = CountedWarning(
-    "sample value", "with the wrong number of likelihoods: GT was used instead"
-)
-_PHRED_IN_GL = CountedWarning(
-    "sample value", "with a GL that rises from 0, as a PL does: read as PL"
-)
-_CONTRADICTORY = CountedWarning(
-    "record", "whose likelihoods rule out most of its variant calls: compare --field GT"
-)
-_WITHOUT_DATA = CountedWarning(
-    "record", "with neither GT nor the likelihoods in use: no data; see --field"
+_CONTIG_SPELLING = CountedWarning(
+    "record",
+    "on a contig that --ploidy-file spells differently, such as X for chrX: its lines were not "
+    "applied; use the same names in both",
 )
 
 
 class BatchFit(NamedTuple):
-    sites: list[Site]  # those that passed the filter on the minor allele frequency
+    sites: list[Site]  # those that passed the filters on call rate and allele frequency
     fitted: FittedSites
     warning_counts: Counter[CountedWarning]
 
@@ -43,9 +41,13 @@ class SiteFitter:
     """It holds no open file, so that it can be sent to a cluster."""
 
     def __init__(self, file: SiteFile, options: GenotypeOptions) -> None:
+        if options.field_filters() and not file.vcf:
+            raise OptionError(
+                f"only VCF and BCF have a depth and a GQ to filter by, and not {file.name}"
+            )
         self.file = file.without_sites()
         self.options = options.without_files()
-        self._selection = select_samples(file.samples, options)
+        self._selection, self._ploidies = _select_with_ploidies(file.samples, options)
         self._populations = Vocabulary(self._selection.populations)
         members = {
             name: np.flatnonzero(self._selection.population_of == number)
@@ -60,13 +62,21 @@ class SiteFitter:
         return len(self.sizes) * (1 + self.options.bootstrap + 4 * self.options.bayes)
 
     def scan(self, sites: list[Site]) -> kernels.Likelihoods:
-        return self.file.scan(sites, self._selection.places)
+        """Read the likelihoods, and apply the options on genotypes that every format has."""
+        likelihoods = self.file.scan(sites, self._selection.places)
+        if self.options.called_only:
+            kernels.drop_uncalled(likelihoods)
+        if self._ploidies:
+            with self.file.describing_errors(sites):
+                kernels.set_ploidies(likelihoods, self._ploidies.at(sites), self._ploidies.sex_of)
+        return likelihoods
 
     def fit(self, sites: list[Site], test: bool) -> BatchFit:
         """`test` asks for f and the tests of Hardy-Weinberg as well."""
         options = self.options
         likelihoods = self.scan(sites)
-        kept = self._common_sites(likelihoods, sites) if options.min_maf else range(len(sites))
+        warning_counts = self._count_reading_warnings(likelihoods, sites)
+        kept = self._kept_sites(likelihoods, sites)
         sites = [sites[index] for index in kept]
         estimates = hardy_weinberg.estimate(
             likelihoods,
@@ -78,12 +88,30 @@ class SiteFitter:
             impute_missing=options.missing == "impute",
             posterior=self._posterior_request(sites) if options.bayes else None,
         )
-        warning_counts = _count_reading_warnings(likelihoods, options.field)
         warning_counts[_NOT_CONVERGED] = int((estimates.converged == 0).sum())
         undefined = np.isnan(estimates.plugin)
         warning_counts[_EMPTY_REPLICATES] = int((undefined.any(axis=1) & ~undefined[:, 0]).sum())
         fitted = FittedSites.of(sites, self._populations, estimates, options)
         return BatchFit(sites, fitted, warning_counts)
+
+    def _count_reading_warnings(
+        self, likelihoods: kernels.Likelihoods, sites: list[Site]
+    ) -> Counter[CountedWarning]:
+        counts = count_reading_warnings(likelihoods, self.options, len(sites))
+        if self._ploidies:
+            for contig, site_count in Counter(site.chrom for site in sites).items():
+                if self._ploidies.spells_differently(contig):
+                    counts[_CONTIG_SPELLING] += site_count
+        return counts
+
+    def _kept_sites(self, likelihoods: kernels.Likelihoods, sites: list[Site]) -> Sequence[int]:
+        options = self.options
+        kept = self._common_sites(likelihoods, sites) if options.min_maf else range(len(sites))
+        if not options.min_call_rate:
+            return kept
+        # Rounding must not drop a site that is exactly at the limit.
+        is_enough = kernels.call_rates(likelihoods) >= options.min_call_rate * (1 - 1e-12)
+        return [index for index in kept if is_enough[index]]
 
     def _posterior_request(self, sites: list[Site]) -> PosteriorRequest:
         seed, settings = self.options.seed, self.options.posterior
@@ -110,16 +138,20 @@ class SiteFitter:
         return np.flatnonzero(minor >= self.options.min_maf * (1 - 1e-7)).tolist()
 
 
-def _count_reading_warnings(found: kernels.Likelihoods, field: str) -> Counter[CountedWarning]:
-    counts = Counter(
-        {
-            _WRONG_LENGTH: found.wrong_lengths,
-            _PHRED_IN_GL: found.phred_for_log10,
-            _CONTRADICTORY: found.contradictory_sites,
-            _WITHOUT_DATA: found.sites_without_any,
-        }
-    )
-    if field not in {"auto", "GT"}:
-        warning = CountedWarning("record", f"without {field}: GT was used instead")
-        counts[warning] = found.sites_without_field - found.sites_without_any
-    return counts
+def _select_with_ploidies(
+    names: Sequence[str], options: GenotypeOptions
+) -> tuple[Selection, PloidyMap | None]:
+    """With a ploidy file, the samples file also gives the sexes."""
+    if options.ploidy_file is None:
+        return select_samples(names, options), None
+    sexes: dict[str, str] = {}
+    samples_file = options.samples_file
+    is_exclusion = isinstance(samples_file, str) and samples_file.startswith("^")
+    listed_options = copy.copy(options)
+    if samples_file is not None and not is_exclusion:
+        sexes = read_sexes(samples_file, set(names))
+        # The file may be a pipe, which can't be read again for the names.
+        listed_options.samples, listed_options.samples_file = list(sexes), None
+    selection = select_samples(names, listed_options)
+    kept = [name for name, place in zip(names, selection.places, strict=True) if place >= 0]
+    return selection, PloidyMap(options.ploidy_file, kept, sexes)

@@ -13,16 +13,23 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import IO
+from typing import IO, NamedTuple
 
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError
 from seqimpute.readers.compression import COPY_AGAIN
-from seqimpute.readers.genotypes import vcf
+from seqimpute.readers.genotypes import extents, vcf
+from seqimpute.readers.genotypes.bcf_values import (
+    lengths_in,
+    read_fields,
+    read_typed_value,
+    with_modern_padding,
+)
 from seqimpute.readers.genotypes.indexed import narrow_to_regions
 from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
+    FormatKeys,
     GenotypeFormat,
     RandomAccess,
     ReadOptions,
@@ -33,6 +40,9 @@ from seqimpute.readers.genotypes.sites import (
 from seqimpute.readers.source import MAX_LINE_BYTES, Source, read_up_to
 
 _FILE_START = struct.Struct("<5sI")  # 'BCF' with two bytes of version, and the header's length
+_VERSION_2 = b"BCF\x02"
+_VERSION_2_1 = b"BCF\x02\x01"  # htsjdk, and so GATK, still writes it
+_VERSION_2_2 = b"BCF\x02\x02"
 _DECLARATION = re.compile(r"##(?P<kind>contig|FILTER|INFO|FORMAT)=<(?:.*?,)??ID=(?P<id>[^,>]+)")
 _IDX = re.compile(r"[<,]IDX=([0-9]{1,9})(?:>$|,)")
 _UNDECLARED = -1  # for the scanner, the number of a key that is not in the header
@@ -44,8 +54,15 @@ _RECORD_SIZES = struct.Struct("<II")
 # that has the number of samples in its three low bytes.
 _FIXED_FIELDS = struct.Struct("<iii6xHI")
 _SAMPLE_COUNT_MASK = 0xFFFFFF
-# The bytes per item for each type: missing, int8, int16, int32, float and character.
-_ITEM_SIZES = {0: 0, 1: 1, 2: 2, 3: 4, 5: 4, 7: 1}
+
+
+class _Layout(NamedTuple):
+    """What a header says about how to read the records."""
+
+    samples: list[str]
+    contigs: dict[int, str]
+    key_numbers: dict[str, int]
+    has_old_padding: bool
 
 
 def sniff(source: Source) -> bool:
@@ -55,46 +72,66 @@ def sniff(source: Source) -> bool:
 def read(source: Source, options: ReadOptions) -> SiteFile:
     stream = source.binary()
     magic, header_text = _read_header(stream)
-    header_text = header_text.decode(errors="replace").encode()  # pysam accepts only valid UTF-8
-    header = vcf.read_header(enumerate(header_text.rstrip(b"\0").splitlines(), 1))
-    samples = vcf.sample_names(header)
-    contigs, key_numbers = _read_dictionaries(header)
+    header = _header_lines(header_text)
+    layout = _layout_of(magic, header)
 
     def number_of(key: str) -> int:
-        return key_numbers.get(key, _UNDECLARED)
+        return layout.key_numbers.get(key, _UNDECLARED)
 
-    keys = options.format_keys()
-    numbered_keys = (number_of(keys.call), number_of(keys.depth), number_of(keys.local_alleles))
+    numbered_keys = [number_of(key) for key in FormatKeys()]
     numbered_fields = [
         (number_of(field.key), field.scale, field.is_local) for field in options.likelihood_fields()
     ]
+    rules = options.scan_rules(header)
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-        return kernels.scan_bcf(records, places, numbered_keys, numbered_fields)
+        return kernels.scan_bcf(records, places, numbered_keys, numbered_fields, rules)
 
-    read_part = partial(_read_part, contigs, len(samples))
     file = SiteFile(
         source.name,
-        samples,
-        _read_sites(stream, contigs, len(samples), itertools.count(1)),
+        layout.samples,
+        _read_sites(stream, layout, itertools.count(1)),
         scanner,
         unit="record",
-        vcf=_BcfText(_FILE_START.pack(magic, len(header_text)) + header_text),
+        vcf=_BcfText(_FILE_START.pack(_VERSION_2_2, len(header_text)) + header_text),
         source=source,
-        random_access=RandomAccess(read_part, is_text=False, contigs=contigs),
+        random_access=RandomAccess(
+            partial(_read_part, layout), is_text=False, contigs=layout.contigs
+        ),
         path=source.path,
     )
     return narrow_to_regions(file, options.regions)
 
 
-def _read_header(stream: IO[bytes]) -> tuple[bytes, bytes]:
+def _read_header(stream: IO[bytes], already_read: bytes = b"") -> tuple[bytes, bytes]:
     """Return the five bytes that give the format and its version, and the header's text."""
-    magic, length = _FILE_START.unpack(_read_exactly(stream, _FILE_START.size, "the header"))
-    if not magic.startswith(b"BCF\x02"):
+    rest = _read_exactly(stream, _FILE_START.size - len(already_read), "the header")
+    magic, length = _FILE_START.unpack(already_read + rest)
+    if not magic.startswith(_VERSION_2):
         raise InputError(
             "this is not BCF version 2", "Convert it to VCF with the tool that made it"
         )
-    return magic, _read_exactly(stream, length, "the header")
+    text = _read_exactly(stream, length, "the header")
+    return magic, text.decode(errors="replace").encode()  # pysam accepts only valid UTF-8
+
+
+def _header_lines(text: bytes) -> list[str]:
+    return vcf.read_header(enumerate(text.rstrip(b"\0").splitlines(), 1))
+
+
+def _layout_of(magic: bytes, header: Sequence[str]) -> _Layout:
+    contigs, key_numbers = _read_dictionaries(header)
+    return _Layout(vcf.sample_names(header), contigs, key_numbers, magic == _VERSION_2_1)
+
+
+def _skip_later_header(stream: IO[bytes], already_read: bytes, layout: _Layout, place: str) -> None:
+    """The records of a file that was appended can be read if its header means the same."""
+    magic, text = _read_header(stream, already_read)
+    later = _layout_of(magic, _header_lines(text))
+    vcf.check_same_samples(layout.samples, later.samples, place)
+    if later != layout:
+        cause = "a second header declares other contigs or fields than the first"
+        raise InputError(cause, "Join the files with bcftools concat", place)
 
 
 def _read_exactly(stream: IO[bytes], size: int, place: str) -> bytes:
@@ -122,41 +159,39 @@ def _read_dictionaries(header: Sequence[str]) -> tuple[dict[int, str], dict[str,
     return contigs, key_numbers
 
 
-def _read_part(
-    contigs: dict[int, str], sample_count: int, part: Source, has_header: bool
-) -> Iterator[Site]:
+def _read_part(layout: _Layout, part: Source, has_header: bool) -> Iterator[Site]:
     """Read the sites in a part of the file that an index points to."""
     stream = part.binary()
     if has_header:
         _read_header(stream)
-    return _read_sites(stream, contigs, sample_count, itertools.repeat(UNKNOWN_NUMBER))
+    return _read_sites(stream, layout, itertools.repeat(UNKNOWN_NUMBER))
 
 
-def _read_sites(
-    stream: IO[bytes], contigs: dict[int, str], sample_count: int, numbers: Iterator[int]
-) -> Iterator[Site]:
+def _read_sites(stream: IO[bytes], layout: _Layout, numbers: Iterator[int]) -> Iterator[Site]:
     for number in numbers:
-        sizes = stream.read(_RECORD_SIZES.size)
-        if not sizes:
-            return
         if number == UNKNOWN_NUMBER:
             place = "a record that its index leads to"
         else:
             place = f"record {number}"
+        sizes = stream.read(_RECORD_SIZES.size)
+        while sizes.startswith((_VERSION_2_1, _VERSION_2_2)):
+            _skip_later_header(stream, sizes, layout, place)
+            sizes = stream.read(_RECORD_SIZES.size)
+        if not sizes:
+            return
         if len(sizes) < _RECORD_SIZES.size:
             raise InputError("the file is cut off", COPY_AGAIN, place)
         shared_size, samples_size = _RECORD_SIZES.unpack(sizes)
         data = _read_exactly(stream, shared_size + samples_size, place)
         try:
-            site = _parse_site(data, shared_size, contigs, sample_count, number)
+            site = _parse_site(data, shared_size, layout, number)
         except (struct.error, LookupError, ValueError) as error:
             raise InputError("the record is damaged", COPY_AGAIN, place) from error
         yield site
 
 
-def _parse_site(
-    data: bytes, shared_size: int, contigs: dict[int, str], sample_count: int, number: int
-) -> Site:
+def _parse_site(data: bytes, shared_size: int, layout: _Layout, number: int) -> Site:
+    sample_count = len(layout.samples)
     contig, start, length, allele_count, sample_word = _FIXED_FIELDS.unpack_from(data)
     if len(data) > shared_size and (sample_word & _SAMPLE_COUNT_MASK) != sample_count:
         raise ValueError("the record and the header differ in their number of samples")
@@ -164,10 +199,10 @@ def _parse_site(
     offset = _FIXED_FIELDS.size
     texts = []  # the ID, then each allele
     for _ in range(1 + allele_count):
-        text, offset = _read_typed_value(data, offset)
+        text, offset = read_typed_value(data, offset)
         texts.append(text.rstrip(b"\0").decode(errors="replace") or ".")
     identifier, ref, *alt_alleles = texts
-    filters, offset = _read_typed_value(data, offset)
+    filters, offset = read_typed_value(data, offset)
     if offset > shared_size:
         raise ValueError("the alleles run past the shared part")
 
@@ -175,26 +210,29 @@ def _parse_site(
     last = max(pos, start + length)
     alt = ",".join(alt_alleles) or "."
     passed = not any(filters)  # PASS has the number 0
+    if layout.has_old_padding:
+        data = with_modern_padding(data, shared_size, sample_count)
     record = Record(data, shared_size, len(data), allele_count)
-    return Site(contigs[contig], pos, identifier, ref, alt, last, passed, number, record)
+    if "<" in alt:
+        last = max(last, _end_of_symbolic_alleles(pos, alt, record, offset, layout))
+    return Site(layout.contigs[contig], pos, identifier, ref, alt, last, passed, number, record)
 
 
-def _read_typed_value(data: bytes, offset: int) -> tuple[bytes, int]:
-    """Return the bytes of the string or list at `offset`, and the offset after it.
-
-    Its first byte has the number of items in the high four bits, and their type in the low four.
-    A count of 15 means that the real count follows, as a typed integer.
-    """
-    count = data[offset] >> 4
-    item_size = _ITEM_SIZES[data[offset] & 0x0F]
-    offset += 1
-    if count == 15:
-        count_size = _ITEM_SIZES[data[offset] & 0x0F]
-        offset += 1
-        count = int.from_bytes(data[offset : offset + count_size], "little")
-        offset += count_size
-    end = offset + count * item_size
-    return data[offset:end], end
+def _end_of_symbolic_alleles(
+    pos: int, alt: str, record: Record, info_start: int, layout: _Layout
+) -> int:
+    """Programs from before VCF 4.5 leave SVLEN and LEN out of the length that they store."""
+    data, keys = record.data, layout.key_numbers
+    last = pos
+    if "SVLEN" in keys:
+        for field in read_fields(data, info_start, record.start, lists=1):
+            if field.key == keys["SVLEN"]:
+                last = extents.end_of_variants(pos, alt, lengths_in(data, field))
+    if "LEN" in keys and extents.has_reference_block(alt):
+        for field in read_fields(data, record.start, record.end, len(layout.samples)):
+            if field.key == keys["LEN"]:
+                last = max(last, extents.end_of_blocks(pos, lengths_in(data, field)))
+    return last
 
 
 BCF = GenotypeFormat("bcf", sniff, read)

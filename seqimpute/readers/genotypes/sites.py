@@ -4,13 +4,15 @@ Python reads only the first few fields of each site. The samples' values, which 
 a file, stay as raw bytes in a `Record` until a native scanner reads many sites at once.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from seqimpute._native import kernels
-from seqimpute._native.kernels import Scale
+from seqimpute._native.kernels import ReadCountUse, Scale
 from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, add_file_name, listed, quoted
 from seqimpute.readers.genotypes.regions import Regions
@@ -22,30 +24,76 @@ class LikelihoodField(NamedTuple):
 
     key: str
     scale: Scale
-    is_local: bool  # it covers only the alleles that the sample's LAA field lists
+    is_local: bool  # it covers only the alleles that the sample's LAA or LA field lists
 
 
 LIKELIHOOD_FIELDS = {
     "PL": LikelihoodField("PL", Scale.phred, is_local=False),
     "GL": LikelihoodField("GL", Scale.log10, is_local=False),
     "LPL": LikelihoodField("LPL", Scale.phred, is_local=True),
+    "LGL": LikelihoodField("LGL", Scale.log10, is_local=True),
     "GP": LikelihoodField("GP", Scale.posterior, is_local=False),
+    "LGP": LikelihoodField("LGP", Scale.posterior, is_local=True),
     "PP": LikelihoodField("PP", Scale.phred, is_local=False),
+    "LPP": LikelihoodField("LPP", Scale.phred, is_local=True),
 }
+POSTERIOR_FIELDS = ("GP", "LGP", "PP", "LPP")
+READ_COUNT_FIELDS = ("AD", "LAD")
+DEFAULT_ERROR_RATE = 0.01
 
-# Not a real FORMAT field. It asks for GT, but takes a call as missing where DP is 0.
+# Not a real FORMAT field. It asks for GT, but takes a call as missing where there are no reads.
 CALLS_WITH_DEPTH = "GT+DP"
+
+# What bcftools and vt leave in the header when they split multiallelic records.
+_SPLIT_COMMAND = re.compile(
+    r"##bcftools_normCommand=.* (?:-[a-zA-Z]*m ?-|--multiallelics[ =]-|-a |--atomize)"
+    r"|##INFO=<ID=OLD_MULTIALLELIC,"
+)
 
 # The number of a site that was reached through an index or through pysam, and so was not counted.
 UNKNOWN_NUMBER = 0
 
 
 class FormatKeys(NamedTuple):
-    """The other FORMAT fields that a scanner reads. An empty key means 'do not read it'."""
+    """The other FORMAT fields that a scanner reads, in the order of io/sample_fields.hpp."""
 
-    call: str
-    depth: str
-    local_alleles: str
+    call: str = "GT"
+    depth: str = "DP"
+    local_alleles: str = "LAA"
+    local_alleles_with_reference: str = "LA"  # Hail
+    local_call: str = "LGT"
+    # The reads of each allele
+    read_counts: str = "AD"
+    local_read_counts: str = "LAD"
+    reference_reads: str = "RO"  # freebayes
+    alternate_reads: str = "AO"
+    reference_reads_beside_ad: str = "RD"  # VarScan, whose AD has only ALT
+    forward_reads: str = "ADF"
+    reverse_reads: str = "ADR"
+    # Fields whose sum is the depth
+    reads_by_strand: str = "DP4"
+    reads_by_base: str = "CATG"  # ipyrad
+    # Other names for the depth
+    block_depth: str = "MIN_DP"
+    covering_reads: str = "NR"  # Platypus
+    indel_depth: str = "DPI"  # Strelka
+    quality: str = "GQ"
+    reference_quality: str = "RGQ"  # GATK, at sites without a variant
+    # These two are only noticed, so that a warning can suggest them.
+    posteriors: str = "GP"
+    phred_posteriors: str = "PP"
+
+
+class ScanRules(NamedTuple):
+    """How a scanner is to treat each sample. It takes this as a plain tuple."""
+
+    needs_reads: bool  # whether a sample without reads has no data, whatever its call
+    read_count_use: ReadCountUse
+    error_rate: float
+    min_depth: float | None
+    max_depth: float | None
+    min_gq: float | None
+    was_split: bool  # whether multiallelic records are known to have been split
 
 
 class Record(NamedTuple):
@@ -83,18 +131,34 @@ class ReadOptions:
     regions: Regions | None = None
     sample_count: int | None = None  # only for glf3
     ploidy: int | None = None  # only for an array
-
-    def format_keys(self) -> FormatKeys:
-        depth = "" if self.field == "GT" else "DP"
-        return FormatKeys(call="GT", depth=depth, local_alleles="LAA")
+    error_rate: float = DEFAULT_ERROR_RATE
+    min_depth: float | None = None
+    max_depth: float | None = None
+    min_gq: float | None = None
 
     def likelihood_fields(self) -> list[LikelihoodField]:
-        """In order of preference. Each record uses the first that it has."""
-        if self.field == "auto":
-            return [LIKELIHOOD_FIELDS["PL"], LIKELIHOOD_FIELDS["GL"], LIKELIHOOD_FIELDS["LPL"]]
-        if self.field in {"GT", CALLS_WITH_DEPTH}:
-            return []
-        return [LIKELIHOOD_FIELDS[self.field]]
+        """In order of preference. Each sample uses the first that it has values for."""
+        keys = (
+            ["PL", "GL", "LPL", "LGL"] if self.field == "auto" else [self.field, f"L{self.field}"]
+        )
+        return [LIKELIHOOD_FIELDS[key] for key in keys if key in LIKELIHOOD_FIELDS]
+
+    def scan_rules(self, header: Sequence[str]) -> ScanRules:
+        """Return the rules for a VCF or BCF that has these header lines."""
+        read_count_use = ReadCountUse.never
+        if self.field in READ_COUNT_FIELDS:
+            read_count_use = ReadCountUse.always
+        elif self.field == "auto":
+            read_count_use = ReadCountUse.last_resort
+        return ScanRules(
+            needs_reads=self.field != "GT",
+            read_count_use=read_count_use,
+            error_rate=self.error_rate,
+            min_depth=self.min_depth,
+            max_depth=self.max_depth,
+            min_gq=self.min_gq,
+            was_split=any(_SPLIT_COMMAND.match(line) for line in header),
+        )
 
 
 class VcfText(Protocol):
@@ -152,8 +216,14 @@ class SiteFile:
 
     def scan(self, sites: Sequence[Site], places: Codes) -> kernels.Likelihoods:
         """Read the samples' likelihoods at these sites. For `places`, see `Scanner`."""
-        try:
+        with self.describing_errors(sites):
             return self.scanner([site.record for site in sites], places)
+
+    @contextmanager
+    def describing_errors(self, sites: Sequence[Site]) -> Iterator[None]:
+        """Raise a kernel's error about one of these sites as an InputError that names the place."""
+        try:
+            yield
         except kernels.ScanError as scan_error:
             cause, site_index, sample_index = scan_error.args
             error = InputError(

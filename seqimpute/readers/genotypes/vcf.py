@@ -3,13 +3,16 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, quoted
+from seqimpute.readers.genotypes import extents
 from seqimpute.readers.genotypes.indexed import narrow_to_regions
 from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
+    FormatKeys,
     GenotypeFormat,
     RandomAccess,
     ReadOptions,
@@ -23,6 +26,9 @@ from seqimpute.readers.source import Source
 _FIXED_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 _CHROM_TO_INFO = re.compile(rb"(?:[^\t]*+\t){8}")
 _INFO_END = re.compile(r"(?:^|;)END=([0-9]{1,18})")
+_INFO_SVLEN = re.compile(r"(?:^|;)SVLEN=([^;]*)")
+_LENGTH = re.compile(r"[+-]?[0-9]{1,17}")
+_BYTE_ORDER_MARK = "\ufeff".encode()
 _MAX_POSITION_DIGITS = 18  # so that a position fits in 64 bits
 
 NumberedLines = Iterator[tuple[int, bytes]]
@@ -35,10 +41,11 @@ def sniff(source: Source) -> bool:
 def read(source: Source, options: ReadOptions) -> SiteFile:
     lines = enumerate(source.lines(), 1)
     header = read_header(lines)
+    read_part = partial(_read_part, sample_names(header))
     file = replace(
         from_lines(source.name, header, lines, options),
         source=source,
-        random_access=RandomAccess(_read_part, is_text=True, contigs={}),
+        random_access=RandomAccess(read_part, is_text=True, contigs={}),
         path=source.path,
     )
     return narrow_to_regions(file, options.regions)
@@ -48,13 +55,14 @@ def from_lines(
     name: str, header: list[str], lines: NumberedLines, options: ReadOptions
 ) -> SiteFile:
     """Open a VCF whose header has been read. `lines` are the lines after it."""
-    keys = options.format_keys()
     fields = options.likelihood_fields()
+    rules = options.scan_rules(header)
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-        return kernels.scan_vcf(records, places, keys, fields)
+        return kernels.scan_vcf(records, places, FormatKeys(), fields, rules)
 
-    return SiteFile(name, sample_names(header), _read_sites(lines), scanner, vcf=_VcfText(header))
+    samples = sample_names(header)
+    return SiteFile(name, samples, _read_sites(lines, samples), scanner, vcf=_VcfText(header))
 
 
 def read_header(lines: Iterable[tuple[int, bytes]]) -> list[str]:
@@ -90,27 +98,43 @@ def _check_column_names(columns: list[str], place: str) -> None:
     check_sample_names(samples, place)
 
 
-def _read_part(part: Source, has_header: bool) -> Iterator[Site]:
+def check_same_samples(first: Sequence[str], later: Sequence[str], place: str) -> None:
+    """Files that were joined with their headers can be read as one if their samples agree."""
+    if list(first) == list(later):
+        return
+    if sorted(first) == sorted(later):
+        raise InputError(
+            "a second header has the samples in another order",
+            "Give each file the same order with bcftools view -S, and then join them",
+            place,
+        )
+    odd_one = min(set(first) ^ set(later), default=later[0] if later else "")
+    raise InputError(
+        f"a second header has other samples than the first: only one has {quoted(odd_one)}",
+        "Combine files of different samples with bcftools merge",
+        place,
+    )
+
+
+def _read_part(samples: Sequence[str], part: Source, has_header: bool) -> Iterator[Site]:
     """Read the sites in a part of the file that an index points to."""
     lines = ((UNKNOWN_NUMBER, line) for line in part.lines())
     if has_header:
         read_header(lines)
-    return _read_sites(lines)
+    return _read_sites(lines, samples)
 
 
-def _read_sites(lines: NumberedLines) -> Iterator[Site]:
+def _read_sites(lines: NumberedLines, samples: Sequence[str]) -> Iterator[Site]:
     for number, line in lines:
         match = _CHROM_TO_INFO.match(line)
         if not match:
-            if line.strip():
-                raise _bad_record_error(number, line)
+            _check_other_line(number, line, samples)
             continue
         columns = match[0].decode(errors="replace").split("\t")
         chrom, pos, identifier, ref, alt, _quality, filters, info, _ = columns
         if not (pos.isdecimal() and len(pos) <= _MAX_POSITION_DIGITS and ref and alt):
-            if line.strip():
-                raise _bad_record_error(number, line)
-            continue  # a line of nothing but tabs
+            _check_other_line(number, line, samples)
+            continue
         if "," in alt and "" in alt.split(","):
             raise _bad_record_error(number, line)
 
@@ -122,8 +146,42 @@ def _read_sites(lines: NumberedLines) -> Iterator[Site]:
                 last = int(end[1])
         allele_count = 1 if alt == "." else alt.count(",") + 2
         record = Record(line, match.end(), len(line), allele_count)
+        if "<" in alt:
+            last = max(last, _end_of_symbolic_alleles(position, alt, info, record))
         passed = filters in {"PASS", "."}
         yield Site(chrom.strip(), position, identifier, ref, alt, last, passed, number, record)
+
+
+def _end_of_symbolic_alleles(pos: int, alt: str, info: str, record: Record) -> int:
+    last = pos
+    if "SVLEN=" in info and (stated := _INFO_SVLEN.search(info)):
+        last = extents.end_of_variants(pos, alt, _parse_lengths(stated[1].split(",")))
+    format_end = record.data.find(b"\t", record.start)
+    keys = record.data[record.start : format_end].split(b":")
+    if b"LEN" in keys and extents.has_reference_block(alt):
+        place = keys.index(b"LEN")
+        columns = record.data[format_end + 1 :].decode(errors="replace").split("\t")
+        samples = (column.split(":") for column in set(columns))
+        lengths = _parse_lengths(fields[place] for fields in samples if len(fields) > place)
+        last = max(last, extents.end_of_blocks(pos, lengths))
+    return last
+
+
+def _parse_lengths(texts: Iterable[str]) -> list[int]:
+    """A length that is missing becomes 0."""
+    return [int(text) if _LENGTH.fullmatch(text.strip()) else 0 for text in texts]
+
+
+def _check_other_line(number: int, line: bytes, samples: Sequence[str]) -> None:
+    """A line that is no record must be blank, or be in the header of a file that was appended."""
+    content = line.removeprefix(_BYTE_ORDER_MARK).strip()
+    if content.startswith(b"#CHROM"):
+        column_names = content.decode(errors="replace")
+        place = "" if number == UNKNOWN_NUMBER else f"line {number}"
+        _check_column_names(column_names.split("\t"), place)
+        check_same_samples(samples, sample_names([column_names]), place)
+    elif content and not content.startswith(b"##"):
+        raise _bad_record_error(number, line)
 
 
 def _bad_record_error(number: int, line: bytes) -> InputError:
@@ -132,8 +190,7 @@ def _bad_record_error(number: int, line: bytes) -> InputError:
     # Without a line number, CHROM and POS tell the user where to look.
     place = quoted(" ".join(columns[:2])) if number == UNKNOWN_NUMBER else f"line {number}"
     if line.startswith(b"#"):
-        cause = "a header line is among the records"
-        return InputError(cause, "Join VCFs with bcftools concat", place)
+        return InputError("a comment is among the records", "Remove the line", place)
 
     if len(columns) < len(_FIXED_COLUMNS):
         cause = f"a record needs over 9 columns with tabs between, but the line has {len(columns)}"

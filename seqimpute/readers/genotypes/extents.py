@@ -1,0 +1,33 @@
+"""How far along the reference a record with symbolic alleles reaches, by the rules of VCF 4.5."""
+
+from collections.abc import Sequence
+
+# The SVLEN of these alleles is a length on the reference. That of an insertion is not.
+_SPANNING_ALLELES = ("<DEL", "<DUP", "<INV", "<CNV")
+
+
+def has_reference_block(alt: str) -> bool:
+    """Whether the samples' LEN fields can give the record a length."""
+    return "<*>" in alt or "<NON_REF>" in alt
+
+
+def end_of_variants(pos: int, alt: str, lengths: Sequence[int]) -> int:
+    """Return the last position of the longest structural variant, given the values of SVLEN.
+
+    POS is the base before the variant. Up to VCF 4.3, a deletion has a negative length, and one
+    length may stand for all the alleles.
+    """
+    alleles = alt.split(",")
+    if len(lengths) == 1:
+        lengths = [lengths[0]] * len(alleles)
+    spans = [
+        abs(length)
+        for allele, length in zip(alleles, lengths, strict=False)
+        if allele.startswith(_SPANNING_ALLELES) and allele[4:5] in {">", ":"}
+    ]
+    return pos + max(spans, default=0)
+
+
+def end_of_blocks(pos: int, lengths: Sequence[int]) -> int:
+    """Return the last position of the longest reference block, given each sample's LEN."""
+    return pos + max(lengths, default=1) - 1
