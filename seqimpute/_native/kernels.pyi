@@ -196,7 +196,7 @@ class ReadCountUse(enum.Enum):
     always = 2
 
 # The members of `ScanRules` in readers/genotypes/sites.py.
-_Rules = tuple[bool, ReadCountUse, float, float | None, float | None, float | None, bool]
+_Rules = tuple[bool, ReadCountUse, float, float | None, float | None, float | None, bool, bool]
 # For each record: its bytes, where its samples start and end in them, and its number of alleles.
 _Records = Sequence[tuple[bytes, int, int, int]]
 # For each sample in the file: its place among those that are kept (0, 1, 2, ...), or -1.

@@ -15,7 +15,7 @@ from reference import slow_genotypes as slow
 from vcf_support import alt_frequencies, quiet_sites, sites_and_warnings, vcf
 
 import seqimpute
-from seqimpute.readers.genotypes.ploidy import PloidyRule, read_ploidy_rules
+from seqimpute.readers.tabular.ploidy import PloidyRule, read_ploidy_rules
 
 # Read counts
 

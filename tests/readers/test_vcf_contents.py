@@ -147,11 +147,37 @@ def test_bcftools_norm_leaves_the_frequencies(key, field, depth, with_calls, tol
     assert alt_frequencies(rows) == pytest.approx(expected, abs=tolerance)
 
 
+def test_splitting_low_coverage_calls_hardly_changes_them(tmp_path):
+    """bcftools call drops alleles with stray reads, which must not be mistaken for a split."""
+    require("bcftools")
+    whole, split = real_genotypes("bcftools_call_33.bcf"), tmp_path / "split.bcf"
+    subprocess.run(["bcftools", "norm", "-m-", "-Ob", "-o", split, whole], check=True)
+    expected, found = quiet_sites(whole), sites_and_warnings(split)[0]
+    gaps = abs(np.array(alt_frequencies(found)) - alt_frequencies(expected))
+    assert gaps.max() < 0.05
+    assert (gaps > 1e-6).sum() < 150  # 118 of the alleles are from multiallelic records
+
+
+def test_samples_that_differ_only_in_their_reads_are_told_apart(save):
+    path = save(vcf("C GT:DP:AD:PL 1/1:4:0,4:0,10,30 1/1:4:4,0:0,10,30 1/1:4:0,4:0,10,30"))
+    for data in (path, as_bcf(path)):
+        assert [values[0] for _, values in scanned(data)[0]] == [0, 1, 0]
+
+
 @pytest.mark.parametrize(
-    "name", ["bcftools_mpileup_noGT_52.vcf", "freebayes_7.vcf", "gatk_haploidX_3.vcf"]
+    "name",
+    [
+        "1kg_exome_1182.vcf",
+        "1kg_lowcov_629.vcf.gz",
+        "bcftools_mpileup_noGT_52.vcf",
+        "freebayes_7.vcf",
+        "gatk_haploidX_3.vcf",
+    ],
 )
-def test_sound_public_files_get_no_warning(name):
-    assert sites_and_warnings(real_genotypes(name))[1] == []
+def test_sound_public_files_get_no_false_warning(name):
+    _, messages = sites_and_warnings(real_genotypes(name))
+    true_faults = ("read as PL", "rule out")  # the files of 1000 Genomes have one each
+    assert [text for text in messages if not any(fault in text for fault in true_faults)] == []
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections import Counter
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -123,61 +124,186 @@ def likelihoods_of_reads(counts, ploidy, error_rate):
     return list(likelihoods / likelihoods.max())
 
 
+class Sample(NamedTuple):
+    """One sample of a VCF. Each field is None if absent, and holds None for '.'."""
+
+    alleles: int
+    call: tuple | None
+    depth: int | None
+    phred: tuple | None
+    local: tuple | None
+    is_pl: bool
+    quality: float | None
+
+    @property
+    def called(self):
+        return [allele for allele in self.call or () if allele is not None]
+
+    @property
+    def names(self):
+        return range(self.alleles) if self.local is None else [0, *self.local]
+
+    @property
+    def ploidy(self):
+        if self.call is not None and self.call != (None,):
+            return len(self.call)
+        if not self.phred or len(self.names) == 1:
+            return None
+        sizes = {len(genotypes(len(self.names), k)): k for k in range(1, 17)}
+        return sizes.get(len(self.phred))
+
+
 @functools.lru_cache(1 << 16)
-def individual(alleles, call, depth, phred, local=None):
-    """The rules for one sample of a VCF. Each field is None if absent, and holds None for '.'."""
-    known_ploidy = call is not None and call != (None,)
-    seen = alleles if local is None else len(local) + 1
-    fitting = [
-        k for k in range(1, 9) if phred and seen > 1 and len(genotypes(seen, k)) == len(phred)
-    ]
-    ploidy = len(call) if known_ploidy else next(iter(fitting), None)
-    if depth == 0:
+def sound_values(sample):
+    """The phred value of each genotype that has one, or None if the call must be used."""
+    if sample.depth == 0 or not sample.phred:
+        return None
+    listed = genotypes(len(sample.names), sample.ploidy or 2)
+    if len(sample.phred) < len(listed) or set(sample.phred[len(listed) :]) - {None}:
+        return None
+    given = {
+        tuple(sorted(sample.names[a] for a in genotype)): value
+        for genotype, value in zip(listed, sample.phred, strict=False)
+        if value is not None
+    }
+    if not given or (len(listed) == 1 and sample.call):
+        return None
+    if sample.call and None not in sample.call and tuple(sorted(sample.call)) not in given:
+        return None
+    if len(given) == 1 < len(listed) and 0 not in given.values():
+        return None
+    return given
+
+
+def listed_values(sample):
+    """The sound values in the file's order, if there are several."""
+    size = len(genotypes(len(sample.names), sample.ploidy or 2))
+    return sample.phred[:size] if size > 1 and sound_values(sample) else None
+
+
+def is_flat(sample):
+    return len(set(listed_values(sample) or ())) == 1
+
+
+def shortfall(sample):
+    return min(sound_values(sample).values())
+
+
+def lacks_best(sample):
+    values = listed_values(sample)
+    return bool(values) and shortfall(sample) > 1 + 10 * math.log10(len(values))
+
+
+def is_split(samples, header_says_so):
+    """Whether a biallelic record is what is left of a multiallelic one."""
+    samples = [sample for sample in samples if sample.alleles == 2 and listed_values(sample)]
+    far = [sample for sample in samples if shortfall(sample) > 60]
+    if not (any(map(lacks_best, samples)) if header_says_so else far):
+        return False
+
+    def is_scaled(sample):
+        telling = sample.is_pl or sample.ploidy == 1 or listed_values(sample)[1] == 0
+        return telling and shortfall(sample) == 0 and not is_flat(sample)
+
+    def misfits_call(sample):
+        values = listed_values(sample)
+        if 1 not in sample.called:
+            return bool(sample.called) and is_flat(sample)
+        return set(sample.call) != {1} and values[-1] == shortfall(sample) != values[1]
+
+    unscaled = any(shortfall(sample) != 0 and not lacks_best(sample) for sample in samples)
+    return (
+        header_says_so
+        or any(map(is_scaled, samples))
+        or (any(map(misfits_call, far)) and not unscaled)
+    )
+
+
+def repaired(sample):
+    """The values with the other ALT alleles as REF, or None if the call must be used."""
+    values, least = listed_values(sample), shortfall(sample)
+    if len(values) > 3 or None in values:
+        return None
+    if sample.ploidy == 1:
+        return {(0,): 0, (1,): values[1]}
+    ref, het, alt = values
+    if (1 in sample.called and ref > least) if sample.called else ref > 1.5 * least:
+        return {(0, 0): max(0, ref - het), (0, 1): 0, (1, 1): alt}
+    limit = 3.0103 * sample.depth if sample.depth else max(0, het - ref) + 3.0103 * least / 30
+    return {(0, 0): 0, (0, 1): min(het, limit), (1, 1): alt}
+
+
+def is_placeholder(sample):
+    if not (is_flat(sample) and shortfall(sample) == 0 and sample.called):
+        return False
+    is_trusted = max(sample.called) > 0 if sample.quality is None else sample.quality >= 20
+    return is_trusted and (sample.depth or 0) >= 3
+
+
+@functools.lru_cache(1 << 16)
+def individual(sample, split, calls_only):
+    ploidy, given = sample.ploidy, None if calls_only else sound_values(sample)
+    if sample.depth == 0:
         return ploidy, None
-    usable = phred and any(value is not None for value in phred)
-    if (
-        usable
-        and len(phred) == len(genotypes(seen, ploidy or 2))
-        and (len(phred) > 1 or call is None)
-    ):
-        ploidy = ploidy or 2
-        if len(phred) > 1 and len(set(phred)) == 1:
-            return ploidy, None
-        names = range(alleles) if local is None else [0, *local]
-        least = min(value for value in phred if value is not None)
-        given = {
-            tuple(sorted(names[a] for a in genotype)): 10 ** ((least - value) / 10)
-            for genotype, value in zip(genotypes(seen, ploidy), phred, strict=True)
-            if value is not None
-        }
-        return ploidy, [given.get(genotype, 0) for genotype in genotypes(alleles, ploidy)]
-    called = Counter(allele for allele in call or () if allele is not None)
-    if not called:
+    if given and split and lacks_best(sample):
+        given = repaired(sample)
+    elif given and is_flat(sample):
+        if not is_placeholder(sample):
+            return ploidy or 2, None
+        given = None
+    if given:
+        least = min(given.values())
+        return ploidy or 2, [
+            10 ** ((least - given.get(genotype, math.inf)) / 10)
+            for genotype in genotypes(sample.alleles, ploidy or 2)
+        ]
+    if not sample.called:
         return ploidy, None
     ways = [
-        math.prod(math.perm(genotype.count(allele), times) for allele, times in called.items())
-        for genotype in genotypes(alleles, ploidy)
+        math.prod(
+            math.perm(genotype.count(a), times) for a, times in Counter(sample.called).items()
+        )
+        for genotype in genotypes(sample.alleles, ploidy)
     ]
     return ploidy, [count / max(ways) for count in ways]
 
 
+def sample_from_pysam(fields, alleles, keys, with_depth):
+    """`keys` are the likelihood fields that the record has, in order of preference."""
+    lists = {key: fields[key] if isinstance(fields[key], tuple) else (fields[key],) for key in keys}
+    filled = [key for key in keys if set(lists[key]) - {None}]
+    key = filled[0] if filled else max(keys, key=lambda key: len(lists[key]), default=None)
+    values, is_pl = lists.get(key), key != "GL"
+    if key == "GL" and filled:
+        given = [value for value in values if value is not None]
+        is_pl = min(given) == 0 and max(given) >= 1
+        if not is_pl:
+            values = tuple(None if value is None else -10 * value for value in values)
+    return Sample(
+        alleles,
+        (fields["GT"] or (None,)) if "GT" in fields else None,
+        fields.get("DP") if with_depth else None,
+        values,
+        tuple(a for a in fields["LAA"] if a is not None) if key == "LPL" else None,
+        is_pl,
+        fields.get("GQ"),
+    )
+
+
 def site_from_pysam(record, field="auto"):
-    """The individuals of a pysam record."""
+    """The individuals of a pysam record. The rules that need read counts are left out."""
     wanted = {"auto": ["PL", "GL", "LPL"], "GT": []}.get(field, [field])
-    key = next((key for key in wanted if key in record.format), None)
-    alleles, found = len(record.alleles), []
-    has_calls, has_depths = "GT" in record.format, "DP" in record.format and field != "GT"
-    for sample in record.samples.values():
-        call = (sample["GT"] or (None,)) if has_calls else None
-        values = sample[key] if key else None
-        values = (values,) if isinstance(values, (float, int)) else values
-        if key == "GL":
-            given = [value for value in values or () if value is not None]
-            if given and not (min(given) == 0 and max(given) >= 1):
-                values = tuple(None if value is None else -10 * value for value in values)
-        local = tuple(a for a in sample["LAA"] if a is not None) if key == "LPL" else None
-        depth = sample["DP"] if has_depths else None
-        found.append(individual(alleles, call, depth, values, local))
+    keys = [key for key in wanted if key in record.format]
+    alleles = len(record.alleles)
+    samples = [
+        sample_from_pysam(fields, alleles, keys, field != "GT")
+        for fields in record.samples.values()
+    ]
+    distinct = set(samples)
+    split = is_split(distinct, "OLD_MULTIALLELIC" in record.header.info)
+    is_informative = any(sound_values(sample) and not is_flat(sample) for sample in distinct)
+    calls_only = not split and not is_informative and any(map(is_placeholder, distinct))
+    found = [individual(sample, split, calls_only) for sample in samples]
     ploidies = {ploidy for ploidy, _ in found if ploidy}
     usual = ploidies.pop() if len(ploidies) == 1 else 2
     return [

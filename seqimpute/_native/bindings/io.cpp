@@ -32,10 +32,11 @@ ScanInput to_scan_input(const RecordTuples& records, const Places& places) {
 }
 
 using Limit = std::optional<double>;
-using RulesTuple = std::tuple<bool, ReadCountUse, double, Limit, Limit, Limit, bool>;
+using RulesTuple = std::tuple<bool, ReadCountUse, double, Limit, Limit, Limit, bool, bool>;
 
 ScanRules to_rules(const RulesTuple& given) {
-  const auto& [needs_reads, use, error_rate, min_depth, max_depth, min_quality, was_split] = given;
+  const auto& [needs_reads, use, error_rate, min_depth, max_depth, min_quality, was_split, drops] =
+      given;
   require(error_rate > 0 && error_rate < 1, "the error rate is out of range");
   return {needs_reads,
           use,
@@ -43,7 +44,8 @@ ScanRules to_rules(const RulesTuple& given) {
           min_depth.value_or(NAN),
           max_depth.value_or(NAN),
           min_quality.value_or(NAN),
-          was_split};
+          was_split,
+          drops};
 }
 
 // For VCF and BCF, which differ only in the type of their keys and in the scanner.

@@ -58,7 +58,8 @@ struct ScanRules {
   ReadCountUse read_count_use = ReadCountUse::never;
   double error_rate = 0.01;
   double min_depth = NAN, max_depth = NAN, min_quality = NAN;
-  bool was_split = false;  // whether multiallelic records are known to have been split
+  bool was_split = false;             // whether multiallelic records are known to have been split
+  bool caller_drops_alleles = false;  // and whether the caller drops those that have few reads
 };
 
 struct LikelihoodField {

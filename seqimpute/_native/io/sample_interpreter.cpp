@@ -117,6 +117,7 @@ void SampleInterpreter::interpret(const SampleFields& fields, const RecordLayout
   entries.clear();
   read_counts.clear();
   findings = 0;
+  lost_phred = 0;
 
   // GT gives the ploidy, unless it is absent or a lone ".", which programs write at any ploidy.
   if (sample_.call.size() > 1 || sample_.has_called_allele()) {
@@ -186,13 +187,13 @@ Evidence SampleInterpreter::use_values() {
 
   Scale scale = actual_scale(values, sample_.values_field.scale);
   double best = best_value(values, scale);
-  if (ploidy == unknown_ploidy) ploidy = default_ploidy;
   if (lacks_value_of_call()) return use_call_instead(finding::malformed);
   // Stacks 1 writes one number between two dots. It is not a likelihood, and a likelihood would
   // mean nothing without another to compare it with. A merge leaves a lone 0, which is a call.
   if (sample_.known_values == 1 && values.size() > 1 && best != 0 && scale != Scale::linear)
     return use_call_instead(finding::malformed);
 
+  if (ploidy == unknown_ploidy) ploidy = default_ploidy;
   const bool is_phred_for_log10 =
       sample_.values_field.scale == Scale::log10 && scale == Scale::phred;
   const bool needs_repair = check_for_split(scale, best) && treatment_ == Treatment::repair_split;
@@ -219,7 +220,7 @@ Evidence SampleInterpreter::use_values() {
     if (sample_.call.back() > 0) note(finding::variant_call);
     if (sample_.call.back() > 0 && is_ruled_out) note(finding::call_contradicted);
   } else if (!sample_.call.empty() && !sample_.has_called_allele()) {
-    constexpr double confident = 0.001;  // callers leave out calls that are less certain than this
+    constexpr double confident = 0.0009;  // a GQ above 30; callers may leave out weaker calls
     const auto is_rival = [](const GenotypeLikelihood& entry) { return entry.value > confident; };
     if (std::count_if(entries.begin(), entries.end(), is_rival) == 1) note(finding::masked);
   }
@@ -270,15 +271,21 @@ bool SampleInterpreter::check_for_split(Scale scale, double best) {
   }
   // Likelihoods may also be scaled to sum to 1, which leaves the best at 1/n or more.
   const double shortfall = phred_gap(best, 0, scale);
-  if (!(shortfall > 1 + 10 * std::log10(values.size()) && shortfall < HUGE_VAL)) return false;
-
-  note(finding::lacks_best);
-  if (shortfall > 2 * phred_per_mismatch) note(finding::lacks_best_by_far);
-  if (sample_.has_called_allele() && sample_.call.front() != 1) {
-    const bool has_alt = sample_.call.back() == 1;
-    if (has_alt ? values.back() == best && values[1] != best : all_equal(values))
-      note(finding::shows_split);
+  if (shortfall == HUGE_VAL) return false;
+  if (shortfall <= 1 + 10 * std::log10(values.size())) {
+    note(finding::nearly_zero);
+    return false;
   }
+  note(finding::lacks_best);
+  lost_phred = std::fmin(shortfall, negligible_phred);
+  if (shortfall <= 2 * phred_per_mismatch) return true;
+  note(finding::lacks_best_by_far);
+
+  // A carrier of two ALT alleles seems homozygous, and one of neither seems to have no reads.
+  if (!sample_.has_called_allele() || sample_.call.front() == 1) return true;
+  const bool has_alt = sample_.call.back() == 1;
+  if (has_alt ? values.back() == best && values[1] != best : all_equal(values))
+    note(finding::shows_split);
   return true;
 }
 
@@ -381,7 +388,10 @@ void SampleInterpreter::check_for_prior(Scale scale, double best) {
   const double depth = sample_.depth();
   if (!(depth <= most_reads)) return;
   note(finding::shallow_homozygote);
-  if (phred_gap(values[1], best, scale) > phred_per_read * depth + tolerance)
+  // If the other homozygote is also less likely than any reads could make it, the depth is wrong.
+  const double other_homozygote = values[0] == best ? values[2] : values[0];
+  if (phred_gap(values[1], best, scale) > phred_per_read * depth + tolerance &&
+      phred_gap(other_homozygote, best, scale) <= phred_per_mismatch * (2 * depth + 1))
     note(finding::overconfident);
 }
 

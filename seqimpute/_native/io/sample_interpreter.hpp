@@ -20,6 +20,7 @@ enum Number {
   // These describe how the record was written, and so hold even for a sample that is filtered out.
   informative,        // its likelihoods are not all equal
   normalised,         // and they were scaled so that the best is 0
+  nearly_zero,        // or the best is just short of 0, as it is when they were not scaled
   lacks_best,         // even the best of them is unlikely, so a better one may have been removed
   lacks_best_by_far,  // by more than one stray read can explain
   shows_split,        // and they are what only a split leaves: they do not fit the call
@@ -63,6 +64,7 @@ class SampleInterpreter {
   std::vector<GenotypeLikelihood> entries;
   std::vector<double> read_counts;  // empty unless the entries were made from them
   std::uint32_t findings = 0;       // a bit for each
+  float lost_phred = 0;  // with `lacks_best`, how unlikely the best genotype that is left is
 
  private:
   void note(finding::Number number) { findings |= 1u << number; }

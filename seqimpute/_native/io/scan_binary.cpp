@@ -128,8 +128,10 @@ int decode_allele(double code) {
 struct BcfSample final : SampleFields {
   std::array<FieldArray, field::limit> arrays;
   std::size_t column = 0;
+  mutable std::uint32_t fields_read = 0;  // a bit for each
 
   void read_numbers(int number, bool strict, std::vector<double>& values) const override {
+    fields_read |= 1u << number;
     const FieldArray& array = arrays[number];
     if (array.type == FieldArray::text) return parse_numbers(array.text_of(column), strict, values);
     array.for_each_value(column, [&](double value) { values.push_back(value); });
@@ -158,10 +160,11 @@ struct SampleOfDoubles final : SampleFields {
 struct ParsedColumn {
   std::size_t column;
   Interpretation interpretation;
+  bool is_reusable = true;  // it is not if it depends on a field that the cache does not compare
 };
 
 // Assigns every kept sample of a site. It calls `parse(column)` only if no earlier sample has the
-// same bytes in all of `arrays`.
+// same bytes in all of `arrays`, or that one cannot be reused.
 template <typename Arrays, typename Parse>
 void assign_samples(const ScanInput& input, const Arrays& arrays, SiteBuilder& builder,
                     SiteCache<ParsedColumn>& cache, Parse parse) {
@@ -178,9 +181,19 @@ void assign_samples(const ScanInput& input, const Arrays& arrays, SiteBuilder& b
                                array.bytes_per_sample);
       return all_same;
     };
-    const auto make = [&] { return ParsedColumn{column, parse(column)}; };
-    builder.assign(input.places[column], cache.find_or_add(hash, matches, make).interpretation);
+    const ParsedColumn& found = cache.find_or_add(hash, matches, [&] { return parse(column); });
+    const bool is_valid = found.is_reusable || found.column == column;
+    builder.assign(input.places[column], (is_valid ? found : parse(column)).interpretation);
   }
+}
+
+// The fields that most samples of a record need, with a bit for each. Comparing only these makes
+// the cache faster. With DP and without filters, the read counts and GQ are seldom read.
+std::uint32_t usual_fields(const RecordLayout& layout, const ScanRules& rules) {
+  std::uint32_t seldom_read = 1u << field::GP | 1u << field::PP;
+  if (layout.has(field::DP) && !layout.uses_read_counts) seldom_read |= 1u << field::AD;
+  if (std::isnan(rules.min_quality)) seldom_read |= 1u << field::GQ;
+  return layout.present & ~seldom_read;
 }
 
 }  // namespace
@@ -192,21 +205,25 @@ Likelihoods scan_bcf(const ScanInput& input, const WantedFields<std::int64_t>& w
   const auto scan_record = [&](SiteBuilder& builder, std::string_view rest,
                                std::int64_t& error_column) {
     std::uint32_t present = 0;
-    arrays.clear();
     while (!rest.empty()) {
       const int number = field_number(wanted, take_integer(rest));
       const FieldArray array = take_field(rest, input.columns);
       if (number == unwanted_field) continue;
       present |= 1u << number;
       fields.arrays[number] = array;
-      if (number != field::GP && number != field::PP) arrays.push_back(array);  // never read
     }
     choose_fields(wanted, input.rules.read_count_use, present, builder.layout);
+    const std::uint32_t compared = usual_fields(builder.layout, input.rules);
+    arrays.clear();
+    for (int number = 0; number < field::limit; ++number)
+      if ((compared >> number) & 1) arrays.push_back(fields.arrays[number]);
 
     assign_samples(input, arrays, builder, cache, [&](std::size_t column) {
       error_column = column;
       fields.column = column;
-      return builder.interpret(fields);
+      fields.fields_read = 0;
+      const Interpretation interpretation = builder.interpret(fields);
+      return ParsedColumn{column, interpretation, (fields.fields_read & ~compared) == 0};
     });
   };
   return scan_records(input, scan_record);
@@ -225,7 +242,7 @@ Likelihoods scan_doubles(const ScanInput& input, std::size_t width, Scale scale)
     assign_samples(input, std::array{values}, builder, cache, [&](std::size_t column) {
       error_column = column;
       fields.bytes = values.bytes_of(column);
-      return builder.interpret(fields);
+      return ParsedColumn{column, builder.interpret(fields)};
     });
   };
   return scan_records(input, scan_record);

@@ -34,8 +34,8 @@ void SiteBuilder::begin_reading(Treatment treatment) {
 
 Interpretation SiteBuilder::interpret(const SampleFields& fields) {
   sample_.interpret(fields, layout, alleles_, treatment_);
-  if (tallies_.empty() || tallies_.back().findings != sample_.findings)
-    tallies_.push_back({sample_.findings, 0});
+  if (tallies_.empty() || tallies_.back().findings != sample_.findings || sample_.lost_phred > 0)
+    tallies_.push_back({sample_.findings, 0, sample_.lost_phred});
   return {store_pattern(), static_cast<std::uint32_t>(tallies_.size() - 1)};
 }
 
@@ -109,15 +109,23 @@ SiteBuilder::FindingCounts SiteBuilder::count_findings() const {
   return samples;
 }
 
+// A caller that drops an allele for having only stray reads also leaves a best value above 0. The
+// likelihoods are then sound as they are.
+bool SiteBuilder::seems_split(const FindingCounts& samples) const {
+  if (samples[finding::lacks_best_by_far] > 0) return true;
+  if (!rules_.was_split || samples[finding::lacks_best] == 0) return false;
+  constexpr double stray_phred = 50;  // bcftools call rarely drops an allele with more support
+  double lost_phred = 0;
+  for (const Tally& tally : tallies_) lost_phred += double(tally.lost_phred) * tally.samples;
+  return !rules_.caller_drops_alleles || lost_phred > stray_phred;
+}
+
 Treatment SiteBuilder::choose_treatment(const FindingCounts& samples) const {
-  // A caller that drops an allele for having only a stray read also leaves a best value above 0.
-  const bool is_suspect = samples[rules_.was_split ? finding::lacks_best  //
-                                                   : finding::lacks_best_by_far] > 0;
-  const bool is_known_to_be_scaled = rules_.was_split && !layout.likelihoods.empty() &&
-                                     layout.likelihoods[0].scale == Scale::phred;
-  if (is_suspect && (is_known_to_be_scaled || samples[finding::normalised] > 0 ||
-                     samples[finding::shows_split] > 0))
-    return Treatment::repair_split;
+  const bool is_split_pl = rules_.was_split && !layout.likelihoods.empty() &&
+                           layout.likelihoods[0].scale == Scale::phred;
+  const bool was_scaled = is_split_pl || samples[finding::normalised] > 0 ||
+                          (samples[finding::shows_split] > 0 && samples[finding::nearly_zero] == 0);
+  if (was_scaled && seems_split(samples)) return Treatment::repair_split;
   // If nobody has real likelihoods, using only the best calls would favour the variant ones.
   if (samples[finding::placeholder] > 0 && samples[finding::informative] == 0)
     return Treatment::ignore_likelihoods;

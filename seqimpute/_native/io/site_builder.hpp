@@ -37,6 +37,7 @@ class SiteBuilder {
  private:
   struct Tally {
     std::uint32_t findings, samples;
+    float lost_phred;
   };
   using FindingCounts = std::array<std::size_t, finding::count>;
 
@@ -44,6 +45,7 @@ class SiteBuilder {
   std::uint32_t store_pattern();
   void fill_unknown_ploidies(const Site& site);
   FindingCounts count_findings() const;
+  bool seems_split(const FindingCounts& samples) const;
   Treatment choose_treatment(const FindingCounts& samples) const;
   void count_oddities(const FindingCounts& samples);
 

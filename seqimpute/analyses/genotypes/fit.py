@@ -17,8 +17,8 @@ from seqimpute.errors import OptionError
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models.genotypes import hardy_weinberg
 from seqimpute.models.genotypes.hardy_weinberg import PosteriorRequest
-from seqimpute.readers.genotypes.ploidy import PloidyMap, read_sexes
 from seqimpute.readers.genotypes.sites import Site, SiteFile
+from seqimpute.readers.tabular.ploidy import PloidyMap, read_sexes
 
 _NOT_CONVERGED = CountedWarning("fit", "stopped short of the maximum: status not_converged")
 _EMPTY_REPLICATES = CountedWarning(

@@ -94,6 +94,7 @@ class ScanRules(NamedTuple):
     max_depth: float | None
     min_gq: float | None
     was_split: bool  # whether multiallelic records are known to have been split
+    caller_drops_alleles: bool  # whether it drops those with few reads, and does not rescale PL
 
 
 class Record(NamedTuple):
@@ -158,6 +159,7 @@ class ReadOptions:
             max_depth=self.max_depth,
             min_gq=self.min_gq,
             was_split=any(_SPLIT_COMMAND.match(line) for line in header),
+            caller_drops_alleles=any(line.startswith("##bcftools_callCommand") for line in header),
         )
 
 
