@@ -82,7 +82,7 @@ def read_sexes(file: FileLike, samples: Collection[str]) -> dict[str, str]:
             if name not in samples and (is_heading or name.startswith("#")):
                 continue
             earlier = sexes.setdefault(name, sex)
-            if earlier != sex:
+            if earlier != sex and name in samples:
                 cause = f"{quoted(name)} has both the sexes {quoted(earlier)} and {quoted(sex)}"
                 raise InputError(cause, "Give each sample one line", f"line {row.line_number}")
     return sexes
