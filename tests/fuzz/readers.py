@@ -14,6 +14,7 @@ from seqimpute.readers.genotypes.indexed import read_index
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.tabular.phenotype_maps import read_phenotype_map
 from seqimpute.readers.tabular.phenotypes import read_phenotypes
+from seqimpute.readers.tabular.ploidy import read_ploidy_rules, read_sexes
 from seqimpute.readers.tabular.region_files import read_regions
 from seqimpute.readers.tabular.samples import read_population_map
 from seqimpute.readers.tabular.values import read_values
@@ -35,6 +36,8 @@ TARGETS = {
     "alignment": lambda file: seqimpute.distance(file, model="k2p", ambiguous="impute", threads=1),
     "genotypes": _genotypes,
     "index": _index,
+    "ploidy": read_ploidy_rules,
+    "sexes": lambda file: read_sexes(file, ["a", "b"]),
     "populations": lambda file: read_population_map(file, ["a", "b"]),
     "regions": lambda file: Regions(read_regions(file)),
     "phenotypes": lambda file: read_phenotypes(file, read_phenotype_map("abo")),

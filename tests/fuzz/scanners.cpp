@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "genotypes/site_estimates.hpp"
+#include "io/site_filters.hpp"
 
 using namespace seqimpute;
 
@@ -23,6 +24,7 @@ struct Settings {
   int alleles;
   std::size_t kept_samples;
   bool sample_posterior, inbreeding_model, impute_missing, skip_first_column;
+  bool use_read_counts, was_split, use_filters;
 
   explicit Settings(const std::uint8_t* data)
       : format(static_cast<Format>(data[0] % 4)),
@@ -31,14 +33,20 @@ struct Settings {
         sample_posterior(data[3] & 1),
         inbreeding_model(data[3] & 2),
         impute_missing(data[3] & 4),
-        skip_first_column(data[3] & 8) {}
+        skip_first_column(data[3] & 8),
+        use_read_counts(data[3] & 16),
+        was_split(data[3] & 32),
+        use_filters(data[3] & 64) {}
 };
 
+// The names of the fields, in the order of `field::Number`.
+const std::vector<std::string> names = {"GT",     "DP", "LAA", "LA",  "LGT", "AD",  "LAD",
+                                        "RO",     "AO", "RD",  "ADF", "ADR", "DP4", "CATG",
+                                        "MIN_DP", "NR", "DPI", "GQ",  "RGQ"};
+
 template <typename Key>
-WantedFields<Key> wanted_fields(Key gt, Key dp, Key laa, Key pl, Key gl, Key lpl, Key gp) {
-  return {gt,
-          dp,
-          laa,
+WantedFields<Key> wanted_fields(std::vector<Key> keys, Key pl, Key gl, Key lpl, Key gp) {
+  return {keys,
           {{pl, Scale::phred, false},
            {gl, Scale::log10, false},
            {lpl, Scale::phred, true},
@@ -47,9 +55,9 @@ WantedFields<Key> wanted_fields(Key gt, Key dp, Key laa, Key pl, Key gl, Key lpl
 
 Likelihoods scan(const ScanInput& input, const Settings& settings) {
   if (settings.format == Format::vcf)
-    return scan_vcf(input, wanted_fields<std::string>("GT", "DP", "LAA", "PL", "GL", "LPL", "GP"));
+    return scan_vcf(input, wanted_fields<std::string>(names, "PL", "GL", "LPL", "GP"));
   if (settings.format == Format::bcf)
-    return scan_bcf(input, wanted_fields<std::int64_t>(1, 2, 3, 4, 5, 6, 7));
+    return scan_bcf(input, wanted_fields<std::int64_t>({1, 2, 3, 8, 9, 10, 11}, 4, 5, 6, 7));
   if (settings.format == Format::beagle) return scan_beagle(input);
   return scan_doubles(input, genotype_count(settings.alleles, 2), Scale::log);
 }
@@ -119,8 +127,19 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   for (const std::vector<char>& line : lines)
     input.records.push_back({std::string_view(line.data(), line.size()), settings.alleles});
 
+  if (settings.use_read_counts) input.rules.read_count_use = ReadCountUse::always;
+  input.rules.was_split = settings.was_split;
+  if (settings.use_filters) input.rules.min_depth = input.rules.min_quality = 2;
+
   try {
-    const Likelihoods likelihoods = scan(input, settings);
+    Likelihoods likelihoods = scan(input, settings);
+    if (settings.use_filters) {  // each sample has a sex of its own, with a ploidy from -1 to 2
+      const std::size_t samples = settings.kept_samples;
+      std::vector<std::int32_t> sex_of(samples), ploidies(lines.size() * samples);
+      std::iota(sex_of.begin(), sex_of.end(), 0);
+      for (std::size_t k = 0; k < ploidies.size(); ++k) ploidies[k] = int((k + 2) % 4) - 1;
+      set_ploidies(likelihoods, ploidies.data(), samples, sex_of.data());
+    }
     const bool quick_to_fit = genotype_count(settings.alleles, likelihoods.highest_ploidy) < 100;
     if (quick_to_fit) check_estimates(fit(likelihoods, settings));
   } catch (const ScanError&) {

@@ -56,8 +56,11 @@ def for_readers():
             VCF,
             bcf,
             gzip.decompress(bcf),
+            gzip.decompress(bcf).replace(b"BCF\2\2", b"BCF\2\1") * 2,
             b"marker allele1 allele2 a a a b b b\nchr_1_5 0 2 0.9 0.1 0 0.2 0.5 0.3\n",
         ],
+        "ploidy": [b"# PAR\nX 1 60000 M 1\nY\t1\t900\tF\t0\n*  * * M 2\n"],
+        "sexes": [b"sample\tsex\na\tM\nb F\n", b"f a 0 0 1 1\ng b 0 0 2 1\n"],
         "index": [_index(csi=False), _index(csi=True)],
         "populations": [b'title\nsample;pop\na;"x y"\nb;z\n', b"f a 0 0 1 1\ng b 0 0 1 1\n"],
         "regions": [b"chrom\tpos\n1\t5\t6\n{1}:7k-\n", b'"end","chr","pos"\n1e+05,"1","1,500"\n'],
@@ -87,6 +90,8 @@ def for_scanners():
         shared, rest = struct.unpack("<II", stream.read(8))
         yield bytes([1, alleles, 1, 2]) + stream.read(shared + rest)[shared:]
     yield b"\0\1\3\0GT:GP\t0/1:0.1,0.9,0\t.:30,0,1e1\t1/1:-1,-inf,nan\t0/0"
+    yield b"\0\2\1\x50LGT:LA:LAD:LPL:GQ\t0/1:0,2:3,4:9,0,9:9\t0/0/1:0,1:5,1:.:3"
+    yield b"\0\1\2\x20GT:DP:AD:PL\t1/0:9:0,4:800,420,390\t./.:4:0,0:90,90,90\t0/1:9:4,5:0,0,0"
     yield b"\2\1\1\1 0.9 0.1 0 0.2 0.5 0.3\n1 0 0 1e-300 1 1"
     yield b"\3\1\0\3" + struct.pack("<3d", 0, -1, -700)
 

@@ -119,7 +119,7 @@ class SiteEstimator {
       const double count = pattern_count(k, resample);
       Stratum& stratum = stratum_of(pattern.ploidy);
       if (pattern.evidence == Evidence::none) {
-        stratum.missing += count;
+        if (!pattern.is_absent) stratum.missing += count;
       } else if (count > 0) {
         stratum.with_data += count;
         const GenotypeLikelihood* entries = input_.entries.data();

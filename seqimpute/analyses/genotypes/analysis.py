@@ -36,7 +36,7 @@ from seqimpute.inference import bayes
 from seqimpute.parallel.runner import Runner, TablePass
 from seqimpute.readers.genotypes.read import open_genotypes
 from seqimpute.readers.genotypes.regions import Regions
-from seqimpute.readers.genotypes.sites import SiteFile
+from seqimpute.readers.genotypes.sites import POSTERIOR_FIELDS, SiteFile
 
 _HEAVY_PRIOR = CountedWarning(
     "population", "whose heterozygosity the prior inflates: try a smaller --prior"
@@ -60,7 +60,7 @@ def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["Genotype
     with open_genotypes(data, options.input_format, read_options) as file:
         if options.field != "auto" and not file.vcf:
             raise OptionError(f"only VCF and BCF have fields to choose from, and not {file.name}")
-        if options.field in {"GP", "PP"}:
+        if options.field in POSTERIOR_FIELDS:
             warnings.warn(
                 f"{options.field} holds posteriors, not likelihoods: the caller's prior counts "
                 "twice, and estimates lean towards it",

@@ -33,6 +33,7 @@ from seqimpute.core.report import (
 )
 from seqimpute.core.table import Block, Row
 from seqimpute.errors import counted
+from seqimpute.readers.genotypes.sites import DEFAULT_ERROR_RATE, READ_COUNT_FIELDS
 
 _HETEROZYGOSITY = ("het_called", "het_plugin", "het_imputation")
 _HEADERS = ("called", "plug-in", "imputation")
@@ -221,6 +222,11 @@ class GenotypeReportBuilder:
 def _methods(options: GenotypeOptions) -> str:
     model = "Hardy-Weinberg equilibrium" if options.model == "hwe" else "inbreeding"
     data = "likelihoods, or else calls" if options.field == "auto" else options.field.upper()
+    if options.field in READ_COUNT_FIELDS:
+        data = f"read counts ({data}) with an error rate of {options.error_rate:g}"
+    elif options.field == "auto":
+        error_rate = options.error_rate or DEFAULT_ERROR_RATE
+        data += f", or else read counts with an error rate of {error_rate:g}"
     missing = "left out" if options.missing == "skip" else "imputed"
     text = (
         f"Allele frequencies were fitted at each site by maximum likelihood under {model}, from "
@@ -237,6 +243,18 @@ def _methods(options: GenotypeOptions) -> str:
         limits.append("records that passed their filters")
     if options.min_maf:
         limits.append(f"sites with a minor allele frequency of {options.min_maf:g} or more")
+    if options.min_call_rate:
+        limits.append(f"sites with a call rate of {options.min_call_rate:g} or more")
+    if options.min_depth is not None:
+        limits.append(f"genotypes with a depth of {options.min_depth} or more")
+    if options.max_depth is not None:
+        limits.append(f"genotypes with a depth of {options.max_depth} or less")
+    if options.min_gq is not None:
+        limits.append(f"genotypes with a GQ of {options.min_gq:g} or more")
+    if options.called_only:
+        limits.append("called genotypes")
+    if options.ploidy_file is not None:
+        text += " Ploidy was set by region and sex, from a ploidy file."
     if limits:
         text += f" The analysis was limited to {', and to '.join(limits)}."
     text += uncertainty_methods(options, "individuals")
