@@ -17,9 +17,9 @@ from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, OptionError, counted, listed, quoted
 from seqimpute.readers.genotypes.file_sets import find_plain_or_compressed, without_compression
 from seqimpute.readers.genotypes.sites import (
-    GenotypeFormat,
     ReadOptions,
     Record,
+    ScannedFormat,
     Site,
     SiteFile,
     numbered_samples,
@@ -222,7 +222,7 @@ def _parse_beagle_site(number: int, line: bytes) -> Site:
     return Site(chrom, pos, identifier, ref, alt, pos, passed, number, record)
 
 
-BEAGLE = GenotypeFormat("beagle", _sniff_beagle, _read_beagle)
+BEAGLE = ScannedFormat("beagle", _sniff_beagle, _read_beagle)
 
 
 # glf3: one file with nothing but log-likelihoods, and a text file beside it with the positions
@@ -313,4 +313,4 @@ def _read_positions(path: str) -> Iterator[tuple[str, int, str, str]]:
                     )
 
 
-GLF3 = GenotypeFormat("glf3", _sniff_glf3, _read_glf3)
+GLF3 = ScannedFormat("glf3", _sniff_glf3, _read_glf3)

@@ -23,11 +23,11 @@ from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
     ReadOptions,
     Record,
+    ScannedFormat,
     Site,
     SiteFile,
     numbered_samples,
 )
-from seqimpute.readers.genotypes.sites import GenotypeFormat as ScannedFormat
 from seqimpute.readers.plugins import installed_formats, with_genotype_plugin_errors
 from seqimpute.readers.source import Source, WarningHandler, is_file, open_source, warn
 
