@@ -1,7 +1,9 @@
 // The bindings for genotypes/: estimates for sites, for phenotypes and for haplotypes.
 #include <algorithm>
+#include <cmath>
 
 #include "bindings/bindings.hpp"
+#include "genotypes/haplotype_annealing.hpp"
 #include "genotypes/haplotype_search.hpp"
 #include "genotypes/phenotype_model.hpp"
 #include "genotypes/site_estimates.hpp"
@@ -165,6 +167,24 @@ nb::tuple py_search_haplotypes(CallArray calls, InputArray<double> weights,
                         best.log_likelihood);
 }
 
+nb::tuple py_anneal_haplotypes(CallArray calls, InputArray<double> weights,
+                               HaplotypeArray start_haplotypes,
+                               InputArray<double> start_frequencies, int sweeps, double work_budget,
+                               std::uint64_t seed) {
+  require(start_haplotypes.shape(0) == start_frequencies.size() &&
+              start_haplotypes.shape(1) == calls.shape(1),
+          "the start has another shape");
+  require(sweeps > 0 && work_budget > 0, "there is no time to cool");
+  require(weights.size() == calls.shape(0), "one weight for each individual");
+  for (std::size_t i = 0; i < weights.size(); ++i)
+    require(weights(i) >= 1 && weights(i) == std::floor(weights(i)), "a weight is not a count");
+  const UnphasedGenotypes genotypes = to_genotypes(calls, weights.data());
+  const Haplotypes start{to_vector(start_haplotypes), to_vector(start_frequencies)};
+  Haplotypes found =
+      without_gil([&] { return anneal_haplotypes(genotypes, start, sweeps, work_budget, seed); });
+  return nb::make_tuple(to_numpy(std::move(found.alleles)), to_numpy(std::move(found.frequencies)));
+}
+
 nb::tuple py_all_phases(CallArray calls, HaplotypeArray haplotypes) {
   require(haplotypes.shape(1) == calls.shape(1), "the loci differ");
   const UnphasedGenotypes genotypes = to_genotypes(calls, nullptr);
@@ -205,6 +225,7 @@ void bind_genotypes(nb::module_& module) {
   nb::exception<TooManyPhases>(module, "TooManyPhasesError");
   module.attr("MOST_PHASES") = max_phases;
   module.def("search_haplotypes", py_search_haplotypes);
+  module.def("anneal_haplotypes", py_anneal_haplotypes);
   module.def("all_phases", py_all_phases);
 }
 

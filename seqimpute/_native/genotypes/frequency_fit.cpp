@@ -61,6 +61,10 @@ void fill_probabilities(const GenotypeSet& set, const FrequencyFit& fit, Frequen
   probabilities.resize(set.genotypes.size());
   for (std::size_t g = 0; g < probabilities.size(); ++g) {
     const Genotype& genotype = set.genotypes[g];
+    if (genotype.ploidy == 2 && !fit.diploid_probabilities.empty()) {
+      probabilities[g] = fit.diploid_probabilities[g];
+      continue;
+    }
     probabilities[g] = powers.hardy_weinberg_probability(set, genotype);
     if (genotype.ploidy != 2 || fit.f == 0) continue;
     probabilities[g] *= 1 - fit.f;
@@ -85,6 +89,8 @@ class LogLikelihood {
   FrequencyFit parameters;
   Vector frequency_gradient;
   double f_gradient;
+
+  double copies() const { return copies_; }
 
   // At most a millionth of one allele copy.
   double negligible_frequency() const { return std::min(1e-9, 1e-6 / copies_); }
@@ -234,6 +240,16 @@ double log_likelihood(const GenotypeSet& set, const Observations& data, const Fr
   for (const Observation& observation : data)
     value += observation.count * std::log(observation.likelihood(probabilities));
   return value;
+}
+
+double log_likelihood_and_gradient(const GenotypeSet& set, const Observations& data,
+                                   const Vector& frequencies, Vector& gradient) {
+  LogLikelihood function(set, data);
+  function.parameters.frequencies = frequencies;
+  const double value = function.evaluate();
+  gradient = function.frequency_gradient;
+  for (double& derivative : gradient) derivative *= function.copies();
+  return value * function.copies();
 }
 
 void add_expected_counts(const Observations& data, const Vector& probabilities, Vector& counts) {

@@ -40,12 +40,19 @@ struct FrequencyFit {
   Vector frequencies;  // of the alleles
   double f = 0;        // the inbreeding coefficient; negative for an excess of heterozygotes
   bool converged = true;
+  // Empty, unless f is too low for the inbreeding model (see heterozygote_excess.hpp). Then it has
+  // a value for each genotype in the set, and those of the diploids are their probabilities.
+  Vector diploid_probabilities = {};
 };
 
 // Inbreeding applies only to diploids. Other ploidies stay in Hardy-Weinberg proportions.
 void genotype_probabilities(const GenotypeSet& set, const FrequencyFit& fit, Vector& probabilities);
 
 double log_likelihood(const GenotypeSet& set, const Observations& data, const FrequencyFit& fit);
+
+// The log-likelihood under Hardy-Weinberg. `gradient` gets its derivative in each frequency.
+double log_likelihood_and_gradient(const GenotypeSet& set, const Observations& data,
+                                   const Vector& frequencies, Vector& gradient);
 
 // Adds to `counts` the number of individuals expected to have each genotype, given their data.
 void add_expected_counts(const Observations& data, const Vector& probabilities, Vector& counts);

@@ -16,18 +16,6 @@ constexpr double max_share_ignored = 0.7;  // of the guide's haplotypes, in one 
 constexpr double pseudocount = 0.1;        // copies of each haplotype, added to those in the guide
 constexpr std::int32_t no_haplotype = -1;
 
-// The likelihood of the call at one locus, given the alleles a and b on the two haplotypes.
-double call_likelihood(const std::int32_t* call, std::int32_t a, std::int32_t b) {
-  const bool both_missing = call[1] < 0, one_missing = call[0] < 0;
-  if (both_missing) return 1;
-  if (one_missing) {  // the allele that was seen is equally likely to be from either haplotype
-    const int copies = (a == call[1] ? 1 : 0) + (b == call[1] ? 1 : 0);
-    return 0.5 * copies;
-  }
-  const bool matches = (a == call[0] && b == call[1]) || (a == call[1] && b == call[0]);
-  return matches ? 1 : 0;
-}
-
 // Whether an individual with this call can have this allele on one of its haplotypes.
 bool call_allows(const std::int32_t* call, std::int32_t allele) {
   return call[0] < 0 || allele == call[0] || allele == call[1];
@@ -296,14 +284,6 @@ bool can_carry(const UnphasedGenotypes& genotypes, std::size_t individual,
   for (std::size_t locus = 0; locus < genotypes.loci; ++locus)
     if (!call_allows(genotypes.call(individual, locus), haplotype[locus])) return false;
   return true;
-}
-
-double phase_likelihood(const UnphasedGenotypes& genotypes, std::size_t individual,
-                        const std::int32_t* first, const std::int32_t* second) {
-  double likelihood = 1;
-  for (std::size_t locus = 0; locus < genotypes.loci && likelihood > 0; ++locus)
-    likelihood *= call_likelihood(genotypes.call(individual, locus), first[locus], second[locus]);
-  return likelihood;
 }
 
 }  // namespace

@@ -19,6 +19,27 @@ struct UnphasedGenotypes {
   }
 };
 
+// The likelihood of the call at one locus, given the alleles a and b on the two haplotypes.
+inline double call_likelihood(const std::int32_t* call, std::int32_t a, std::int32_t b) {
+  const bool both_missing = call[1] < 0, one_missing = call[0] < 0;
+  if (both_missing) return 1;
+  if (one_missing) {  // the allele that was seen is equally likely to be from either haplotype
+    const int copies = (a == call[1] ? 1 : 0) + (b == call[1] ? 1 : 0);
+    return 0.5 * copies;
+  }
+  const bool matches = (a == call[0] && b == call[1]) || (a == call[1] && b == call[0]);
+  return matches ? 1 : 0;
+}
+
+// The same over all loci, for an individual with these two haplotypes.
+inline double phase_likelihood(const UnphasedGenotypes& genotypes, std::size_t individual,
+                               const std::int32_t* first, const std::int32_t* second) {
+  double likelihood = 1;
+  for (std::size_t locus = 0; locus < genotypes.loci && likelihood > 0; ++locus)
+    likelihood *= call_likelihood(genotypes.call(individual, locus), first[locus], second[locus]);
+  return likelihood;
+}
+
 // One way to make an individual from two haplotypes, with the likelihood of its calls given them.
 struct Phase {
   std::int32_t first, second;  // the lower haplotype number is first

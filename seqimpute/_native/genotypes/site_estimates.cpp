@@ -5,6 +5,7 @@
 #include "genotypes/allele_sampler.hpp"
 #include "genotypes/biallelic_fit.hpp"
 #include "genotypes/exact_test.hpp"
+#include "genotypes/heterozygote_excess.hpp"
 
 namespace seqimpute {
 namespace {
@@ -232,6 +233,7 @@ class SiteEstimator {
     if (biallelic) inbreeding = biallelic_.fit_inbreeding(hardy_weinberg);
     if (!biallelic || !inbreeding.converged)
       inbreeding = fit_inbreeding(set_, data_, hardy_weinberg);
+    if (set_.alleles > 2) allow_greater_excess(set_, data_, hardy_weinberg, inbreeding);
     const double gain = compare_fits(set_, data_, hardy_weinberg, inbreeding);
     if (resample == original_data) {
       double heterozygosity = 0;

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +68,12 @@ _TABLES = {
     ),
 }
 _NOT_CONVERGED = CountedWarning("population", "whose fit stopped short of the maximum")
+_UNCONFIRMED_LEAD = 2  # a fit that is lower by this lies outside a 95% likelihood interval
+_UNCONFIRMED = CountedWarning(
+    "population",
+    f"whose searches disagree by more than {_UNCONFIRMED_LEAD} in log-likelihood, so a likelier fit "
+    "may exist: compare the rare haplotypes under another --seed, or use fewer loci",
+)
 _ARBITRARY = CountedWarning(
     "individual",
     "with two haplotypes that nobody else has: the phase is a guess, even at posterior 1",
@@ -84,10 +90,42 @@ class _Population:
     pattern_of: Integers  # for each individual
 
 
+class _BestFit(NamedTuple):
+    phasing: Phasing
+    by_annealing: bool
+    lead: float  # in log-likelihood, over the next best search
+
+
+def _best_fit(population: _Population, seed: int, runner: Runner) -> _BestFit:
+    """The likeliest phasing that annealing finds, or the searches that add one locus at a time."""
+    patterns, counts = population.patterns, population.counts
+
+    def search(number: int, passes: int = haplotypes.PASSES) -> Candidate:
+        return haplotypes.search(patterns, counts, stream_key(seed, number), passes)
+
+    trial = search(0, haplotypes.TRIAL_PASSES)
+
+    def anneal(number: int) -> Phasing:
+        key = stream_key(seed, "annealing", number)
+        return haplotypes.anneal(patterns, counts, key, haplotypes.SWEEPS, trial)
+
+    runs = list(runner.map(anneal, range(haplotypes.ANNEALING_RUNS), unit="step"))
+    log_likelihoods = [run.fit.log_likelihood for run in runs]
+    best = annealed = reduce(haplotypes.likelier, runs)
+    if annealed.fit.log_likelihood < trial.log_likelihood + haplotypes.WIDE_MARGIN:
+        candidates = list(runner.map(search, range(haplotypes.SEARCHES), unit="step"))
+        log_likelihoods += [candidate.log_likelihood for candidate in candidates]
+        likeliest = max(candidates, key=lambda candidate: candidate.log_likelihood)
+        best = haplotypes.likelier(haplotypes.refine(patterns, counts, likeliest), annealed)
+    *_, second, first = sorted(log_likelihoods)
+    return _BestFit(best, best is annealed, first - second)
+
+
 class _FittedPopulation(NamedTuple):
     population: _Population
     phasing: Phasing
     estimates: dict[str, Floats]  # columns over all haplotypes, or over all diplotypes
+    lead: float  # in log-likelihood, over the next best search
 
     @property
     def heading(self) -> str:
@@ -120,8 +158,8 @@ class HaplotypeAnalysis:
         of_phases = options.table == "individuals"
         methods = (
             f"Haplotype frequencies over {listed(loci, 10)} were fitted to unphased genotypes by "
-            "maximum likelihood under Hardy-Weinberg equilibrium, adding loci progressively, "
-            f"from several random starts (seed {options.seed})."
+            "maximum likelihood under Hardy-Weinberg equilibrium, adding loci progressively and "
+            f"by simulated annealing, from several random starts (seed {options.seed})."
         )
         return Table(
             columns=["population", *kind.columns, *options.interval_columns],
@@ -159,14 +197,8 @@ class HaplotypeAnalysis:
 
     def _fit(self, population: _Population, runner: Runner) -> _FittedPopulation:
         options, patterns, counts = self._options, population.patterns, population.counts
-
-        def search(number: int) -> Candidate:
-            key = stream_key(options.seed, number)
-            return haplotypes.search(patterns, counts, key, haplotypes.PASSES)
-
-        candidates = runner.map(search, range(haplotypes.SEARCHES), unit="step")
-        best = max(candidates, key=lambda candidate: candidate.log_likelihood)
-        phasing = haplotypes.refine(patterns, counts, best)
+        best = _best_fit(population, options.seed, runner)
+        phasing = best.phasing
 
         def replicate(number: int) -> Floats:
             stream = bootstrap.random_stream(options.seed, [number, *population.name.encode()])
@@ -177,13 +209,18 @@ class HaplotypeAnalysis:
                 drawn_patterns, drawn_counts, key, haplotypes.REPLICATE_PASSES, phasing
             )
             refit = haplotypes.refine(drawn_patterns, drawn_counts, candidate)
+            if best.by_annealing:
+                annealed = haplotypes.anneal(
+                    drawn_patterns, drawn_counts, key, haplotypes.REPLICATE_SWEEPS, candidate
+                )
+                refit = haplotypes.likelier(refit, annealed)
             return self._estimates(phasing, refit)
 
         replicates = runner.map(replicate, range(options.bootstrap), unit="replicate")
         plugin, imputation = np.stack([self._estimates(phasing, phasing), *replicates], axis=2)
         estimates = {"plugin": plugin[:, 0].copy(), "imputation": imputation[:, 0].copy()}
         estimates |= bootstrap.intervals_after_first(plugin, imputation, options.level)
-        return _FittedPopulation(population, phasing, estimates)
+        return _FittedPopulation(population, phasing, estimates, best.lead)
 
     def _estimates(self, main: Phasing, other: Phasing) -> Floats:
         """Plug-in and imputation by the `other` fit, of the main one's haplotypes or diplotypes."""
@@ -207,6 +244,7 @@ class HaplotypeAnalysis:
         population, phasing, fit = fitted.population, fitted.phasing, fitted.phasing.fit
         names = [self._name_of(haplotype) for haplotype in phasing.haplotypes.tolist()]
         warning_counts = Counter({_NOT_CONVERGED: int(not fit.converged)})
+        warning_counts[_UNCONFIRMED] = int(fitted.lead > _UNCONFIRMED_LEAD)
         if self._options.table == "individuals":
             columns = self._phase_columns(population, phasing, Vocabulary(names))
             arbitrary = haplotypes.count_arbitrary_phases(phasing, population.counts)

@@ -124,6 +124,12 @@ class FittedColumn:
                 "Consider leaving those out"
             )
         if self.options.component_count is None and len(self.mixture) == MOST_TRIED:
-            yield f"BIC chose the most components that it tries, {MOST_TRIED}"
+            yield (
+                f"BIC chose the most components that it tries, {MOST_TRIED}: ask for more with "
+                "--components, or take the logarithms of skewed values"
+            )
         if not self.fit.converged:
-            yield "the fit stopped short of the maximum, as it can when components overlap closely"
+            yield (
+                "the fit stopped short of the maximum, as it can when components overlap closely: "
+                "ask for fewer with --components"
+            )

@@ -21,6 +21,17 @@ PASSES = 80
 REPLICATE_PASSES = 4
 _WORK_LIMIT = 2e8
 
+# Simulated annealing does far better than those searches where most haplotypes are rare. If it
+# beats a short trial of them by a wide margin in log-likelihood, they are not run in full.
+ANNEALING_RUNS = 4
+SWEEPS = 200
+REPLICATE_SWEEPS = 50
+_ANNEALING_WORK_LIMIT = 2e8
+TRIAL_PASSES = 16
+WIDE_MARGIN = 10
+
+_SAME_MAXIMUM = 1e-4  # in log-likelihood
+
 
 class Candidate(NamedTuple):
     haplotypes: Codes  # (haplotypes, loci)
@@ -48,6 +59,21 @@ def search(
         calls, counts, haplotypes, frequencies, passes, _WORK_LIMIT * passes / PASSES, key
     )
     return Candidate(found.reshape(-1, loci), frequencies, log_likelihood)
+
+
+def anneal(calls: Codes, counts: Floats, key: int, sweeps: int, start: Candidate) -> Phasing:
+    """One run of simulated annealing from `start`, refined. It may end at a lower maximum."""
+    work_limit = _ANNEALING_WORK_LIMIT * sweeps / SWEEPS
+    found, frequencies = kernels.anneal_haplotypes(
+        calls, counts, start.haplotypes, start.frequencies, sweeps, work_limit, key
+    )
+    return refine(calls, counts, Candidate(found.reshape(-1, calls.shape[1]), frequencies, np.nan))
+
+
+def likelier(first: Phasing, second: Phasing) -> Phasing:
+    """A tie goes to the first, so that rounding does not choose among equally good phasings."""
+    gain = second.fit.log_likelihood - first.fit.log_likelihood
+    return second if gain > _SAME_MAXIMUM else first
 
 
 def refine(calls: Codes, counts: Floats, candidate: Candidate) -> Phasing:

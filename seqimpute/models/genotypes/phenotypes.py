@@ -112,6 +112,20 @@ class PhenotypeModel:
             posteriors: Floats = joint / np.bincount(self.phenotype_of, joint)[self.phenotype_of]
         return posteriors
 
+    def allele_that_bounds_f(self, fit: PhenotypeFit) -> int | None:
+        """The rarest allele, if it keeps f from expressing the whole excess of heterozygotes.
+
+        f can fall only until that allele has no homozygotes. With two alleles, this hides nothing.
+        """
+        present = np.flatnonzero(fit.frequencies)
+        rarest = int(present[fit.frequencies[present].argmin()])
+        at_bound = fit.frequencies[rarest] * (1 - fit.f) + fit.f < 1e-9
+        if fit.f >= 0 or len(present) < 3 or not at_bound:
+            return None
+        imputed = fit.imputation[self.genotypes[:, 0] != self.genotypes[:, 1]].sum()
+        expected = (1 - fit.f) * (1 - (fit.frequencies**2).sum())
+        return rarest if imputed > expected + 1e-6 else None
+
     def _kernel(self) -> kernels.Phenotypes:
         return kernels.Phenotypes(
             self.alleles, self.genotypes, self.allowed_ends, self.allowed, self.likelihoods

@@ -9,6 +9,7 @@ import numpy as np
 
 from seqimpute._native import kernels
 from seqimpute.errors import InputError, counted
+from seqimpute.models.mixture.newton import NewtonSteps
 from seqimpute.models.mixture.normal import Mixture, Sample
 
 MOST_TRIED = 9  # components, when BIC chooses
@@ -21,6 +22,11 @@ _MOST_STEPS = 3000
 _MOST_WORK = 100_000_000  # values times components times steps, in the fit to the whole sample
 _TOLERANCE = 1e-9  # EM stops when the parameters change by less than this
 _CONVERGED = 1e-6  # if it runs out of steps first, a change below this is good enough
+_MOST_NEWTON_STEPS = 1000
+_MOST_NEWTON_WORK = 300_000_000  # values times components times steps
+_STEPS_AFTER_NEWTON = 3  # of EM, which bring a straight step back onto a curved ridge
+_LEAST_DAMPING = 1e-12
+_SAME_MAXIMUM = 1e-4  # fits whose scores differ by less than this count as equally good
 _BINS = 400  # of equal width, and as many of equal count
 _SMALLEST_RANGE = 1e-100  # beyond these two limits, squares would underflow or overflow
 _LARGEST_VALUE = 1e100
@@ -40,9 +46,14 @@ _ONE_INSIDE_THE_OTHER = (_Half(0, 0.3), _Half(0, 1.5))
 class MixtureFit(NamedTuple):
     mixture: Mixture
     log_likelihood: float
-    converged: bool
+    last_change: float  # the largest relative change that one more step of EM would make
     collapsed: tuple[int, ...]  # the components that hold only one value, or almost none
     score: float  # the log-likelihood, less what it gains from components that collapsed
+    needed_newton: bool = False  # whether EM alone stopped short
+
+    @property
+    def converged(self) -> bool:
+        return self.last_change < _CONVERGED
 
 
 def bic(fit: MixtureFit, sample: Sample) -> float:
@@ -67,16 +78,19 @@ class MixtureSearch:
     ) -> list[MixtureFit]:
         """The best fit with 1, 2, ... `components`. Without a number, until two more don't help."""
         fits: list[MixtureFit] = []
+        fewer: Mixture | None = None
         largest = components or min(MOST_TRIED, _most_components(self._sample))
         for size in range(1, largest + 1):
-            starts = self._starts(size, fits[-1].mixture if fits else None, stream)
+            starts = self._starts(size, fewer, stream)
             started = [self._optimise(self._condensed, start, _FIRST_STEPS) for start in starts]
             finished: list[MixtureFit] = []
             for fit in sorted(started, key=_rank):
                 finished.append(self._optimise(self._condensed, fit.mixture, _MOST_STEPS))
                 if sum(not done.collapsed for done in finished) == _FINALISTS:
                     break
-            fits.append(min(finished, key=_rank))
+            finished.sort(key=_rank)
+            fewer = finished[0].mixture
+            fits.append(_first_of_best([self._converge(self._condensed, fit) for fit in finished]))
             if not components and size == len(self.choose(fits).mixture) + 2:
                 break
         return fits
@@ -88,12 +102,14 @@ class MixtureSearch:
         """A fit to the condensed sample, taken to the maximum for the whole."""
         if self._condensed is self._sample:
             return fit
-        steps = _MOST_WORK // (len(self._sample.values) * len(fit.mixture))
-        return self._optimise(self._sample, fit.mixture, min(_MOST_STEPS, max(9, steps)))
+        affordable = _MOST_WORK // (len(self._sample.values) * len(fit.mixture))
+        steps = 0 if fit.needed_newton else min(_MOST_STEPS, max(9, affordable))
+        return self._converge(self._sample, self._optimise(self._sample, fit.mixture, steps))
 
     def refit(self, fit: MixtureFit, replicate: Sample) -> MixtureFit:
         """Fit a bootstrap replicate. It starts from `fit`, so the components keep their meaning."""
-        return self._optimise(_condensed(replicate), fit.mixture, _MOST_STEPS)
+        sample = _condensed(replicate)
+        return self._converge(sample, self._optimise(sample, fit.mixture, _MOST_STEPS))
 
     def _starts(
         self, size: int, fewer: Mixture | None, stream: "np.random.Generator"
@@ -125,6 +141,28 @@ class MixtureSearch:
             means = stream.choice(sample.values, size, p=sample.counts / sample.counts.sum())
             yield Mixture(even, means, sds * stream.uniform(0.1, 1.5, size))
 
+    def _converge(self, sample: Sample, fit: MixtureFit) -> MixtureFit:
+        """Go on to the maximum by Newton's method, if EM stopped short of it."""
+        if fit.converged:
+            return fit
+        affordable = _MOST_NEWTON_WORK // (len(sample.values) * len(fit.mixture))
+        em_steps = _STEPS_AFTER_NEWTON if len(sample.values) <= 4 * _BINS else 0
+        damping = 1e-8
+        steps = NewtonSteps(sample, fit.mixture, self._least_sd)
+        for _ in range(min(_MOST_NEWTON_STEPS, max(20, affordable))):
+            trial = self._optimise(sample, steps.take(damping), em_steps)
+            rounding_error = 1e-13 * abs(fit.log_likelihood)
+            if trial.log_likelihood >= fit.log_likelihood - rounding_error:
+                fit, damping = trial, max(damping / 5, _LEAST_DAMPING)
+                if fit.last_change < _TOLERANCE:
+                    break
+                steps = NewtonSteps(sample, fit.mixture, self._least_sd)
+            elif damping < 1:
+                damping *= 10
+            else:
+                break
+        return fit._replace(needed_newton=True)
+
     def _optimise(self, sample: Sample, start: Mixture, steps: int) -> MixtureFit:
         sds = np.maximum(start.sds, self._least_sd)
         rows = np.transpose([start.weights, start.means - self._centre, sds]).tolist()
@@ -141,13 +179,17 @@ class MixtureSearch:
             least_sds = np.where(collapsed, self._bandwidth, 0)
             broad = replace(mixture, sds=np.maximum(sds, least_sds))
             score = float((broad.log_density(sample.values) * sample.counts).sum())
-        converged = last_change < _CONVERGED
         collapsed_components = tuple(np.flatnonzero(collapsed).tolist())
-        return MixtureFit(mixture, log_likelihood, converged, collapsed_components, score)
+        return MixtureFit(mixture, log_likelihood, last_change, collapsed_components, score)
 
 
 def _rank(fit: MixtureFit) -> float:
     return -fit.score
+
+
+def _first_of_best(fits: Sequence[MixtureFit]) -> MixtureFit:
+    highest = max(fit.score for fit in fits)
+    return next(fit for fit in fits if fit.score >= highest - _SAME_MAXIMUM)
 
 
 def _most_components(sample: Sample) -> int:
