@@ -1,4 +1,4 @@
-"""`seqimpute haplotypes` against haplo.em on simulated five-locus HLA typings. Needs haplo.stats."""
+"""`seqimpute haplotypes` against haplo.em on simulated HLA typings. Needs haplo.stats."""
 
 import argparse
 import subprocess

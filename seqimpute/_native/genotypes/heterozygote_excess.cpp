@@ -206,6 +206,8 @@ void allow_greater_excess(const GenotypeSet& set, const Observations& data,
   if (!at_bound && !leaves_an_excess(set, data, inbreeding)) return;
 
   FrequencyFit excess = ExcessModel(set, data, frequencies).fit_from(frequencies);
+  // From likelihoods, another allele can turn out to be the commonest.
+  if (!excess.converged) excess = ExcessModel(set, data, excess.frequencies).fit_from(frequencies);
   const bool beyond_bound = room_above_bound(excess, excess.frequencies) < -1e-9;
   const double gain = log_likelihood(set, data, excess) - log_likelihood(set, data, inbreeding);
   if (beyond_bound && gain > (at_bound ? gain_at_bound : gain_off_bound))

@@ -71,7 +71,7 @@ _NOT_CONVERGED = CountedWarning("population", "whose fit stopped short of the ma
 _UNCONFIRMED_LEAD = 2  # a fit that is lower by this lies outside a 95% likelihood interval
 _UNCONFIRMED = CountedWarning(
     "population",
-    f"whose searches disagree by more than {_UNCONFIRMED_LEAD} in log-likelihood, so a likelier fit "
+    f"whose searches disagree by more than {_UNCONFIRMED_LEAD} in log-likelihood, so a better fit "
     "may exist: compare the rare haplotypes under another --seed, or use fewer loci",
 )
 _ARBITRARY = CountedWarning(

@@ -19,6 +19,7 @@ _RANDOM_STARTS = 12
 _FIRST_STEPS = 30  # of EM, from every start
 _FINALISTS = 3  # the best starts, which go on to the maximum
 _MOST_STEPS = 3000
+_STEPS_IF_SLOW = 300
 _MOST_WORK = 100_000_000  # values times components times steps, in the fit to the whole sample
 _TOLERANCE = 1e-9  # EM stops when the parameters change by less than this
 _CONVERGED = 1e-6  # if it runs out of steps first, a change below this is good enough
@@ -83,13 +84,16 @@ class MixtureSearch:
         for size in range(1, largest + 1):
             starts = self._starts(size, fewer, stream)
             started = [self._optimise(self._condensed, start, _FIRST_STEPS) for start in starts]
+            # Once EM has stopped short, it would do worse still with the larger sizes.
+            em_is_slow = not components and any(fit.needed_newton for fit in fits)
+            steps = _STEPS_IF_SLOW if em_is_slow else _MOST_STEPS
             finished: list[MixtureFit] = []
             for fit in sorted(started, key=_rank):
-                finished.append(self._optimise(self._condensed, fit.mixture, _MOST_STEPS))
+                finished.append(self._optimise(self._condensed, fit.mixture, steps))
                 if sum(not done.collapsed for done in finished) == _FINALISTS:
                     break
             finished.sort(key=_rank)
-            fewer = finished[0].mixture
+            fewer = finished[0].mixture  # a start for EM need not be exactly at the maximum
             fits.append(_first_of_best([self._converge(self._condensed, fit) for fit in finished]))
             if not components and size == len(self.choose(fits).mixture) + 2:
                 break

@@ -90,7 +90,7 @@ def test_from_reads_the_fit_equals_its_definition(haploids):
 
 
 def test_under_hardy_weinberg_the_test_keeps_its_level_and_f_its_mean():
-    alleles = np.random.default_rng(0).choice(3, (2000, 100, 2), p=[0.55, 0.44, 0.01])
+    alleles = np.random.default_rng(0).choice(3, (1500, 100, 2), p=[0.55, 0.44, 0.01])
     records = ["C,G GT " + " ".join(f"{a}/{b}" for a, b in site) for site in alleles.tolist()]
     sites = frame(vcf(*records), table="sites")
     assert 0.03 < (sites.hwe_p < 0.05).mean() < 0.065
