@@ -6,6 +6,7 @@ expectation given each observation. The methods are those of `seqimpute.Model`.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -188,8 +189,15 @@ class NormalMixture:
             raise InputError("each observation must be one finite number")
         search = MixtureSearch(Sample.of(values), self._size)
         fits = search.fit_each_size(self._size, random_stream(DEFAULT_SEED, []))
-        mixture = search.finish(fits[-1]).mixture
-        return np.array([mixture.weights, mixture.means, mixture.sds])
+        fit = search.finish(fits[-1])
+        if fit.collapsed:
+            message = "a component collapsed onto repeated values or outliers: leave those out"
+            warnings.warn(f"{message}, or fit fewer components", stacklevel=1)
+        elif not fit.converged:
+            warnings.warn(
+                "the fit stopped short of the maximum: fit fewer components", stacklevel=1
+            )
+        return np.array([fit.mixture.weights, fit.mixture.means, fit.mixture.sds])
 
     def expected(self, parameters: Floats, summary: Callable[[Floats], ArrayLike], /) -> Floats:
         """For each component in `parameters`, its weight times its mean of the `summary`."""

@@ -330,6 +330,22 @@ def search_haplotypes(
     log-likelihood.
     """
 
+def anneal_haplotypes(
+    calls: NDArray[np.int32],
+    weights: NDArray[np.float64],
+    start_haplotypes: NDArray[np.int32],
+    start_frequencies: NDArray[np.float64],
+    sweeps: int,
+    work_budget: float,
+    seed: int,
+    /,
+) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """Look for likelier haplotypes than those of the start, by simulated annealing.
+
+    It cools over `sweeps` visits to each individual, or sooner if `work_budget` runs out. Returns
+    the haplotypes, flat, for the shape (haplotypes, loci), and rough frequencies to refit from.
+    """
+
 def all_phases(
     calls: NDArray[np.int32], haplotypes: NDArray[np.int32], /
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.int64]]:

@@ -23,10 +23,11 @@ class PhenotypeResult(Result):
     | `plugin` | For a genotype, the frequency that the fitted model expects |
     | `imputation` | For a genotype, its share of the phenotypes that were seen |
     | `frequency` | For an allele, its fitted frequency, in place of those two |
-    | `status` | `ok`, `not_identified`, `not_converged` or `no_data` |
+    | `status` | `ok`, `boundary`, `not_identified`, `not_converged` or `no_data` |
     | `f` | The inbreeding coefficient, with `model="inbreeding"` |
 
-    `not_identified` means that other values would fit the data just as well.
+    `not_identified` means that other values would fit the data just as well. `boundary` means that
+    a rare allele keeps `f` from being as negative as the excess of heterozygotes calls for.
 
     `bootstrap` adds `plugin_se`, `plugin_lo` and `plugin_hi`, the same three for `imputation`, and
     `difference_lo` and `difference_hi`, the interval of imputation minus plug-in. `bayes` adds the

@@ -91,6 +91,13 @@ def test_haplotypes_speed(benchmark):
     assert ours == pytest.approx(theirs, abs=0.011)
 
 
+def test_haplotypes_hla(benchmark):
+    require_r("haplo.stats")
+    [[job]] = tables(benchmark("haplotypes_hla.py", "--people", 100, "--seeds", 1, "--missing", 0))
+    assert float(job["seqimpute"]) >= float(job["haplo.em"])
+    assert 0 <= numbers(job["Ratio"])[0] < math.inf
+
+
 def test_mixture_speed(benchmark):
     require_r("mclust")
     [jobs] = tables(benchmark("mixture_speed.py", "--values", 300, "--runs", 1))

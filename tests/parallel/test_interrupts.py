@@ -27,6 +27,9 @@ jobs = [
     lambda: kernels.search_haplotypes(
         calls, np.ones(50), np.zeros((0, 9), np.int32), np.zeros(0), 2**31 - 1, 1e30, 1
     ),
+    lambda: kernels.anneal_haplotypes(
+        calls[:1], np.ones(1), calls[0].T.copy(), np.full(2, 0.5), 2**31 - 1, 1e30, 1
+    ),
     lambda: kernels.join_neighbours(np.zeros((15_000, 15_000)), False),
 ]
 signal.signal(signal.SIGALRM, signal.default_int_handler)
@@ -42,7 +45,7 @@ for job in jobs:
 @pytest.mark.parametrize("threads", [1, 2])
 def test_kernels_stop_at_a_signal_in_the_library(threads):
     command = [sys.executable, "-c", IN_A_KERNEL, str(threads)]
-    assert subprocess.check_output(command, text=True, timeout=PATIENCE) == "stopped\n" * 5
+    assert subprocess.check_output(command, text=True, timeout=PATIENCE) == "stopped\n" * 6
 
 
 def stopped(command, number, output):

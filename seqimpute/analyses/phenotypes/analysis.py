@@ -83,6 +83,7 @@ class PhenotypeAnalysis:
         populations = list(runner.map(self._fit, list(self._data.counts), unit="population"))
         for population in populations:
             self._warn_of_unidentifiable(population)
+            self._warn_of_bounded_f(population)
         self._warn_of_heavy_prior()
         self._add_replicates(populations, runner)
 
@@ -155,6 +156,8 @@ class PhenotypeAnalysis:
             unidentifiable = unidentifiable._replace(groups=by_data.groups)
         unidentifiable = identifiability.with_tied_maxima(unidentifiable, hardy_weinberg, fit)
         population = FittedPopulation(name, counts, unidentifiable, Draws.of([fit]), fit.converged)
+        if not unidentifiable.f:
+            population.allele_that_bounds_f = model.allele_that_bounds_f(fit)
         if options.bayes:
             [prior] = options.posterior.prior
             key = bayes.stream_key(options.seed, name)
@@ -218,6 +221,16 @@ class PhenotypeAnalysis:
                 subject = self._data.map.name
             message = f"{subject} can't {', nor '.join(failures)}: status not_identified"
             warnings.warn(message, stacklevel=1)
+
+    def _warn_of_bounded_f(self, population: FittedPopulation) -> None:
+        if population.allele_that_bounds_f is not None:
+            warnings.warn(
+                f"in population {quoted(population.name)}, f is the lowest that the rare allele "
+                f"{self._alleles[population.allele_that_bounds_f]} allows, and understates the "
+                "excess of heterozygotes: status boundary. Rely on imputation, or pool the rare "
+                "alleles",
+                stacklevel=1,
+            )
 
     def _methods(self) -> str:
         model = "inbreeding" if self._inbreeding else "Hardy-Weinberg equilibrium"

@@ -35,6 +35,7 @@ class FittedPopulation:
     fits: Draws | None = None  # to the data, and then to each replicate; None without data
     converged: bool = True  # whether all of those did
     posterior: Posterior | None = None
+    allele_that_bounds_f: int | None = None
 
 
 class RowRange(NamedTuple):
@@ -67,7 +68,9 @@ class RowLayout:
         status = np.full(len(rows), "no_data", object)
         if population.fits:
             values |= self._fit_columns(population.fits, rows)
-            status[:] = "ok" if population.converged else "not_converged"
+            status[:] = "ok" if population.allele_that_bounds_f is None else "boundary"
+            if not population.converged:
+                status[:] = "not_converged"
             unidentifiable = population.unidentifiable
             affected = np.isin(pairs, unidentifiable.alleles).any(axis=1) | unidentifiable.f
             status[affected] = "not_identified"

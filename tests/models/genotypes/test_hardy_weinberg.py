@@ -135,9 +135,17 @@ def test_the_inbreeding_fit_is_the_maximum(seed, p, f, depth, haploids):
     log_likelihood = slow.log_likelihood(groups, *fitted)
 
     assert site.status in {"ok", "monomorphic"}
-    assert slow.probabilities(fitted[0], 2, fitted[1]).min() > -1e-12
-    assert log_likelihood >= slow.best_inbreeding(groups, len(p)) - 1e-6
     assert site.hwe_lrt == null.hwe_lrt >= 0
+    if slow.probabilities(fitted[0], 2, fitted[1]).min() <= -1e-12:
+        # f is beyond a rare allele's bound, so the model must be likelier than any within it.
+        plugin = frame(text, model="inbreeding").plugin.to_numpy()
+        priors = {1: fitted[0], 2: plugin[-6:]}
+        reached = sum(np.log(rows @ priors[ploidy]).sum() for ploidy, rows in groups.items())
+        assert reached > slow.best_inbreeding(groups, len(p))
+        gain = reached - slow.log_likelihood(groups, frequencies(null))
+        assert (len(p), site.hwe_lrt) == (3, pytest.approx(2 * gain, abs=1e-6))
+        return
+    assert log_likelihood >= slow.best_inbreeding(groups, len(p)) - 1e-6
     assert site.hwe_lrt == pytest.approx(
         2 * (log_likelihood - slow.log_likelihood(groups, frequencies(null))), abs=1e-6
     )
