@@ -111,7 +111,8 @@ class GenotypeBlock:
             `alt`. A name can't be empty or hold a comma.
         calls: Integers, shaped (sites, samples, ploidy). Each is the index of an allele in its
             site's `alleles`, or -1 if the allele is missing. A sample of lower ploidy fills its
-            last places with -2, so a haploid among diploids may be `[1, -2]`.
+            last places with -2, so a haploid among diploids may be `[1, -2]`. A sample that
+            lacks the chromosome, as a female lacks Y, has only -2, and does not count as missing.
         likelihoods: Linear likelihoods, shaped (sites, samples, genotypes), with the genotypes in
             VCF order: 0/0, 0/1, 1/1, 0/2 and so on. A sample without data has equal values, or
             NaN. The sites of such a block all have the same number of alleles. The ratios between

@@ -230,3 +230,15 @@ def test_a_broken_file_gets_one_line(input_format, text, facts, cli, save):
     path = save(text)
     outcome = cli("genotypes", path, "--input-format", input_format)
     assert_mentions(refusal_of(outcome, path), *facts)
+
+
+@pytest.mark.parametrize("separator", ["\t", " "])
+@pytest.mark.parametrize("first_columns", ["family", "pop id", ""])
+def test_a_typing_table_of_couples_is_not_taken_for_structure(first_columns, separator, save):
+    starts = {"family": ["F1", "F1", "F2", "F2"], "pop id": ["N a", "N b", "N c", "N d"]}
+    typings = ["0101 0201 0702 0801", "0101 0101 0702 0702", "0201 0201 0801 0801"]
+    rows = zip(starts.get(first_columns, [""] * 4), [*typings, "0201 0101 0801 0702"], strict=True)
+    lines = [f"{first_columns} A_1 A_2 B_1 B_2", *map(" ".join, rows), ""]
+    path = save("\n".join(separator.join(line.split()) for line in lines))
+    result = seqimpute.haplotypes(path, loci="A,B")
+    assert sorted(result["haplotype"]) == ["0101~0702", "0201~0801"]

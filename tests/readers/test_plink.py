@@ -91,14 +91,18 @@ def test_no_output_overwrites_one_of_the_files(tmp_path, cli, command, extension
     assert target.read_bytes() == before
 
 
-@pytest.mark.parametrize("contigs", [["X", "Y", "MT", "XY"], ["chrX", "chrY", "chrM", "PAR1"]])
+@pytest.mark.parametrize("contigs", [["X", "MT", "XY"], ["chrX", "chrM", "PAR1"]])
 def test_sex_chromosomes(tmp_path, contigs):
-    copies = [[0, 2, 1, 1], [0, 2, 2, -1], [0, 2, 2, 2], [0, 1, 1, 1]]
+    copies = [[0, 2, 1, 1], [0, 2, 2, 2], [0, 1, 1, 1]]
     prefix = write_plink(tmp_path, copies, contigs, sexes=[1, 1, 1, 2])
     with pytest.warns(UserWarning, match=mentions("1 call", "heterozygous", "missing")):
-        assert_same_estimates(
-            prefix, "C GT 0 1 . 0/1", "C GT 0 1 1 .", "C GT 0 1 1 1", "C GT 0/0 0/1 0/1 0/1"
-        )
+        assert_same_estimates(prefix, "C GT 0 1 . 0/1", "C GT 0 1 1 1", "C GT 0/0 0/1 0/1 0/1")
+
+
+@pytest.mark.parametrize("contig", ["Y", "chrY"])
+def test_y_is_as_a_file_of_only_the_males(tmp_path, contig):
+    prefix = write_plink(tmp_path, [[0, 2, 2, -1]], [contig], sexes=[1, 1, 1, 2])
+    assert_same_estimates(prefix, "C GT 0 1 1")
 
 
 @pytest.mark.parametrize(
@@ -187,3 +191,44 @@ def test_a_missing_file_is_named(tmp_path, cli, given, lost):
     prefix = write_plink(tmp_path)
     Path(f"{prefix}{lost}").unlink()
     assert_refused(cli("genotypes", f"{prefix}{given}"), 1, f"x.1{lost}", "not found")
+
+
+def test_females_do_not_lower_the_call_rate_on_y(tmp_path):
+    prefix = write_plink(tmp_path, [[0, 2, -1, -1], [0, 1, -1, -1]], ["Y", "1"], [1, 1, 2, 2])
+    rows = frame(prefix, table="sites", min_call_rate=0.8)
+    assert (list(rows.chrom), list(rows.n), list(rows.n_missing)) == (["Y"], [2], [0])
+    assert list(frame(prefix, table="sites").n_missing) == [0, 2]
+
+
+def with_fam(tmp_path, names):
+    """Four samples with 0, 1, 2 and 2 copies, and these FIDs and IIDs."""
+    prefix = write_plink(tmp_path, [[0, 1, 2, 2]])
+    Path(f"{prefix}.fam").write_text("".join(f"{name} 0 0 1 -9\n" for name in names))
+    return prefix
+
+
+@pytest.mark.parametrize(
+    ("names", "keep", "chosen"),
+    [
+        (["F a", "F b", "G c", "G d"], "F a\nG d\n", "a,d"),
+        (["F a", "F b", "G c", "G d"], "F\tb\t0\t0\t1\t-9\n", "b"),
+        (["F a", "F b", "G c", "G d"], "a M\nb F\n", "a,b"),
+        (["F 1", "F 2", "G 1", "G 2"], "F\t1\nG\t2\n", "F_1,G_2"),
+    ],
+)
+def test_plinks_lists_of_samples(names, keep, chosen, tmp_path, save):
+    prefix = with_fam(tmp_path, names)
+    assert frame(prefix, samples_file=save(keep)).equals(frame(prefix, samples=chosen))
+
+
+def test_family_numbers_that_are_also_samples_get_a_warning(tmp_path, save):
+    prefix = with_fam(tmp_path, ["1 1", "1 2", "2 3", "2 4"])
+    with pytest.warns(UserWarning, match=mentions("first column", "IID")):
+        frame(prefix, samples_file=save("1\t1\n2\t4\n"))
+
+
+def test_families_as_populations_when_names_are_repeated(tmp_path):
+    prefix = with_fam(tmp_path, ["F 1", "F 2", "G 1", "G 2"])
+    with pytest.warns(UserWarning, match=mentions("column 1", "population")):
+        rows = frame(prefix, populations=f"{prefix}.fam", table="sites")
+    assert (list(rows.population), list(rows.n)) == (["F", "G"], [2, 2])

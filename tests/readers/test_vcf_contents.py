@@ -255,3 +255,11 @@ def test_joined_files_must_have_the_same_samples(names, facts, save):
     for files in (parts, map(as_bcf, parts)):
         with pytest.raises(seqimpute.InputError, match=mentions("second header", *facts)):
             quiet_sites(save(b"".join(file.read_bytes() for file in files)))
+
+
+@pytest.mark.parametrize("sample", ["0/0:0,0:12", "0/1:1,3:9"])
+def test_reads_that_support_no_allele_are_not_given_to_the_reference(sample):
+    """GATK counts them in DP, but not in AD."""
+    with_depth = quiet_sites(vcf(f"G GT:AD:DP 0/1:5,5:10 1/1:0,9:9 {sample}"), field="AD")
+    counts = sample.rpartition(":")[0]
+    assert with_depth.equals(quiet_sites(vcf(f"G GT:AD 0/1:5,5 1/1:0,9 {counts}"), field="AD"))

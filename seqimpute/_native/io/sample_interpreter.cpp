@@ -407,7 +407,11 @@ Evidence SampleInterpreter::use_read_counts() {
   const double listed = std::accumulate(read_counts.begin(), read_counts.end(), 0.0);
   const double unlisted = sample_.stated_depth - listed;
   const bool call_has_reference = sample_.has_called_allele() && sample_.call.front() <= 0;
-  if (alleles_ == 2 && call_has_reference && unlisted >= 2 && unlisted > 4 * read_counts[0]) {
+  // GATK's DP also has the reads that support no allele. So unless the header tells of a split,
+  // only a heterozygote without any read of REF is taken as a sign of one.
+  const bool seems_split = rules_.was_split || (read_counts[0] == 0 && listed > 0);
+  if (alleles_ == 2 && call_has_reference && seems_split && unlisted >= 2 &&
+      unlisted > 4 * read_counts[0]) {
     read_counts[0] += unlisted;
     note(finding::unlisted_reads);
   } else if (listed == 0) {

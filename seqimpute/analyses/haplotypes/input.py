@@ -107,10 +107,17 @@ def _too_many_loci(remedy: str) -> InputError:
 
 
 def _of_sites(file: SiteFile, read_options: ReadOptions, options: HaplotypeOptions) -> Cohort:
-    if (options.loci and file.vcf) or options.missing_code:
-        raise OptionError("loci and a missing code are for tables; choose a VCF's sites by regions")
+    if options.loci and file.vcf:
+        raise OptionError("loci are not chosen by name in a VCF; choose its sites by regions")
+    if options.missing_code:
+        raise OptionError(
+            f"a missing code is only for tables; in {file.name}, use its format's own code, "
+            "such as . in VCF or -9 in STRUCTURE"
+        )
     if options.single_as_homozygous or options.population_column is not None:
-        raise OptionError("a population column and single alleles are for tables, not for a VCF")
+        raise OptionError(
+            f"a population column and single alleles are only for tables, and not for {file.name}"
+        )
     sites, regions = [], read_options.regions
     for site in sites_named(file.sites, list(options.loci)) if options.loci else file.sites:
         within = not regions or regions.overlap(site.chrom, site.pos, site.last)

@@ -80,7 +80,15 @@ def open_blocks(
 def _scan(calls_only: bool, records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
     fields = [] if calls_only else [(_LIKELIHOODS_KEY, kernels.Scale.linear, False)]
     keys: Any = [_CALLS_KEY if key == "call" else _UNUSED_KEY for key in FormatKeys._fields]
-    return kernels.scan_bcf(records, places, keys, fields)
+    likelihoods = kernels.scan_bcf(records, places, keys, fields)
+    if any(len(record.data) > record.end for record in records):
+        kept = places >= 0
+        ploidies = np.full((len(records), kept.sum()), -1, np.int32)  # -1 changes nothing
+        for row, record in zip(ploidies, records, strict=True):
+            if len(record.data) > record.end:
+                row[np.frombuffer(record.data, bool, offset=record.end)[kept]] = 0
+        kernels.set_ploidies(likelihoods, ploidies, np.arange(kept.sum(), dtype=np.int32))
+    return likelihoods
 
 
 def _blocks_of(file_format: GenotypeFormat, source: Source) -> Generator[GenotypeBlock]:
@@ -108,15 +116,15 @@ def _sites(format_name: str, blocks: Iterable[GenotypeBlock], samples: _Samples)
             contigs = _site_names("contigs", block.contigs, len(alleles))
             positions = _checked_positions(block, len(alleles))
             encoded = _encode(block, list(map(len, alleles)), len(samples.names))
-        for chrom, pos, identifier, names, data in zip(
-            contigs, positions, ids, alleles, encoded, strict=True
+        for chrom, pos, identifier, names, data, absent in zip(
+            contigs, positions, ids, alleles, encoded, _absent_samples(block), strict=True
         ):
             number += 1
             ref = names[0]
             alt = ",".join(names[1:]) or "."
             # As in VCF, a deletion covers its bases. An allele such as 152 is only a name.
             last = pos + len(ref) - 1 if not ref.strip("ACGTNacgtn") else pos
-            record = Record(data, 0, len(data), len(names))
+            record = Record(data + absent, 0, len(data), len(names))
             yield Site(chrom, pos, identifier, ref, alt, last, passed, number, record)
 
 
@@ -205,6 +213,17 @@ def _encode(block: GenotypeBlock, allele_counts: list[int], sample_count: int) -
     return _as_bcf_field(_LIKELIHOODS_KEY, _relative_likelihoods(values))
 
 
+def _absent_samples(block: GenotypeBlock) -> list[bytes]:
+    """For each site, a byte for each sample that says whether it lacks the chromosome.
+
+    BCF has no way to say that, so these follow the record. A site without such samples has none.
+    """
+    if block.calls is None or not len(block.alleles):
+        return [b""] * len(block.alleles)
+    is_absent = np.asarray(block.calls)[:, :, 0] == NO_ALLELE
+    return [samples.tobytes() if samples.any() else b"" for samples in is_absent]
+
+
 def _as_array(argument: str, given: Any, sites_and_samples: tuple[int, int]) -> NDArray[Any]:
     try:
         array: NDArray[Any] = np.asanyarray(given)
@@ -237,7 +256,7 @@ def _call_codes(calls: NDArray[Any], allele_counts: list[int]) -> NDArray[Any]:
     codes: NDArray[Any] = 2 * (calls.astype(code_type) + 1)
     if lowest.min() == NO_ALLELE:
         is_padding = calls == NO_ALLELE
-        if is_padding[:, :, 0].any() or (is_padding[:, :, :-1] & ~is_padding[:, :, 1:]).any():
+        if (is_padding[:, :, :-1] & ~is_padding[:, :, 1:]).any():
             raise _InvalidBlockError("in calls, -2 can only come after a sample's alleles")
         codes[is_padding] = np.iinfo(code_type).min + 1
     return codes

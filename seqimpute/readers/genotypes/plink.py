@@ -244,6 +244,8 @@ def _make_haploid(calls: Calls, kind: str, samples: _Samples) -> int:
         is_impossible |= samples.is_female & (calls[:, 0] != MISSING_ALLELE)
     calls[is_impossible] = MISSING_ALLELE
     calls[is_haploid, 1] = NO_ALLELE
+    if kind == "Y":
+        calls[samples.is_female] = NO_ALLELE
     return int(is_impossible.sum())
 
 

@@ -171,7 +171,7 @@ def format_of_calls(source: Source, chosen: AnyFormat | None) -> AnyFormat | Non
     file_format = chosen or detect_format(source)
     if file_format is BEAGLE or file_format is GLF3:
         raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
-    if file_format is STRUCTURE and not chosen and is_plain_table(source.text_head()):
+    if file_format is STRUCTURE and not chosen and is_plain_table(source.name, source.text_head()):
         return None
     return file_format
 

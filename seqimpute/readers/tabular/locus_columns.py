@@ -81,7 +81,7 @@ def is_header(cells: Sequence[str], rows_below: Sequence[Row]) -> bool:
     ]
     if _are_mostly_data([cells[column] for column in columns]):
         return False
-    if _paired_columns(cells):
+    if paired_columns(cells):
         return True
     return _are_mostly_data([rows[0].cell(column + shift) for column in columns])
 
@@ -105,7 +105,7 @@ def choose_loci(
     """
     pairs = [
         locus
-        for locus in _paired_columns(table.headings)
+        for locus in paired_columns(table.headings)
         if population_column not in locus.columns and not _is_two_loci(table, locus)
     ]
     taken = {population_column, *(column for locus in pairs for column in locus.columns)}
@@ -158,7 +158,7 @@ def _find_loci(names: Sequence[str], available: Sequence[Locus]) -> list[Locus]:
 # Pairs of columns
 
 
-def _paired_columns(headings: Sequence[str]) -> list[Locus]:
+def paired_columns(headings: Sequence[str]) -> list[Locus]:
     """Find the pairs of columns whose headings name one locus."""
     joined_pairs = [f"{left}\t{right}" for left, right in itertools.pairwise(headings)]
     loci: list[Locus] = []

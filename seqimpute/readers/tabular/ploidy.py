@@ -10,6 +10,7 @@ from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, counted, listed, quoted
 from seqimpute.readers.genotypes.sites import Site
 from seqimpute.readers.source import FileLike, name_of, open_source, warn
+from seqimpute.readers.tabular.samples import plink_sample
 from seqimpute.readers.tabular.tables import INDIVIDUAL_HEADINGS, Row, find_heading, read_rows
 
 _ANY = "*"
@@ -89,8 +90,8 @@ def read_sexes(file: FileLike, samples: Collection[str]) -> dict[str, str]:
 
 
 def _name_and_sex(row: Row, samples: Collection[str]) -> tuple[str, str]:
-    if len(row.cells) > _PED_SEX_COLUMN and row.cell(1) in samples:
-        return row.cell(1), _PED_SEXES.get(row.cell(_PED_SEX_COLUMN), _NO_SEX)
+    if len(row.cells) > _PED_SEX_COLUMN and (in_ped := plink_sample(row.cells, samples)):
+        return in_ped, _PED_SEXES.get(row.cell(_PED_SEX_COLUMN), _NO_SEX)
     if row.cell(0) in samples:
         return row.cell(0), row.cell(1)
     # The separator that was detected for the file need not be the one on this line.
@@ -166,6 +167,7 @@ def _check_sexes(name: str, rules: Sequence[PloidyRule], sex_of: Mapping[str, st
         return
     named_text = listed([quoted(sex) for sex in sorted(named)])
     remedy = f"Give --samples-file with a name and then a sex on each line, such as {named_text}"
+    remedy += ", or a PLINK .fam file"
     without_sex = [quoted(sample) for sample, sex in sex_of.items() if sex == _NO_SEX]
     if len(without_sex) == len(sex_of):
         raise InputError(f"the ploidies in {name} depend on sex, but no sample has one", remedy)

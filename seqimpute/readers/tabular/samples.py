@@ -39,19 +39,43 @@ class _Columns(NamedTuple):
 def read_sample_names(file: FileLike, samples: Collection[str] = ()) -> list[str]:
     """Read one name from each line. As in bcftools, anything after a tab is ignored.
 
-    If the names are to be among known `samples`, a heading such as 'sample' is skipped.
+    If the names are to be among known `samples`, a heading such as 'sample' is skipped. The lines
+    may then also be PLINK's, with a family before each name, or have a sex after a space.
     """
-    names = []
     with open_source(file, accept_workbook=True) as source:
         sample_behind = _samples_as_numbers(samples) if source.is_workbook() else {}
-        for line in table_lines(source):
-            first_cell, _, _ = line.strip().partition("\t")
-            name = first_cell.strip().strip('"')
-            is_heading = bool(samples) and name not in samples and is_sample_heading(name)
-            if name and not is_heading:
-                names.append(name)
+        lines = [line.strip() for line in table_lines(source)]
+    names, words = [], []
+    for line in lines:
+        name = line.partition("\t")[0].strip().strip('"')
+        is_heading = bool(samples) and name not in samples and is_sample_heading(name)
+        if name and not is_heading:
+            names.append(name)
+            words.append(line.split())
     _warn_of_numbers(source.name, names, sample_behind)
-    return [sample_behind.get(name, name) for name in names]
+    names = [sample_behind.get(name, name) for name in names]
+
+    in_plink_layout = [plink_sample(line, samples) for line in words]
+    as_plink = [name for name in in_plink_layout if name is not None]
+    suits_plink = len(as_plink) == len(names)
+    if all(name in samples for name in names):
+        if suits_plink and set(as_plink) != set(names):
+            warn(
+                f"{source.name}: the first column was taken for the samples, but the second also "
+                "names samples. If they are PLINK's FID and IID, give only the second column"
+            )
+        return names
+    if suits_plink:
+        return as_plink
+    first_words = [line[0] for line in words]
+    return first_words if all(word in samples for word in first_words) else names
+
+
+def plink_sample(cells: Sequence[str], samples: Collection[str]) -> str | None:
+    """Return the sample of a line that begins with PLINK's FID and IID, if it is a known one."""
+    if len(cells) < 2:
+        return None
+    return next((name for name in (f"{cells[0]}_{cells[1]}", cells[1]) if name in samples), None)
 
 
 def is_sample_heading(cell: str) -> bool:
@@ -67,10 +91,16 @@ def read_population_map(file: FileLike, samples: Collection[str]) -> dict[str, s
         def rows_with_samples(rows: Sequence[Row]) -> list[Row]:
             return [row for row in rows if not spellings.isdisjoint(row.cells)]
 
-        def is_map(rows: Sequence[Row]) -> bool:
-            return any(len(row.cells) > 1 for row in rows_with_samples(rows))
+        def with_plink_name(row: Row) -> Row:
+            """Samples whose IIDs are repeated are called FID_IID."""
+            name = plink_sample(row.cells, samples) if spellings.isdisjoint(row.cells) else None
+            return row._replace(cells=[row.cells[0], name, *row.cells[2:]]) if name else row
 
-        rows = read_rows(source, is_map)
+        def is_map(rows: Sequence[Row]) -> bool:
+            named = rows_with_samples([with_plink_name(row) for row in rows])
+            return any(len(row.cells) > 1 for row in named)
+
+        rows = [with_plink_name(row) for row in read_rows(source, is_map)]
         rows = _without_repeated_headers(rows, spellings)
         columns = _choose_columns(rows, rows_with_samples(rows), spellings)
         sample_rows = [row for row in rows if row.cell(columns.sample) in spellings]
