@@ -275,7 +275,7 @@ WIDE = " ".join(f"L{k}_1 L{k}_2" for k in range(3))
         ("marker allele1 allele2 Ind0 Ind0 Ind0\n", "", 1, ["likelihoods", "GT"]),
         (vcf("C GT 0 1"), "", 1, ["diploid"]),
         (TABLE, "-r 1", 2, ["regions", "filters", "VCF"]),
-        (vcf("C GT 0/1"), "--loci A", 2, ["loci", "missing code", "tables"]),
+        (vcf("C GT 0/1"), "--loci A", 2, ["loci", "VCF", "regions"]),
         (TABLE, "--table individuals --bootstrap 9", 2, ["bootstrap", "haplotypes", "diplotypes"]),
     ],
     ids=lambda value: str(value)[-20:],
