@@ -7,7 +7,6 @@ import click
 
 from seqimpute.analyses.distance import options as choices
 from seqimpute.analyses.distance.analysis import DistanceAnalysis
-from seqimpute.analyses.distance.groups import GroupAnalysis
 from seqimpute.analyses.distance.matrix import check_memory, gather_matrix
 from seqimpute.cli import flags
 from seqimpute.cli.output import OutputOptions, OutputWriter
@@ -123,6 +122,9 @@ def command(
         if as_matrix:
             _write_matrix(analysis, writer, output.format, fill)
         elif groups is not None:
+            # Not at the top, because the readers of tables would slow the start of every run
+            from seqimpute.analyses.distance.groups import GroupAnalysis
+
             writer.write_table(GroupAnalysis(analysis, groups).table(writer.runner))
         else:
             writer.write_table(analysis.table())
