@@ -13,9 +13,11 @@ from seqimpute.core.arrays import Integers
 from seqimpute.errors import InputError, OptionError, counted, quoted
 from seqimpute.models.genotypes.haplotypes import MOST_LOCI
 from seqimpute.readers.genotype_plugins import GenotypeFormat
+from seqimpute.readers.genotypes.angsd import BEAGLE, GLF3
 from seqimpute.readers.genotypes.read import (
+    AnyFormat,
+    detect_format,
     find_format,
-    format_of_calls,
     genotype_files,
     is_variant_file,
     main_file,
@@ -24,9 +26,10 @@ from seqimpute.readers.genotypes.read import (
     sites_named,
 )
 from seqimpute.readers.genotypes.sites import CALLS_WITH_DEPTH, ReadOptions, SiteFile
-from seqimpute.readers.source import is_file, open_source
+from seqimpute.readers.genotypes.structure import STRUCTURE, is_plain_table
+from seqimpute.readers.source import Source, is_file, open_source
 from seqimpute.readers.tabular import locus_columns, multilocus
-from seqimpute.readers.tabular.locus_columns import NEEDED_COLUMNS, is_header
+from seqimpute.readers.tabular.locus_columns import NEEDED_COLUMNS, has_paired_headings, is_header
 from seqimpute.readers.tabular.multilocus import Multilocus
 from seqimpute.readers.tabular.tables import InputTable, open_table, read_table
 
@@ -90,11 +93,23 @@ def read_cohort(data: Any, options: HaplotypeOptions) -> Cohort:
             return _of_table(table, options)
     chosen_format = find_format(options.input_format)
     with open_source(main_file(data, chosen_format), accept_workbook=True) as source:
-        file_format = None if source.is_workbook() else format_of_calls(source, chosen_format)
+        file_format = None if source.is_workbook() else _format_of_calls(source, chosen_format)
         if file_format:
             with open_sites(file_format, source, read_options) as file:
                 return _of_sites(file, read_options, options)
         return _of_table(read_table(source, is_header, NEEDED_COLUMNS), options)
+
+
+def _format_of_calls(source: Source, chosen: AnyFormat | None) -> AnyFormat | None:
+    """None if the input is to be read as a table of typings."""
+    file_format = chosen or detect_format(source)
+    if file_format is BEAGLE or file_format is GLF3:
+        raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
+    if file_format is STRUCTURE and not chosen:
+        head = source.text_head()
+        if is_plain_table(source.name, head, has_paired_headings(head)):
+            return None
+    return file_format
 
 
 def _words(given: Any) -> list[str]:

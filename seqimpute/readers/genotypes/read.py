@@ -164,18 +164,6 @@ def detect_format(source: Source) -> AnyFormat | None:
     return None
 
 
-def format_of_calls(source: Source, chosen: AnyFormat | None) -> AnyFormat | None:
-    """Return the format of an input to `haplotypes`, or None if it is to be read as a table."""
-    from seqimpute.readers.genotypes.structure import STRUCTURE, is_plain_table
-
-    file_format = chosen or detect_format(source)
-    if file_format is BEAGLE or file_format is GLF3:
-        raise InputError("it holds likelihoods, not calls", "Give a VCF with GT, or a table")
-    if file_format is STRUCTURE and not chosen and is_plain_table(source.name, source.text_head()):
-        return None
-    return file_format
-
-
 def _unknown_format_error(source: Source) -> InputError:
     first_line, _, _ = source.text_head().lstrip().partition("\n")
     if source.path and file_sets.has_extension(source.path, PLINK.extensions[1:]):

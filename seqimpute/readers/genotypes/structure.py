@@ -28,7 +28,6 @@ from seqimpute.readers.genotypes.structure_layout import (
     find_layout,
 )
 from seqimpute.readers.source import warn
-from seqimpute.readers.tabular.locus_columns import paired_columns
 
 _EXTENSIONS = (".str", ".stru", ".struct", ".structure", ".ustr", ".strct_in")
 _STACKS_COMMENT = re.compile(r"\s*# Stacks v.*Structure")
@@ -91,7 +90,7 @@ def _read(file: GenotypeInput) -> Iterator[GenotypeBlock]:
 STRUCTURE = GenotypeFormat("structure", _sniff, _read)
 
 
-def is_plain_table(file_name: str, text_head: str) -> bool:
+def is_plain_table(file_name: str, text_head: str, has_paired_headings: bool) -> bool:
     """Return whether a file has a heading over each column, and a row for each individual.
 
     Such a file may suit STRUCTURE, but `haplotypes` reads it as a table of typings.
@@ -102,20 +101,13 @@ def is_plain_table(file_name: str, text_head: str) -> bool:
     header, *rows = lines
     # Two rows that begin alike are one individual in STRUCTURE. In a table they may be a couple.
     begin_alike = len(rows) == 2 and rows[0].split()[0] == rows[1].split()[0]
-    if begin_alike and (has_extension(file_name, _EXTENSIONS) or not _has_paired_headings(header)):
+    if begin_alike and (has_extension(file_name, _EXTENSIONS) or not has_paired_headings):
         return False
     if all(map(ALLELE.fullmatch, header.split()[-2:])):
         return False
     row = rows[-1]  # the first may hold the distances between the loci
     is_aligned_by_tabs = "\t" in header and header.count("\t") == row.count("\t")
     return is_aligned_by_tabs or len(header.split()) == len(row.split())
-
-
-def _has_paired_headings(header: str) -> bool:
-    """One pair among many, such as SNP1 and SNP2, is not enough."""
-    headings = header.replace('"', "").split("\t" if "\t" in header else None)
-    paired = 2 * len(paired_columns(headings))
-    return paired > 0 and 2 * paired >= len(headings) - 2  # two may name the individual
 
 
 # Rows

@@ -81,7 +81,7 @@ def is_header(cells: Sequence[str], rows_below: Sequence[Row]) -> bool:
     ]
     if _are_mostly_data([cells[column] for column in columns]):
         return False
-    if paired_columns(cells):
+    if _paired_columns(cells):
         return True
     return _are_mostly_data([rows[0].cell(column + shift) for column in columns])
 
@@ -105,7 +105,7 @@ def choose_loci(
     """
     pairs = [
         locus
-        for locus in paired_columns(table.headings)
+        for locus in _paired_columns(table.headings)
         if population_column not in locus.columns and not _is_two_loci(table, locus)
     ]
     taken = {population_column, *(column for locus in pairs for column in locus.columns)}
@@ -158,7 +158,18 @@ def _find_loci(names: Sequence[str], available: Sequence[Locus]) -> list[Locus]:
 # Pairs of columns
 
 
-def paired_columns(headings: Sequence[str]) -> list[Locus]:
+def has_paired_headings(text_head: str) -> bool:
+    """Return whether the first line heads its columns in pairs, such as A_1 and A_2.
+
+    One pair among many headings, such as SNP1 and SNP2, is not enough.
+    """
+    header = text_head.strip().partition("\n")[0].replace('"', "")
+    headings = header.split("\t" if "\t" in header else None)
+    paired = 2 * len(_paired_columns(headings))
+    return paired > 0 and 2 * paired >= len(headings) - 2  # two may name the individual
+
+
+def _paired_columns(headings: Sequence[str]) -> list[Locus]:
     """Find the pairs of columns whose headings name one locus."""
     joined_pairs = [f"{left}\t{right}" for left, right in itertools.pairwise(headings)]
     loci: list[Locus] = []
