@@ -22,7 +22,7 @@ from seqimpute.readers.genotypes.sites import check_sample_names
 from seqimpute.readers.source import FileLike, is_file, name_of
 from seqimpute.readers.tabular import samples as sample_files
 from seqimpute.readers.tabular.region_files import read_regions
-from seqimpute.readers.tabular.tables import is_absent
+from seqimpute.readers.tabular.rows import is_absent
 
 
 @dataclass(kw_only=True)
@@ -48,7 +48,7 @@ class SelectionOptions:
 
     def files(self) -> list[Any]:
         """The inputs besides the main one."""
-        _, samples_file = _split_negation(self.samples_file)
+        _, samples_file = split_negation(self.samples_file)
         return [self.populations, samples_file, self.regions_file]
 
     def read_regions(self) -> Regions | None:
@@ -121,7 +121,7 @@ def as_list(given: str | Iterable[str]) -> list[str]:
     return given.split(",") if isinstance(given, str) else list(given)
 
 
-def _split_negation(given: Any) -> tuple[bool, Any]:
+def split_negation(given: Any) -> tuple[bool, Any]:
     """As for bcftools, '^' before a list or a file's name means all but those."""
     negated = isinstance(given, str) and given.startswith("^")
     return negated, given[1:] if negated else given
@@ -129,10 +129,10 @@ def _split_negation(given: Any) -> tuple[bool, Any]:
 
 def _chosen_samples(names: Sequence[str], options: SelectionOptions) -> Sequence[str]:
     if options.samples is not None:
-        negated, given = _split_negation(options.samples)
+        negated, given = split_negation(options.samples)
         wanted = [name.strip() for name in as_list(given)]
     elif options.samples_file is not None:
-        negated, file = _split_negation(options.samples_file)
+        negated, file = split_negation(options.samples_file)
         wanted = sample_files.read_sample_names(file, set(names))
     else:
         return names

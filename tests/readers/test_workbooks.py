@@ -20,8 +20,8 @@ from seqimpute import InputError
 from seqimpute.analyses.selection import renamed
 from seqimpute.readers.source import open_source
 from seqimpute.readers.tabular.region_files import read_regions
+from seqimpute.readers.tabular.rows import read_raw_rows
 from seqimpute.readers.tabular.samples import read_population_map, read_sample_names
-from seqimpute.readers.tabular.tables import read_raw_rows
 from seqimpute.readers.tabular.values import read_values
 
 CASES = ROOT / "tests" / "cases" / "tables"

@@ -17,15 +17,11 @@ import pytest
 from Bio import Phylo
 from genotype_support import vcf
 from support import EXAMPLE, PROGRAM, ROOT, assert_mentions, code_blocks, fasta, related
+from table_support import zstd
 
 import seqimpute
 from seqimpute.readers.compression import BGZF_END
 from seqimpute.reporters import tables
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 CASES = ROOT / "tests" / "cases"
 THREE = CASES / "output" / "three.fa"

@@ -11,7 +11,7 @@ from seqimpute._native import kernels
 from seqimpute.analyses.genotypes.columns import FittedSites
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.analyses.genotypes.reading_warnings import count_reading_warnings
-from seqimpute.analyses.selection import Selection, select_samples
+from seqimpute.analyses.selection import Selection, select_samples, split_negation
 from seqimpute.core.table import CountedWarning, Vocabulary
 from seqimpute.errors import OptionError
 from seqimpute.inference import bayes, bootstrap
@@ -146,8 +146,7 @@ def _select_with_ploidies(
     if options.ploidy_file is None:
         return select_samples(names, options, populations_in_file=populations), None
     sexes: dict[str, str] = {}
-    samples_file = options.samples_file
-    is_exclusion = isinstance(samples_file, str) and samples_file.startswith("^")
+    is_exclusion, samples_file = split_negation(options.samples_file)
     listed_options = copy.copy(options)
     if samples_file is not None and not is_exclusion:
         sexes = read_sexes(samples_file, set(names))

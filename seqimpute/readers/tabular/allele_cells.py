@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 
-from seqimpute.readers.tabular.tables import is_missing_code, normalise_name
+from seqimpute.readers.tabular.rows import is_missing_code, normalise_name
 
 _BASES = frozenset("ACGT")
 _INDELS = frozenset("ID")  # how SNP arrays write an insertion and a deletion

@@ -13,14 +13,14 @@ from seqimpute.readers.tabular.allele_cells import (
     looks_like_hla,
     split_genotype,
 )
-from seqimpute.readers.tabular.tables import (
+from seqimpute.readers.tabular.rows import (
     COUNT_HEADINGS,
     INDIVIDUAL_HEADINGS,
     POPULATION_HEADINGS,
-    InputTable,
     Row,
     normalise_name,
 )
+from seqimpute.readers.tabular.tables import InputTable
 
 NEEDED_COLUMNS = (
     "two columns for each locus, side by side, such as DQB.a1 and then DQB.a2, "

@@ -18,14 +18,14 @@ from seqimpute.readers.tabular.locus_columns import (
     Locus,
     has_whole_genotypes,
 )
-from seqimpute.readers.tabular.tables import (
+from seqimpute.readers.tabular.rows import (
     COUNT_HEADINGS,
     INDIVIDUAL_HEADINGS,
     POPULATION_HEADINGS,
-    InputTable,
     name_columns,
     normalise_name,
 )
+from seqimpute.readers.tabular.tables import InputTable
 
 _MISSING = -1
 _NOT_DIPLOID = -2  # how the native scanner marks a call of another ploidy

@@ -14,16 +14,8 @@ from typing import Any, NamedTuple
 from seqimpute.errors import InputError, adding_file_name, listed, quoted
 from seqimpute.readers.source import is_file, open_source, warn
 from seqimpute.readers.tabular.allele_cells import is_date, is_untyped
-from seqimpute.readers.tabular.tables import (
-    InputTable,
-    Row,
-    find_header,
-    find_heading,
-    name_columns,
-    open_table,
-    read_rows,
-    table_from_rows,
-)
+from seqimpute.readers.tabular.rows import Row, find_heading, name_columns, read_rows
+from seqimpute.readers.tabular.tables import InputTable, find_header, open_table, table_from_rows
 
 MAX_ALLELES = 3000
 MAX_GENOTYPES = 10_000_000  # the genotypes that each different typing allows, added up

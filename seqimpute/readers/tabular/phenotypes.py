@@ -20,17 +20,16 @@ from seqimpute.readers.tabular.phenotype_maps import (
     check_genotype_count,
     parse_gl_string,
 )
-from seqimpute.readers.tabular.tables import (
+from seqimpute.readers.tabular.rows import (
     COUNT_HEADINGS,
     INDIVIDUAL_HEADINGS,
-    InputTable,
     Row,
     find_heading,
     is_absent,
     name_columns,
     normalise_name,
-    open_table,
 )
+from seqimpute.readers.tabular.tables import InputTable, open_table
 
 _MAX_INDIVIDUALS = 1e15
 

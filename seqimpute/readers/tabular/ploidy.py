@@ -10,8 +10,8 @@ from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, counted, listed, quoted
 from seqimpute.readers.genotypes.sites import Site
 from seqimpute.readers.source import FileLike, name_of, open_source, warn
+from seqimpute.readers.tabular.rows import INDIVIDUAL_HEADINGS, Row, find_heading, read_rows
 from seqimpute.readers.tabular.samples import plink_sample
-from seqimpute.readers.tabular.tables import INDIVIDUAL_HEADINGS, Row, find_heading, read_rows
 
 _ANY = "*"
 _NO_SEX = ""

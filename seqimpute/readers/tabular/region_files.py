@@ -18,7 +18,7 @@ from seqimpute.readers.genotypes.regions import (
     parse_regions,
 )
 from seqimpute.readers.source import FileLike, open_source, warn
-from seqimpute.readers.tabular.tables import (
+from seqimpute.readers.tabular.rows import (
     GROUPED_NUMBER,
     HEADER_SEARCH_ROWS,
     WHITE_SPACE,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from seqimpute.errors import InputError, counted, listed, quoted
 from seqimpute.readers.source import FileLike, open_source, warn
-from seqimpute.readers.tabular.tables import (
+from seqimpute.readers.tabular.rows import (
     HEADER_SEARCH_ROWS,
     INDIVIDUAL_HEADINGS,
     POPULATION_HEADINGS,
@@ -17,9 +17,9 @@ from seqimpute.readers.tabular.tables import (
     name_columns,
     normalise_name,
     read_rows,
-    split_at_repeated_headers,
     warn_of_suspect_populations,
 )
+from seqimpute.readers.tabular.tables import split_at_repeated_headers
 from seqimpute.readers.tabular.workbooks import cell_text, table_lines
 
 _PLINK_FAM_WIDTH = 6  # family, individual, father, mother, sex, phenotype

@@ -11,7 +11,7 @@ import numpy as np
 from seqimpute.errors import InputError, counted, listed, quoted
 from seqimpute.readers.source import warn
 from seqimpute.readers.tabular.allele_cells import is_untyped
-from seqimpute.readers.tabular.tables import (
+from seqimpute.readers.tabular.rows import (
     HEADER_SEARCH_ROWS,
     INDIVIDUAL_HEADINGS,
     POPULATION_HEADINGS,

@@ -16,7 +16,7 @@ import numpy as np
 from seqimpute.core.arrays import Floats
 from seqimpute.errors import InputError, OptionError, adding_file_name, quoted
 from seqimpute.readers.source import Source, is_file, open_source, warn
-from seqimpute.readers.tabular.tables import (
+from seqimpute.readers.tabular.rows import (
     HEADER_SEARCH_ROWS,
     RawRow,
     Row,
