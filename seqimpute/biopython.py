@@ -22,7 +22,10 @@ class LabeledDistanceCalculator(DistanceCalculator):
     it expects given the two bases at each site, and stays nearer the truth when the model is wrong.
 
     Args:
-        model: One of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`; by default `k2p`.
+        model: One of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93`, `gtr` and `auto`; by default
+            `k2p`.
+            `auto` is the most accurate: it fits one model, with rates that vary among sites, to all
+            the sequences. For codon labels it is a codon model.
         label: The changes to count: `total` (the default), `ts`, `tv`, `syn`, `nonsyn`, `ds`, `dn`,
             or your own, such as `"ct=C<>T"`. It must count both directions of a change.
         estimator: `imputation` or `plugin`.
@@ -30,8 +33,9 @@ class LabeledDistanceCalculator(DistanceCalculator):
             where all sequences have one.
         ambiguous: `skip` treats an ambiguity code such as R as missing. `impute` uses the bases
             that it allows.
-        gamma: The shape of a gamma distribution of rates among sites. By default all sites have the
-            same rate, which makes the distances of most real genes too low.
+        gamma: The shape of a gamma distribution of rates among sites, or `"auto"` to estimate it
+            from all the sequences. By default a named model gives all sites the same rate, which
+            makes the distances of most real genes too low.
         genetic_code: The number of NCBI's translation table, for the codon labels.
         positions: The codon positions to keep, such as `[1, 2]`.
 
@@ -53,7 +57,7 @@ class LabeledDistanceCalculator(DistanceCalculator):
         estimator: str = "imputation",
         gaps: str = "pairwise",
         ambiguous: str = "skip",
-        gamma: float | None = None,
+        gamma: float | str | None = None,
         genetic_code: int = 1,
         positions: int | str | Iterable[int] | None = None,
     ) -> None:
@@ -92,5 +96,6 @@ class LabeledDistanceCalculator(DistanceCalculator):
             >>> round(LabeledDistanceCalculator().get_distance(alignment)["north", "south"], 3)
             0.068
         """
-        analysis = DistanceAnalysis(msa, None, self._options)
-        return DistanceResult(analysis, None, Runner(), frozenset()).to_biopython()
+        runner = Runner()
+        analysis = DistanceAnalysis(msa, None, self._options, runner)
+        return DistanceResult(analysis, None, runner, frozenset()).to_biopython()

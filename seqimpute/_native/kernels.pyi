@@ -147,6 +147,37 @@ def join_neighbours(
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
     """The `parents` and `lengths` of a `core.tree.Tree`, by neighbour joining or BIONJ."""
 
+def prune(
+    children: NDArray[np.int64],
+    rescaled: NDArray[np.bool],
+    codes: NDArray[np.uint8],
+    weights: NDArray[np.float64],
+    state_sets: NDArray[np.float64],
+    frequencies: NDArray[np.float64],
+    probabilities: NDArray[np.float64],
+    joint_counts: NDArray[np.float64] | None,
+    path: CpuPath,
+    /,
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """The likelihood of site patterns on a binary tree. trees/pruning.hpp gives the layouts.
+
+    Returns each pattern's log-likelihood, the flat posteriors of the rate categories, the flat
+    derivatives, and each pattern's expected substitutions if there are `joint_counts`.
+    """
+
+def fit_pair_times(
+    cells: _Cells,
+    first_log_time: float,
+    log_step: float,
+    tables: Sequence[tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]],
+    model_of_pair: NDArray[np.int32],
+    /,
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    """Fit each pair's time, from the scores, counts and values of one of several models.
+
+    Returns the times, the flat counts and the flat sums. trees/pair_times.hpp gives the layouts.
+    """
+
 # ---- io/ ----
 
 class Words:

@@ -27,7 +27,6 @@ from seqimpute.core.report import Report, Summary, TreeChart
 from seqimpute.core.table import Block, Column, Provenance, Table, Text
 from seqimpute.core.tree import Tree
 from seqimpute.errors import OptionError, adding_file_name, counted, listed
-from seqimpute.inference.bootstrap import random_stream
 from seqimpute.parallel.runner import Runner, TablePass
 
 CHOICES = {"method": ("nj", "bionj")}
@@ -63,9 +62,9 @@ class TreeOptions(DistanceOptions):
 class TreeAnalysis:
     """It reads its input when it is made."""
 
-    def __init__(self, data: Any, options: TreeOptions) -> None:
+    def __init__(self, data: Any, options: TreeOptions, runner: Runner) -> None:
         self._options = options
-        self._pairs = DistanceAnalysis(data, None, options)
+        self._pairs = DistanceAnalysis(data, None, options, runner)
         self._names = self._pairs.input.first.names
         self._distance_name = f"{options.measures[0].title}, {options.estimator}"
         self.warnings: list[str] = []  # about the distances, once the tree has been made
@@ -82,6 +81,13 @@ class TreeAnalysis:
             f"{source.describe_size()}; {self._distance_name}",
         )
 
+    def model_remarks(self) -> list[str]:
+        """For a reader: what was fitted to the whole alignment, or the result of a model check."""
+        return self._pairs.describe_fits() or self._pairs.check_model()
+
+    def parameters(self) -> dict[str, float]:
+        return self._pairs.parameters().get(self._options.models[0], {})
+
     def table(self, tree: Tree, runner: Runner, compare_estimators: bool) -> Table:
         """A row for each branch, inner ones first, for a plot and a report.
 
@@ -93,7 +99,7 @@ class TreeAnalysis:
             "length": np.array(tree.lengths[::-1]),
             "support": np.array(tree.support[::-1], float),
         }
-        findings = list(_findings(tree))
+        findings = [*self._pairs.describe_fits(), *_findings(tree)]
         if compare_estimators:
             findings.append(self._comparison(tree, runner))
         report = Report(
@@ -104,7 +110,9 @@ class TreeAnalysis:
         )
         content = partial(ReadyContent, self.summary(), report)
         provenance = Provenance("tree", options.recorded(), options.seed)
-        return Table(list(columns), [Block(columns)], provenance, content, content)
+        return Table(
+            list(columns), [Block(columns)], provenance, content, content, self._pairs.check_model
+        )
 
     def _matrix(self, runner: Runner, estimator: str) -> Matrix:
         distances = TablePass(self._pairs.job_without_intervals(), runner)
@@ -189,7 +197,7 @@ def _count_splits(
     found: Counter[int] = Counter()
     not_finite = 0
     for number in numbers:
-        sites = pairs.input.resampled(random_stream(options.seed, [number]))
+        sites = pairs.input.resampled(options.seed, number)
         blocks = (pairs.block(sites, tile) for tile in pairs.tiles())
         matrix = gather_matrix(blocks, pairs.input.first.names, None, options.estimator)
         if not np.isfinite(matrix.values).all():

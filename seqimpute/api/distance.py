@@ -86,6 +86,22 @@ class DistanceResult(Result):
         """The names of the sequences in `against`, if that was given: the columns of `matrix`."""
         return None if self._against_names is None else list(self._against_names)
 
+    @property
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """For each model, what `model="auto"` or `gamma="auto"` fitted to the whole alignment.
+
+        The names are those of the `model` table of `seqimpute.changes`. `gamma` is NaN if no shape
+        was estimated. With labels on both bases and codons, the names for the latter begin with
+        `codon_`.
+
+        Examples:
+            >>> import seqimpute
+            >>> result = seqimpute.distance("data/gene.fasta", model="auto")
+            >>> result.parameters["auto"]["gamma"] < 1
+            True
+        """
+        return {model: dict(values) for model, values in self._table.provenance.parameters.items()}
+
     def matrix(
         self, *, model: str | None = None, label: str | None = None, estimator: str | None = None
     ) -> NDArray[np.float64]:
@@ -246,7 +262,7 @@ def distance(
     label: str | Iterable[str] = choices.DEFAULT_LABELS,
     gaps: str = "pairwise",
     ambiguous: str = "skip",
-    gamma: float | None = None,
+    gamma: float | str | None = None,
     genetic_code: int = 1,
     positions: int | str | Iterable[int] | None = None,
     against: AlignmentLike | None = None,
@@ -283,8 +299,10 @@ def distance(
         alignment: Aligned DNA or RNA: a path or an open file (FASTA, PHYLIP, NEXUS, Clustal,
             Stockholm, MEGA, MSF, XMFA or MAF), either of Biopython's alignment classes, some
             `SeqRecord`s, or a mapping from names to sequences.
-        model: One or more of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`, as a list
-            or a string with commas. By default the first three.
+        model: One or more of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93`, `gtr` and `auto`,
+            as a list or a string with commas. By default the first three.
+            `auto` is the most accurate: it fits one model, with rates that vary among sites, to all
+            the sequences. For codon labels it is a codon model.
         label: The changes to count, as a list or a string with commas. The default is `ts`
             (transitions), `tv` (transversions) and `total`. Coding sequences also take `syn` and
             `nonsyn` (per codon), and `ds` and `dn`. You can define your own, such as
@@ -293,8 +311,9 @@ def distance(
             where all sequences have one.
         ambiguous: `skip` treats an ambiguity code such as R as missing. `impute` uses the bases
             that it allows.
-        gamma: The shape of a gamma distribution of rates among sites. By default all sites have the
-            same rate, which makes the distances of most real genes too low.
+        gamma: The shape of a gamma distribution of rates among sites, or `"auto"` to estimate it
+            from all the sequences. By default a named model gives all sites the same rate, which
+            makes the distances of most real genes too low.
         genetic_code: The number of NCBI's translation table, for the codon labels.
         positions: The codon positions to keep, such as `[1, 2]`.
         against: A second alignment with the same columns. Each sequence is then paired with each of
@@ -358,5 +377,5 @@ def distance(
         full_names=full_names,
     )
     with open_runner(threads, scheduler) as runner:
-        analysis = DistanceAnalysis(alignment, against, options)
+        analysis = DistanceAnalysis(alignment, against, options, runner)
         return DistanceResult(analysis, groups, runner, identities([alignment, against, groups]))

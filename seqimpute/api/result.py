@@ -146,7 +146,7 @@ class Result:
             >>> seqimpute.phenotypes("data/abo.tsv", map="abo").report("abo.html")
         """
         check_report_name(os.fspath(path))
-        function, options, seed = self._table.provenance
+        function, options, seed, _ = self._table.provenance
         given = [f"{name}={value!r}" for name, value in options.items() if value is not None]
         call = f"seqimpute.{function}(..., {', '.join(given)}, seed={seed})"
         self._write(path, [self._page_builder().html(call, self._warnings)])

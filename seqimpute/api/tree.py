@@ -22,7 +22,7 @@ def tree(
     estimator: str = "imputation",
     gaps: str = "pairwise",
     ambiguous: str = "skip",
-    gamma: float | None = None,
+    gamma: float | str | None = None,
     genetic_code: int = 1,
     positions: int | str | Iterable[int] | None = None,
     fill: float | None = None,
@@ -46,7 +46,10 @@ def tree(
             `SeqRecord`s, or a mapping from names to sequences.
         method: `nj` for neighbour joining, or `bionj`, which gives less weight to long, noisy
             distances.
-        model: One of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93` and `gtr`; by default `k2p`.
+        model: One of `jc`, `k2p`, `k3p`, `f81`, `f84`, `hky`, `tn93`, `gtr` and `auto`; by default
+            `k2p`.
+            `auto` is the most accurate: it fits one model, with rates that vary among sites, to all
+            the sequences. For codon labels it is a codon model.
         label: The changes to count: `total` (the default), `ts`, `tv`, `syn`, `nonsyn`, `ds`, `dn`,
             or your own, such as `"ct=C<>T"`. It must count both directions of a change.
         estimator: `imputation` or `plugin`.
@@ -54,8 +57,9 @@ def tree(
             where all sequences have one.
         ambiguous: `skip` treats an ambiguity code such as R as missing. `impute` uses the bases
             that it allows.
-        gamma: The shape of a gamma distribution of rates among sites. By default all sites have the
-            same rate, which makes the distances of most real genes too low.
+        gamma: The shape of a gamma distribution of rates among sites, or `"auto"` to estimate it
+            from all the sequences. By default a named model gives all sites the same rate, which
+            makes the distances of most real genes too low.
         genetic_code: The number of NCBI's translation table, for the codon labels.
         positions: The codon positions to keep, such as `[1, 2]`.
         fill: The distance to use for a pair that is saturated or shares no site. Without it, such a
@@ -73,7 +77,8 @@ def tree(
 
     Returns:
         A `Bio.Phylo` tree. Branch lengths are in changes per site, and can be negative. With
-            `bootstrap`, the `confidence` of each inner clade is its support in percent.
+            `bootstrap`, the `confidence` of each inner clade is its support in percent. Its
+            attribute `parameters` holds what an `auto` model or shape has fitted, by name.
 
     Raises:
         InputError: The data is broken or ambiguous, or a distance is not finite.
@@ -105,7 +110,10 @@ def tree(
         full_names=full_names,
     )
     with open_runner(threads, scheduler) as runner:
-        return _to_biopython(TreeAnalysis(alignment, options).tree(runner))
+        analysis = TreeAnalysis(alignment, options, runner)
+        result = _to_biopython(analysis.tree(runner))
+    result.parameters = analysis.parameters()  # type: ignore[attr-defined]
+    return result
 
 
 def _to_biopython(tree: Tree) -> Newick.Tree:

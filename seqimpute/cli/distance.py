@@ -18,10 +18,11 @@ _FORMATS = output_formats.TABLE_FORMATS + output_formats.MATRIX_FORMATS
 _EXAMPLES = """\b
 Examples:
   seqimpute distance aln.fasta
+  seqimpute distance aln.fasta --model auto
   seqimpute distance aln.fasta --model jc --label ts --bootstrap 1000
   seqimpute distance aln.fasta --label tv -o transversions.phy
-  seqimpute distance aln.fasta --model tn93 --gamma 0.5 --label 'ct=C<>T'
-  seqimpute distance cds.fasta --model hky --label dn,ds
+  seqimpute distance aln.fasta --model tn93 --gamma auto --label 'ct=C<>T'
+  seqimpute distance cds.fasta --model auto --label dn,ds
   seqimpute distance new.fasta --against old.fasta --label total --max-distance 0.015
 """
 
@@ -31,7 +32,9 @@ def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F]
     return flags.together(
         flags.comma_list(
             "--model",
-            help=f"From {', '.join(choices.MODELS)}.  [default: {default_model}]",
+            help=f"From {', '.join(choices.MODELS)}. The last is the most accurate: it fits one "
+            "model, with rates that vary among sites, to all the sequences.  "
+            f"[default: {default_model}]",
             suggest=choices.MODELS,
         ),
         flags.comma_list(
@@ -46,7 +49,9 @@ def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F]
         ),
         flags.choice(choices.CHOICES, "ambiguous", "Leave out IUPAC codes such as R, or use them."),
         click.option(
-            "--gamma", type=float, metavar="A", help="Let site rates vary, with this shape."
+            "--gamma",
+            metavar="A",
+            help="Let site rates vary, with this shape; auto estimates it from all the sequences.",
         ),
         click.option(
             "--genetic-code",
@@ -118,7 +123,7 @@ def command(
             raise OptionError("group means are a table; use tsv, csv or json")
 
     with output.open([alignment, against, groups]) as writer:
-        analysis = DistanceAnalysis(alignment, against, options)
+        analysis = DistanceAnalysis(alignment, against, options, writer.runner)
         if as_matrix:
             _write_matrix(analysis, writer, output.format, fill)
         elif groups is not None:

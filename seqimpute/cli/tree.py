@@ -38,13 +38,13 @@ def command(alignment: str, **given: Any) -> None:
     output = OutputOptions.take_from(_FORMATS, given)
     options = TreeOptions(**given)
     with output.open([alignment]) as writer:
-        analysis = TreeAnalysis(alignment, options)
+        analysis = TreeAnalysis(alignment, options, writer.runner)
         tree = analysis.tree(writer.runner)
         writer.add_warnings(analysis.warnings)
         if output.format == "newick":
             writer.write(trees.newick(tree))
         else:
-            writer.write(trees.drawing(tree, analysis.summary()))
+            writer.write(trees.drawing(tree, analysis.summary(), analysis.model_remarks()))
         if output.has_pages:
             table = analysis.table(tree, writer.runner, output.report_path is not None)
             for _ in writer.begin_pass(table).blocks():

@@ -180,6 +180,8 @@ class Provenance(NamedTuple):
     command: str
     options: Mapping[str, object]  # those that affect the values
     seed: int
+    # What was fitted to the whole input: numbers by name, or such a mapping for each model
+    parameters: Mapping[str, Any] = {}
 
 
 class SummaryBuilder(Protocol):
@@ -207,6 +209,8 @@ class Table:
     provenance: Provenance
     new_summary_builder: Callable[[], SummaryBuilder]
     new_report_builder: Callable[[], ReportBuilder] | None = None
+    # Gives sentences of advice. It takes a while, so it is called only for a person to read them.
+    check_model: Callable[[], Sequence[str]] | None = None
 
 
 class InfoTag(NamedTuple):

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +74,7 @@ class PageBuilder:
         self._columns = [] if "record" in table.columns else table.columns
         self._summary_builder = table.new_summary_builder()
         self._report_builder = table.new_report_builder()
+        self._check_model = table.check_model
         self._rows: list[Row] = []
         self._count = 0
 
@@ -91,6 +93,8 @@ class PageBuilder:
         import jinja2
 
         report = self._report_builder.report()
+        if self._check_model:
+            report = replace(report, findings=[*self._check_model(), *report.findings])
         figures = [
             (chart.title, base64.b64encode(_draw([chart], "png")).decode())
             for chart in report.charts

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,16 +42,14 @@ def csv(table: Table, rows: TablePass) -> Chunks:
 
 def json_document(table: Table, rows: TablePass) -> Chunks:
     provenance = table.provenance
-    options = {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in provenance.options.items()
-    }
     head = {
         "version": __version__,
         "command": provenance.command,
-        "options": options,
+        "options": _with_nulls(provenance.options),
         "seed": provenance.seed,
     }
+    if provenance.parameters:
+        head["parameters"] = _with_nulls(provenance.parameters)
     yield json.dumps(head, allow_nan=False).removesuffix("}").encode() + b', "rows": ['
     first, *others = map(json_string, table.columns)
     writer = _RowWriter(
@@ -67,6 +65,13 @@ def json_document(table: Table, rows: TablePass) -> Chunks:
             yield text.data[1:] if at_start else text.data  # no comma before the first row
             at_start = False
     yield f'\n], "warnings": {json.dumps(rows.warnings())}}}\n'.encode()
+
+
+def _with_nulls(value: object) -> object:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, Mapping):
+        return {name: _with_nulls(item) for name, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _delimited(

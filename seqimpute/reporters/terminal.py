@@ -45,6 +45,9 @@ def view(table: Table, rows: TablePass, on_terminal: bool) -> Iterator[bytes]:
                 "For all of them, add -o FILE.tsv or use a pipe."
             )
         )
+    for sentence in table.check_model() if table.check_model else []:
+        console.print()
+        console.print(_text(sentence, "yellow"))
     yield page.getvalue().encode()
 
 

@@ -1,6 +1,7 @@
 """A tree as Newick, and as a drawing in text."""
 
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 
@@ -49,7 +50,7 @@ def _word(name: str) -> str:
     return name
 
 
-def drawing(tree: Tree, summary: Summary) -> Iterator[bytes]:
+def drawing(tree: Tree, summary: Summary, remarks: Sequence[str]) -> Iterator[bytes]:
     lines = [summary.title, summary.subtitle, ""]
     if len(tree.names) > _MOST_DRAWN:
         lines.append("It has too many tips to draw here. Add --plot tree.pdf to see it.")
@@ -57,6 +58,8 @@ def drawing(tree: Tree, summary: Summary) -> Iterator[bytes]:
         lines += _branch_lines(tree)
         lines += ["", "The last number on each line is the branch length. The tree has no root."]
     lines += ["For Newick, add -o FILE.nwk or use a pipe.", ""]
+    for remark in remarks:
+        lines += [*textwrap.wrap(remark, 80), ""]
     yield "\n".join(map(without_controls, lines)).encode()
 
 

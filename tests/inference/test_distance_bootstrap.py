@@ -107,6 +107,6 @@ def test_replicates_drawn_in_parts_are_the_same(cli, monkeypatch):
     arguments = ["distance", EXAMPLE, "--model", "jc,hky", "--label", "ts,dn", "--bootstrap", 30]
     whole = cli(*arguments)
     monkeypatch.setattr("seqimpute.inference.bootstrap.COUNTS_AT_ONCE", 100)
-    monkeypatch.setattr("seqimpute.models.substitution.distances._CELLS_AT_ONCE", 1000)
+    monkeypatch.setattr("seqimpute.models.substitution.pairs._CELLS_AT_ONCE", 1000)
     assert whole.status == 0
     assert cli(*arguments) == whole

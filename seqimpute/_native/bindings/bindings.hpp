@@ -13,8 +13,12 @@
 #include <nanobind/stl/variant.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
 #include <memory>
 #include <stdexcept>
+
+#include "common/cpu.hpp"
+#include "substitution/labeled_changes.hpp"
 
 namespace seqimpute {
 
@@ -28,6 +32,26 @@ using OutputArray = nb::ndarray<nb::numpy, T>;
 // Raises ValueError. These checks guard against mistakes in our own Python, not in a user's input.
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
+}
+
+inline void require_supported(CpuPath path) {
+  const std::vector<CpuPath> paths = supported_cpu_paths();
+  require(std::find(paths.begin(), paths.end(), path) != paths.end(),
+          "this CPU lacks that instruction set");
+}
+
+// The cells, counts and ends of a CellCounts.
+using CellArrays =
+    std::tuple<InputArray<std::int32_t>, InputArray<double>, InputArray<std::int64_t>>;
+
+inline CellCountsView to_view(const CellArrays& arrays) {
+  const auto& [cells, counts, ends] = arrays;
+  require(cells.size() == counts.size(), "one count for each cell");
+  const CellCountsView view{cells.data(), counts.data(), ends.data(), ends.size()};
+  for (std::size_t pair = 0; pair < view.pairs; ++pair)
+    require(view.begin_of(pair) <= view.end_of(pair) && view.end_of(pair) <= cells.size(),
+            "an end is out of order or out of range");
+  return view;
 }
 
 template <typename T, typename Shape>
@@ -59,6 +83,7 @@ auto without_gil(Work work) {
 // Each is in the file of that name.
 void bind_io(nb::module_& module);
 void bind_substitution(nb::module_& module);
+void bind_trees(nb::module_& module);
 void bind_genotypes(nb::module_& module);
 
 }  // namespace seqimpute

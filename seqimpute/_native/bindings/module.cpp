@@ -1,4 +1,4 @@
-// Defines the Python module `kernels`. The bindings for common/, trees/ and mixture/ are short, so
+// Defines the Python module `kernels`. The bindings for common/ and mixture/ are short, so
 // they are here too.
 #include <atomic>
 
@@ -7,7 +7,6 @@
 #include "common/gibbs.hpp"
 #include "common/interrupts.hpp"
 #include "mixture/mixture_fit.hpp"
-#include "trees/neighbour_joining.hpp"
 
 namespace seqimpute {
 namespace {
@@ -47,13 +46,6 @@ void bind_common(nb::module_& module) {
       .def_prop_ro("draws", &McmcSettings::draws);
 }
 
-nb::tuple py_join_neighbours(InputArray<double, nb::ndim<2>> distances, bool bionj) {
-  const std::size_t tips = distances.shape(0);
-  require(distances.shape(1) == tips && tips > 1, "not a square of two or more");
-  JoinedTree tree = without_gil([&] { return join_neighbours(distances.data(), tips, bionj); });
-  return nb::make_tuple(to_numpy(std::move(tree.parents)), to_numpy(std::move(tree.lengths)));
-}
-
 // In Python a mixture is a row of weight, mean and standard deviation for each component.
 using MixtureRows = std::vector<std::array<double, 3>>;
 
@@ -85,7 +77,7 @@ NB_MODULE(kernels, module) {
   bind_common(module);
   bind_io(module);
   bind_substitution(module);
+  bind_trees(module);
   bind_genotypes(module);
-  module.def("join_neighbours", py_join_neighbours);
   module.def("fit_mixture", py_fit_mixture);
 }

@@ -1,6 +1,4 @@
 // The bindings for substitution/: counting pairs of sequences, and fitting models to the counts.
-#include <algorithm>
-
 #include "bindings/bindings.hpp"
 #include "substitution/labeled_changes.hpp"
 #include "substitution/pair_counts.hpp"
@@ -8,12 +6,6 @@
 
 namespace seqimpute {
 namespace {
-
-void require_supported(CpuPath path) {
-  const std::vector<CpuPath> paths = supported_cpu_paths();
-  require(std::find(paths.begin(), paths.end(), path) != paths.end(),
-          "this CPU lacks that instruction set");
-}
 
 // ---- Counting ----
 
@@ -90,20 +82,6 @@ nb::tuple py_count_codons(CodonArray row_codons, CodonArray column_codons, Start
 }
 
 // ---- Fitting ----
-
-// The cells, counts and ends of a CellCounts.
-using CellArrays =
-    std::tuple<InputArray<std::int32_t>, InputArray<double>, InputArray<std::int64_t>>;
-
-CellCountsView to_view(const CellArrays& arrays) {
-  const auto& [cells, counts, ends] = arrays;
-  require(cells.size() == counts.size(), "one count for each cell");
-  const CellCountsView view{cells.data(), counts.data(), ends.data(), ends.size()};
-  for (std::size_t pair = 0; pair < view.pairs; ++pair)
-    require(view.begin_of(pair) <= view.end_of(pair) && view.end_of(pair) <= cells.size(),
-            "an end is out of order or out of range");
-  return view;
-}
 
 nb::tuple to_tuple(LabeledDistances distances) {
   return nb::make_tuple(to_numpy(std::move(distances.values)),

@@ -1,7 +1,8 @@
 """Labeled distances for every pair of sequences, as a table."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.analyses.distance.input import DistanceInput, Sites
+from seqimpute.analyses.distance.label_sets import Counts, make_label_sets
 from seqimpute.analyses.distance.options import DistanceOptions, Measure
 from seqimpute.analyses.distance.report import DistanceReportBuilder, DistanceSummaryBuilder
 from seqimpute.core.arrays import Booleans, Codes, Floats
@@ -25,9 +27,10 @@ from seqimpute.core.table import (
 )
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models.substitution import kimura
-from seqimpute.models.substitution.distances import NUMERICAL_MODELS, ClassCounts, Counts, Distances
+from seqimpute.models.substitution.distances import AUTO, NUMERICAL_MODELS, ClassCounts, Distances
 from seqimpute.models.substitution.kimura import Status
 from seqimpute.models.substitution.pairs import Tile
+from seqimpute.parallel.runner import Runner
 
 COLUMNS = ("seq1", "seq2", "model", "label", "sites", "observed", "plugin", "imputation", "status")
 
@@ -53,8 +56,15 @@ _FIT_WARNINGS = {
     Status.not_converged: "whose {} fit stopped short of the maximum: status not_converged",
 }
 
-# For each model, its distances for each label set
-Fits = dict[str, list[Distances]]
+_LONG_DISTANCE = 5
+_VERY_LONG = CountedWarning(
+    "pair",
+    f"with over {_LONG_DISTANCE} changes per site under auto, which is very uncertain: check "
+    "their alignment, and add --bootstrap",
+)
+
+# For each model, its distances for each of its label sets, by their numbers
+Fits = dict[str, dict[int, Distances]]
 
 
 class _RowSource(NamedTuple):
@@ -69,11 +79,16 @@ class _RowSource(NamedTuple):
 
 
 class DistanceAnalysis:
-    """It reads its input when it is made. The pairs are computed later, one tile at a time."""
+    """It reads its input when it is made, and fits whatever all the pairs share.
 
-    def __init__(self, data: Any, against: Any, options: DistanceOptions) -> None:
+    The pairs are computed later, one tile at a time.
+    """
+
+    def __init__(self, data: Any, against: Any, options: DistanceOptions, runner: Runner) -> None:
         self.options = options
         self.input = DistanceInput(data, against, options)
+        self._label_sets = make_label_sets(self.input, options, runner)
+        self._shared_fits = [each.shared for each in self._label_sets if each.shared]
         self._vocabularies = {
             "seq1": Vocabulary(self.input.first.names),
             "seq2": Vocabulary(self.input.second.names),
@@ -84,14 +99,14 @@ class DistanceAnalysis:
         self._row_sources = [
             _RowSource(measure, number, label_set.labels.index(measure.label))
             for measure in options.measures
-            for number, label_set in enumerate(self.input.label_sets)
-            if measure.label in label_set.labels
+            for number, label_set in enumerate(self._label_sets)
+            if measure.label in label_set.labels and measure.model in label_set.models
         ]
 
     def table(self) -> Table:
         options = self.options
         tiles = self.tiles(options.bootstrap, options.bayes)
-        return Table(
+        table = Table(
             columns=COLUMNS + options.interval_columns,
             rows=Job(_table_blocks, self, tiles, self._work()),
             provenance=self.provenance(),
@@ -102,6 +117,41 @@ class DistanceAnalysis:
                 DistanceReportBuilder, self.input.first.names, self.input.against_names, options
             ),
         )
+        return self.with_model_details(table)
+
+    def with_model_details(self, table: Table) -> Table:
+        """Add the shared parameters to a summary and a report, or else a check of the model."""
+        if not self._shared_fits:
+            return replace(table, check_model=self.check_model)
+        from seqimpute.analyses.distance.fit_report import with_fits
+
+        return with_fits(table, self._shared_fits)
+
+    def check_model(self) -> list[str]:
+        """Sentences for a reader, if the distances are likely wrong. It takes about a second."""
+        from seqimpute.analyses.distance.model_check import check_model
+
+        return check_model(self.input, self.options, partial(self.block, self.input.sites))
+
+    def describe_fits(self) -> list[str]:
+        """A sentence for each fit to the whole alignment."""
+        if not self._shared_fits:
+            return []
+        from seqimpute.analyses.distance.fit_report import fit_sentences
+
+        return list(fit_sentences(self._shared_fits))
+
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """What was fitted to the whole alignment, for each model.
+
+        If a model was fitted to both bases and codons, the latter's names begin with `codon_`.
+        """
+        by_model: dict[str, dict[str, float]] = {}
+        for fit in self._shared_fits:
+            prefix = "codon_" if fit.model in by_model else ""
+            named = {prefix + name: value for name, value in fit.parameters.items()}
+            by_model.setdefault(fit.model, {}).update(named)
+        return by_model
 
     def job_without_intervals(self) -> Job:
         """For an analysis that resamples whole columns, and not each pair's counts."""
@@ -109,9 +159,8 @@ class DistanceAnalysis:
 
     def provenance(self) -> Provenance:
         against = None if self.input.against_names is None else self.input.second.source
-        return Provenance(
-            "distance", self.options.recorded() | {"against": against}, self.options.seed
-        )
+        options = self.options.recorded() | {"against": against}
+        return Provenance("distance", options, self.options.seed, self.parameters())
 
     def tiles(self, replicates: int = 0, draws: int = 0) -> Iterator[Tile]:
         """All pairs, in tiles that suit this many bootstrap replicates and posterior draws."""
@@ -121,7 +170,7 @@ class DistanceAnalysis:
         if numerical:
             cost = _NUMERICAL_FIT_COST
         else:
-            cost = 1 if options.in_closed_form else _GENERAL_FIT_COST
+            cost = 1 if options.in_closed_form and AUTO not in options.models else _GENERAL_FIT_COST
         size = min(
             BLOCK_ROWS // max(2, rows_per_pair),
             _BLOCK_FITS // (cost * max(1, replicates, 8 * draws)),
@@ -138,7 +187,7 @@ class DistanceAnalysis:
         """The rows of a tile's pairs, from the alignment's own sites or from a replicate."""
         options = self.options
         first, second = sites.pairs.sequence_numbers(tile)
-        counts = self.input.count(sites, tile)
+        counts = [each.count_pairs(sites, tile, options.bootstrap) for each in self._label_sets]
         work = len(first)
         warning_counts: Counter[CountedWarning] = Counter()
         if options.max_distance is not None:
@@ -150,7 +199,10 @@ class DistanceAnalysis:
             first, second = first[near], second[near]
             counts = [of_set.take(near) for of_set in counts]
 
-        fits = {model: [of_set.fit(model) for of_set in counts] for model in options.models}
+        fits: Fits = {model: {} for model in options.models}
+        for number, of_set in enumerate(counts):
+            for model in self._label_sets[number].models:
+                fits[model][number] = of_set.fit(model)
         warning_counts.update(_count_statuses(fits))
         values = self._estimate_columns(first, second, counts, fits)
         if with_intervals and options.bootstrap:
@@ -194,14 +246,15 @@ class DistanceAnalysis:
         """Like the fits of the pairs, but with each pair replaced by its replicates."""
         options = self.options
         resample = partial(bootstrap.resample_counts, options.bootstrap, options.seed)
-        refits: Fits = {model: [] for model in options.models}
-        for of_set in counts:
-            parts: dict[str, list[Distances]] = {model: [] for model in options.models}
+        refits: Fits = {model: {} for model in options.models}
+        for number, of_set in enumerate(counts):
+            models = self._label_sets[number].models
+            parts: dict[str, list[Distances]] = {model: [] for model in models}
             for replicates in of_set.resampled(resample):
-                for model in options.models:
+                for model in models:
                     parts[model].append(replicates.fit(model))
-            for model in options.models:
-                refits[model].append(Distances.joined(parts[model]))
+            for model in models:
+                refits[model][number] = Distances.joined(parts[model])
         return refits
 
     def _interval_columns(self, refits: Fits, undefined: Booleans) -> dict[str, Floats]:
@@ -257,6 +310,9 @@ def _count_statuses(fits: Fits) -> dict[CountedWarning, int]:
         for status, text in _FIT_WARNINGS.items():
             warning = CountedWarning("pair", text.format(model))
             counts[warning] = int(_has_status(status, of_model).sum())
+    if AUTO in fits:
+        plugin = np.array([values for fit in fits[AUTO].values() for values in fit.plugin])
+        counts[_VERY_LONG] = int(((plugin > _LONG_DISTANCE) & (plugin < np.inf)).any(axis=0).sum())
     return counts
 
 
@@ -273,9 +329,9 @@ def _count_saturated_replicates(
     return counts
 
 
-def _has_status(status: Status, of_sets: Sequence[Distances]) -> Booleans:
+def _has_status(status: Status, of_sets: Mapping[int, Distances]) -> Booleans:
     """For each pair, whether it has this status in any label set."""
-    found: Booleans = np.logical_or.reduce([fit.status == status.value for fit in of_sets])
+    found: Booleans = np.logical_or.reduce([fit.status == status.value for fit in of_sets.values()])
     return found
 
 

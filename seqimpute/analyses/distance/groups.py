@@ -100,7 +100,7 @@ class GroupAnalysis:
         )
         provenance = self._pairs.provenance()
         methods = distance_methods(options) + " They were averaged within and between groups."
-        return Table(
+        table = Table(
             columns=[*_KEYS, *_VALUES, "status", "pairs", *options.interval_columns],
             rows=[self._block(totals, replicates)],
             provenance=provenance._replace(
@@ -119,12 +119,13 @@ class GroupAnalysis:
                 row_name="{3} under {2}, between {0} and {1}",
             ),
         )
+        return self._pairs.with_model_details(table)
 
     def _tile_totals(self, tile: Tile) -> _Totals:
         return self._totals(self._pairs.input.sites, tile)
 
     def _replicate_totals(self, number: int) -> _Totals:
-        sites = self._pairs.input.resampled(bootstrap.random_stream(self._options.seed, [number]))
+        sites = self._pairs.input.resampled(self._options.seed, number)
         return _added(self._totals(sites, tile) for tile in self._pairs.tiles())
 
     def _totals(self, sites: Sites, tile: Tile) -> _Totals:

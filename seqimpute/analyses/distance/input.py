@@ -3,20 +3,23 @@
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from seqimpute.analyses.distance.options import DistanceOptions
 from seqimpute.analyses.options import check_one_pipe
-from seqimpute.core.arrays import Floats, Integers
+from seqimpute.core.arrays import Integers
 from seqimpute.errors import InputError, add_file_name, counted, listed, quoted
+from seqimpute.inference.bootstrap import random_stream
 from seqimpute.models.substitution import columns
-from seqimpute.models.substitution.distances import CellCounts, ClassCounts, Counts, FitSettings
-from seqimpute.models.substitution.labels import Label
-from seqimpute.models.substitution.pairs import BothSides, Pairs, Tile
+from seqimpute.models.substitution.pairs import BothSides, Pairs
 from seqimpute.readers.alignments.packing import Alignment
 from seqimpute.readers.alignments.read import read_alignment
+
+if TYPE_CHECKING:
+    from seqimpute.models.phylogeny.pair_distances import PositionPairs
+    from seqimpute.models.phylogeny.sequences import Sequences
 
 _MANY_STOPS = 0.005  # of the codons; in a wrong reading frame, about 0.04 are stops
 # Shares of the bases that the median sequence has. Complete deletion gets a warning if it leaves
@@ -31,13 +34,8 @@ class Sites(NamedTuple):
     pairs: Pairs
     ambiguous: BothSides | None  # the ambiguity codes, if they are imputed
     codons: BothSides | None  # if there are codon labels
-
-
-class LabelSet(NamedTuple):
-    """Labels that are estimated from the same counts: those on bases, or those on codons."""
-
-    labels: Sequence[Label]
-    settings: FitSettings | None  # None if the distances are in closed form
+    by_position: "PositionPairs | None" = None  # if the auto model differs among codon positions
+    replicate: int = -1  # its number, if it is one
 
 
 class DistanceInput:
@@ -53,14 +51,13 @@ class DistanceInput:
         if options.codon_positions:
             self._keep_columns(self._used)
         # As in ape, the base frequencies are those before any column is dropped for its gaps.
-        base_counts = np.zeros((3, 4))
-        if options.has_codon_labels or not options.in_closed_form:
+        self.base_counts = np.zeros((3, 4))  # at each codon position
+        if options.named_models and (options.has_codon_labels or not options.in_closed_form):
             for alignment in self._alignments:
-                base_counts += columns.count_bases(alignment.planes, alignment.length)
+                self.base_counts += columns.count_bases(alignment.planes, alignment.length)
         if options.gaps == "complete":
             self._keep_complete_columns()
 
-        self.label_sets = _label_sets(options, base_counts)
         ambiguous = None
         if self.first.ambiguous is not None and self.second.ambiguous is not None:
             ambiguous = BothSides(self.first.ambiguous, self.second.ambiguous)
@@ -100,22 +97,34 @@ class DistanceInput:
             )
             raise add_file_name(error, self.source)
 
-    def count(self, sites: Sites, tile: Tile) -> list[Counts]:
-        """The counts of the tile's pairs, for each of the `label_sets`."""
-        counts: list[Counts] = []
-        for labels, settings in self.label_sets:
-            if settings is None:
-                counts.append(ClassCounts(labels, sites.pairs.count_classes(tile)))
-            elif settings.amino_acids:
-                assert sites.codons is not None
-                counts.append(CellCounts(settings, sites.pairs.count_codons(tile, sites.codons)))
-            else:
-                counts.append(CellCounts(settings, sites.pairs.count_bases(tile, sites.ambiguous)))
-        return counts
+    def all_sequences(self, on_codons: bool) -> "list[Sequences]":
+        """Of each alignment, for a fit on a tree."""
+        from seqimpute.models.phylogeny.sequences import BaseSequences, CodonSequences
 
-    def resampled(self, stream: "np.random.Generator") -> Sites:
+        if not on_codons:
+            return [
+                BaseSequences(each.planes, each.ambiguous, self._used) for each in self._alignments
+            ]
+        assert self.sites.codons is not None
+        code = columns.amino_acids(self._options.genetic_code)
+        return [CodonSequences(each, code) for each in self.sites.codons[: len(self._alignments)]]
+
+    def sequences(self, on_codons: bool) -> "Sequences":
+        """Of the first alignment."""
+        return self.all_sequences(on_codons)[0]
+
+    def divide_by_position(self, positions: Sequence[int]) -> None:
+        """Make `sites` ready for a model that differs among these codon positions."""
+        from seqimpute.models.phylogeny.pair_distances import PositionPairs
+
+        pairs, ambiguous, *_ = self.sites
+        by_position = PositionPairs.of(pairs, ambiguous, columns.numbers(self._used), positions)
+        self.sites = self.sites._replace(by_position=by_position)
+
+    def resampled(self, seed: int, number: int) -> Sites:
         """A bootstrap replicate of the columns, or of the codons. It is not for `against`."""
-        pairs, ambiguous, codons = self.sites
+        stream = random_stream(seed, [number])
+        pairs, ambiguous, codons, by_position, _ = self.sites
         if not all(label.on_codons for label in self._options.labels):
             used = columns.numbers(self._used)
             drawn = np.zeros(1, int)  # without a used column, any one will do: it is all missing
@@ -130,7 +139,9 @@ class DistanceInput:
             length = codons.first.shape[1]
             taken = np.ascontiguousarray(codons.first[:, stream.integers(length, size=length)])
             codons = BothSides(taken, taken)
-        return Sites(pairs, ambiguous, codons)
+        if by_position is not None:
+            by_position = by_position.resampled(stream)
+        return Sites(pairs, ambiguous, codons, by_position, number)
 
     def _keep_columns(self, mask: columns.Mask) -> None:
         for alignment in self._alignments:
@@ -191,28 +202,6 @@ class DistanceInput:
                 )
             unpacked.append(codons)
         return BothSides(unpacked[0], unpacked[-1])
-
-
-def _label_sets(options: DistanceOptions, base_counts: Floats) -> list[LabelSet]:
-    """`base_counts` is shaped (codon position, base)."""
-    on_bases = [label for label in options.labels if not label.on_codons]
-    on_codons = [label for label in options.labels if label.on_codons]
-    sets = []
-    if on_bases:
-        settings = FitSettings(on_bases, _frequencies(base_counts.sum(axis=0)), options.gamma)
-        sets.append(LabelSet(on_bases, None if options.in_closed_form else settings))
-    if on_codons:
-        code = columns.amino_acids(options.genetic_code)
-        settings = FitSettings(on_codons, _frequencies(base_counts), options.gamma, code)
-        sets.append(LabelSet(on_codons, settings))
-    return sets
-
-
-def _frequencies(counts: Floats) -> Floats:
-    """Along the last axis. They are equal where there is nothing to count."""
-    counts = np.where(counts.any(axis=-1, keepdims=True), counts, 1)
-    frequencies: Floats = counts / counts.sum(axis=-1, keepdims=True)
-    return frequencies
 
 
 def _read(data: Any, against: Any, options: DistanceOptions) -> tuple[Alignment, Alignment]:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,9 +11,10 @@ from seqimpute.errors import OptionError, parse_choice
 from seqimpute.inference.bayes import RATE_PRIOR
 from seqimpute.models.substitution import distances, kimura
 from seqimpute.models.substitution.columns import amino_acids
+from seqimpute.models.substitution.distances import AUTO
 from seqimpute.models.substitution.labels import CODON_LABELS, Label, parse_label
 
-MODELS = distances.MODELS
+MODELS = (*distances.MODELS, AUTO)
 BUILT_IN_LABELS = (*kimura.LABELS, *CODON_LABELS)
 CHOICES = {
     "estimator": ("imputation", "plugin"),
@@ -51,7 +53,7 @@ class DistanceOptions(UncertaintyOptions):
     estimator: str = "imputation"
     gaps: str = "pairwise"
     ambiguous: str = "skip"
-    gamma: float | None = None
+    gamma: float | str | None = None
     genetic_code: int = 1
     positions: int | str | Iterable[int] | None = None
     max_distance: float | None = None
@@ -72,15 +74,13 @@ class DistanceOptions(UncertaintyOptions):
         self.genetic_code = operator.index(self.genetic_code)
         if self.genetic_code != 1:
             amino_acids(self.genetic_code)  # which refuses an unknown code
-        if self.gamma is not None and not _LEAST_SHAPE <= self.gamma <= _MOST_SHAPE:
-            limits = f"{_LEAST_SHAPE} to {_MOST_SHAPE:,.0f}"
-            raise OptionError(f"gamma is a shape from {limits}, not {self.gamma}")
+        self.gamma = parse_gamma(self.gamma)
         if self.max_distance is not None and not self.max_distance >= 0:
             raise OptionError(f"the maximum distance must be 0 or more, not {self.max_distance}")
         self.labels = _parse_labels(self.label)
         if self.has_codon_labels and self.positions:
             raise OptionError("codon labels need whole codons; give no positions with them")
-        if self.bayes and (self.has_codon_labels or not self.in_closed_form):
+        if self.bayes and (self.has_codon_labels or AUTO in self.models or not self.in_closed_form):
             raise OptionError(
                 "bayes is for jc, k2p and k3p with ts, tv and total, without gamma or imputed "
                 "ambiguity codes; use the bootstrap here"
@@ -101,10 +101,15 @@ class DistanceOptions(UncertaintyOptions):
         return any(label.on_codons for label in self.labels)
 
     @property
+    def named_models(self) -> tuple[str, ...]:
+        """Those that are fitted to each pair."""
+        return tuple(model for model in self.models if model != AUTO)
+
+    @property
     def in_closed_form(self) -> bool:
-        """Whether the formulas of `kimura` give every distance that is not on codons."""
+        """Whether the formulas of `kimura` give all that the named models estimate on bases."""
         return (
-            set(self.models) <= kimura.MODELS.keys()
+            set(self.named_models) <= kimura.MODELS.keys()
             and all(label.built_in or label.on_codons for label in self.labels)
             and self.gamma is None
             and self.ambiguous == "skip"
@@ -122,6 +127,20 @@ def parse_models(given: str | Iterable[str]) -> tuple[str, ...]:
     """In any letter case. The order is kept, and repeats are dropped."""
     names = (_ALIASES.get(word.lower(), word) for word in _split_list(given))
     return tuple(dict.fromkeys(parse_choice("model", name, MODELS) for name in names))
+
+
+def parse_gamma(given: float | str | None) -> float | str | None:
+    """A shape, which may be given as text, or AUTO."""
+    shape = given
+    if isinstance(given, str):
+        if given.strip().lower() == AUTO:
+            return AUTO
+        with suppress(ValueError):
+            shape = float(given)
+    if shape is None or (not isinstance(shape, str) and _LEAST_SHAPE <= shape <= _MOST_SHAPE):
+        return shape
+    limits = f"{_LEAST_SHAPE} to {_MOST_SHAPE:,.0f}"
+    raise OptionError(f"gamma is auto or a shape from {limits}, not {shape}")
 
 
 def check_symmetric(label: Label, needed_by: str = "a square matrix") -> None:

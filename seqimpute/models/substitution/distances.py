@@ -4,8 +4,7 @@
 which fits each pair in a native kernel. Both have the same methods.
 """
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -18,14 +17,11 @@ from seqimpute.core.arrays import Codes, Floats
 from seqimpute.models.rounding import settle_rounding
 from seqimpute.models.substitution import kimura
 from seqimpute.models.substitution.labels import CODON_LABELS, Label
-from seqimpute.models.substitution.pairs import Cells
+from seqimpute.models.substitution.pairs import Cells, Resampler
 
 MODELS = tuple(model.name for model in kernels.SubstitutionModel)
+AUTO = "auto"  # a model, or a gamma shape, that is fitted to the whole alignment
 NUMERICAL_MODELS = ("hky", "gtr")
-_CELLS_AT_ONCE = 1 << 19
-
-# Takes one pair's counts and the codes of what they count. Gives replicates of the counts, in rows.
-Resampler = Callable[[Sequence[int], Sequence[int]], Iterable[Floats]]
 
 
 class Distances(NamedTuple):
@@ -95,13 +91,6 @@ class FitSettings:
     amino_acids: str = ""  # only for codons
 
 
-class _Replicates(NamedTuple):
-    """Some bootstrap replicates of one pair."""
-
-    codes: Codes
-    counts: Floats  # shaped (replicates, cells)
-
-
 @dataclass(frozen=True)
 class CellCounts:
     settings: FitSettings
@@ -109,48 +98,14 @@ class CellCounts:
 
     @property
     def sites(self) -> Floats:
-        totals = np.concatenate([[0], self.cells.counts.cumsum()])[self.cells.ends]
-        return np.diff(totals, prepend=0)
+        return self.cells.totals()
 
     def take(self, kept: NDArray[np.bool]) -> Self:
-        codes, counts, ends = self.cells
-        sizes = np.diff(ends, prepend=0)
-        kept_cells = kept.repeat(sizes)
-        return replace(
-            self, cells=Cells(codes[kept_cells], counts[kept_cells], sizes[kept].cumsum())
-        )
+        return replace(self, cells=self.cells.take(kept))
 
     def resampled(self, resample: Resampler) -> Iterator[Self]:
-        """The counts with each pair replaced by its bootstrap replicates.
-
-        They come in several parts, since a pair of coding sequences can have thousands of cells.
-        """
-        codes, counts, ends = self.cells
-        waiting: list[_Replicates] = []
-        size = 0
-        for start, end in itertools.pairwise([0, *ends]):
-            seen = start + np.flatnonzero(counts[start:end])
-            for rows in resample(counts[seen].astype(np.int64).tolist(), codes[seen].tolist()):
-                if size >= _CELLS_AT_ONCE:
-                    yield self._of_replicates(waiting)
-                    waiting, size = [], 0
-                waiting.append(_Replicates(codes[seen], rows))
-                size += rows.size
-        yield self._of_replicates(waiting)
-
-    def _of_replicates(self, parts: Sequence[_Replicates]) -> Self:
-        # Each list begins with an empty array, in case there are no parts.
-        codes, counts, sizes = (
-            [self.cells.codes[:0]],
-            [self.cells.counts[:0]],
-            [self.cells.ends[:0]],
-        )
-        for part in parts:
-            codes.append(np.tile(part.codes, len(part.counts)))
-            counts.append(part.counts.ravel())
-            sizes.append(np.full(len(part.counts), len(part.codes)))
-        ends = np.concatenate(sizes).cumsum()
-        return replace(self, cells=Cells(np.concatenate(codes), np.concatenate(counts), ends))
+        """The counts with each pair replaced by its bootstrap replicates, in several parts."""
+        return (replace(self, cells=cells) for cells in self.cells.resampled(resample))
 
     def fit(self, model: str) -> Distances:
         settings, labels = self.settings, self.settings.labels
@@ -171,6 +126,3 @@ class CellCounts:
         with np.errstate(invalid="ignore"):
             imputation = settle_rounding(plugin, imputation)
         return Distances(list(observed), list(plugin), list(imputation), status)
-
-
-Counts = ClassCounts | CellCounts

@@ -1,6 +1,7 @@
 """Dividing the pairs of sequences into tiles, and reducing each pair to its counts."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +13,18 @@ from seqimpute.core.arrays import Codes, Floats, Integers
 
 Planes = NDArray[np.uint64]  # packed sequences, as in the readers' `Alignment`
 
+# Takes one pair's counts and the codes of what they count. Gives replicates of the counts, in rows.
+Resampler = Callable[[Sequence[int], Sequence[int]], Iterable[Floats]]
+
+_CELLS_AT_ONCE = 1 << 19
+
+
+class _Replicates(NamedTuple):
+    """Some bootstrap replicates of one pair."""
+
+    codes: Codes
+    counts: Floats  # shaped (replicates, cells)
+
 
 class Cells(NamedTuple):
     """How often each pair of sequences has each combination of two bases, or of two codons."""
@@ -19,6 +32,43 @@ class Cells(NamedTuple):
     codes: Codes  # which combination each cell is; ambiguity codes make it two sets of bases
     counts: Floats
     ends: Integers  # where each pair's cells end
+
+    def totals(self) -> Floats:
+        """The number of sites of each pair."""
+        running = np.concatenate([[0], self.counts.cumsum()])[self.ends]
+        return np.diff(running, prepend=0)
+
+    def take(self, kept: NDArray[np.bool]) -> "Cells":
+        sizes = np.diff(self.ends, prepend=0)
+        kept_cells = kept.repeat(sizes)
+        return Cells(self.codes[kept_cells], self.counts[kept_cells], sizes[kept].cumsum())
+
+    def resampled(self, resample: Resampler) -> Iterator["Cells"]:
+        """The cells with each pair replaced by its bootstrap replicates.
+
+        They come in several parts, since a pair of coding sequences can have thousands of cells.
+        """
+        codes, counts, ends = self
+        waiting: list[_Replicates] = []
+        size = 0
+        for start, end in itertools.pairwise([0, *ends]):
+            seen = start + np.flatnonzero(counts[start:end])
+            for rows in resample(counts[seen].astype(np.int64).tolist(), codes[seen].tolist()):
+                if size >= _CELLS_AT_ONCE:
+                    yield self._of_replicates(waiting)
+                    waiting, size = [], 0
+                waiting.append(_Replicates(codes[seen], rows))
+                size += rows.size
+        yield self._of_replicates(waiting)
+
+    def _of_replicates(self, parts: Sequence[_Replicates]) -> "Cells":
+        # Each list begins with an empty array, in case there are no parts.
+        codes, counts, sizes = [self.codes[:0]], [self.counts[:0]], [self.ends[:0]]
+        for part in parts:
+            codes.append(np.tile(part.codes, len(part.counts)))
+            counts.append(part.counts.ravel())
+            sizes.append(np.full(len(part.counts), len(part.codes)))
+        return Cells(np.concatenate(codes), np.concatenate(counts), np.concatenate(sizes).cumsum())
 
 
 class BothSides(NamedTuple):

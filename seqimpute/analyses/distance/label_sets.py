@@ -1,0 +1,102 @@
+"""Dividing the models and labels into sets that are estimated from the same counts."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+
+from seqimpute.analyses.distance.input import DistanceInput, Sites
+from seqimpute.analyses.distance.options import DistanceOptions
+from seqimpute.core.arrays import Floats
+from seqimpute.models.substitution import columns
+from seqimpute.models.substitution.distances import AUTO, CellCounts, ClassCounts, FitSettings
+from seqimpute.models.substitution.labels import Label
+from seqimpute.models.substitution.pairs import Tile
+from seqimpute.parallel.runner import Runner
+
+# The fit on a tree is imported only where it is used, to keep the start of other runs short.
+if TYPE_CHECKING:
+    from seqimpute.analyses.distance.shared_fit import SharedFit
+    from seqimpute.models.phylogeny.pair_distances import SharedCounts
+
+Counts: TypeAlias = "ClassCounts | CellCounts | SharedCounts"
+
+
+class LabelSet(NamedTuple):
+    """The labels on bases, or those on codons, under some of the models."""
+
+    labels: Sequence[Label]
+    models: Sequence[str]
+    settings: FitSettings | None  # None if the distances are in closed form
+    shared: "SharedFit | None" = None
+
+    def count_pairs(self, sites: Sites, tile: Tile, replicates: int) -> Counts:
+        """The counts of the tile's pairs, which may later get this many replicates each."""
+        if self.settings is None:
+            return ClassCounts(self.labels, sites.pairs.count_classes(tile))
+        if self.settings.amino_acids:
+            assert sites.codons is not None
+            cells = sites.pairs.count_codons(tile, sites.codons)
+        elif self.shared and self.shared.positions:
+            assert sites.by_position is not None
+            cells = sites.by_position.count(tile)
+        else:
+            cells = sites.pairs.count_bases(tile, sites.ambiguous)
+        if self.shared is None:
+            return CellCounts(self.settings, cells)
+        from seqimpute.models.phylogeny.pair_distances import SharedCounts
+
+        numbers = np.full(len(cells.ends), sites.replicate)
+        return SharedCounts(self.shared.estimator, cells, replicates, numbers)
+
+
+def make_label_sets(
+    source: DistanceInput, options: DistanceOptions, runner: Runner
+) -> list[LabelSet]:
+    """Those on bases come first. Whatever all the pairs share is fitted here."""
+    shape = None if isinstance(options.gamma, str) else options.gamma
+    sets = []
+    for on_codons in (False, True):
+        labels = [label for label in options.labels if label.on_codons == on_codons]
+        if not labels:
+            continue
+        if on_codons:
+            code = columns.amino_acids(options.genetic_code)
+            settings = FitSettings(labels, _frequencies(source.base_counts), shape, code)
+        else:
+            settings = FitSettings(labels, _frequencies(source.base_counts.sum(axis=0)), shape)
+
+        alone = () if options.gamma == AUTO else options.named_models
+        if alone:
+            in_closed_form = options.in_closed_form and not on_codons
+            sets.append(LabelSet(labels, alone, None if in_closed_form else settings))
+        for model in options.models:
+            if model not in alone:
+                shared = _fit_shared(source, model, settings, options, runner)
+                sets.append(LabelSet(labels, [model], settings, shared))
+    return sets
+
+
+def _fit_shared(
+    source: DistanceInput,
+    model: str,
+    settings: FitSettings,
+    options: DistanceOptions,
+    runner: Runner,
+) -> "SharedFit":
+    from seqimpute.analyses.distance.shared_fit import fit_auto_model, fit_shape
+
+    if model != AUTO:
+        return fit_shape(source.all_sequences(on_codons=False), model, settings, options, runner)
+    sequences = source.all_sequences(on_codons=bool(settings.amino_acids))
+    shared = fit_auto_model(sequences, settings, options, runner)
+    if shared.positions:
+        source.divide_by_position(shared.positions)
+    return shared
+
+
+def _frequencies(counts: Floats) -> Floats:
+    """Along the last axis. They are equal where there is nothing to count."""
+    counts = np.where(counts.any(axis=-1, keepdims=True), counts, 1)
+    frequencies: Floats = counts / counts.sum(axis=-1, keepdims=True)
+    return frequencies

@@ -1,0 +1,1 @@
+"""One substitution model for a whole alignment, fitted on a tree."""

@@ -1,0 +1,196 @@
+"""From sequences to a fitted model: the guide tree, and the choice among nested models."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from seqimpute._native import kernels
+from seqimpute.core.table import Work
+from seqimpute.core.tree import Tree
+from seqimpute.models.phylogeny import sampling
+from seqimpute.models.phylogeny.pair_distances import SequencePairs
+from seqimpute.models.phylogeny.sequences import Patterns, Sequences
+from seqimpute.models.phylogeny.shared_model import MOST_VARIANCE, SharedModel
+from seqimpute.models.phylogeny.tree_fit import TOLERANCE, TreeFit, optimise
+from seqimpute.models.substitution.distances import AUTO
+from seqimpute.models.substitution.labels import parse_label
+from seqimpute.parallel.runner import Runner
+
+Gamma = float | str | None  # a shape, AUTO, or None for the model's default
+
+_FEWEST_FOR_SHAPE = 4  # different sequences
+# A gain in log-likelihood that one more parameter brings by chance in about 1 of 40 alignments
+_CLEAR_GAIN = 2.0
+_TYPICAL_VARIANCE = 2.0  # a gamma shape of 0.5
+_MOST_REBUILDS = 2
+_TILE_CELLS = 1 << 19
+
+
+class Effort(NamedTuple):
+    """How much of a large alignment a model is fitted to, and how closely."""
+
+    sequences: int
+    variable_sites: int
+    tolerance: float = TOLERANCE
+    rebuilds: int = _MOST_REBUILDS
+
+
+FULL_EFFORT = {"bases": Effort(64, 20_000), "codons": Effort(32, 3_000, tolerance=0.03)}
+
+
+class ModelChoice(NamedTuple):
+    fit: TreeFit
+    warnings: Sequence[str]
+
+
+def fit_all_sequences(
+    sequences: Sequences, model: str, gamma: Gamma, runner: Runner, tree: Tree | None = None
+) -> TreeFit:
+    """Fit the model to every site of every sequence, on the given tree or else on a BIONJ tree."""
+    effort = FULL_EFFORT["codons" if sequences.amino_acids else "bases"]
+    search = _Search(sequences, sampling.SiteSample.of_all(sequences), effort, runner)
+    choice = search.choose(model, gamma, tree, by_position=model == AUTO)
+    for message in choice.warnings:
+        warnings.warn(message, stacklevel=1)
+    return choice.fit
+
+
+def fit_sample(
+    alignments: Sequence[Sequences],
+    model: str,
+    gamma: Gamma,
+    runner: Runner,
+    *,
+    by_position: bool,
+    effort: Effort | None = None,
+) -> ModelChoice:
+    """Fit the model to the alignments together, or to a sample of them if they are large.
+
+    With `by_position`, each codon position gets its own parameters if BIC prefers that.
+    """
+    effort = effort or FULL_EFFORT["codons" if alignments[0].amino_acids else "bases"]
+    sequences = sampling.choose_sequences(alignments, effort.sequences)
+    search = _Search(
+        sequences, sampling.choose_sites(sequences, effort.variable_sites), effort, runner
+    )
+    return search.choose(model, gamma, None, by_position)
+
+
+class _Search:
+    def __init__(
+        self, sequences: Sequences, sample: sampling.SiteSample, effort: Effort, runner: Runner
+    ) -> None:
+        self._sequences = sequences
+        self._sample = sample
+        self._effort = effort
+        self._runner = runner.without_cluster()
+        self._warnings: list[str] = []
+
+    def choose(self, name: str, gamma: Gamma, tree: Tree | None, by_position: bool) -> ModelChoice:
+        self._runner.progress.begin(Work(None, "fitting step"))
+        code = self._sequences.amino_acids
+        if name == AUTO:
+            name, gamma = "gtr", gamma or AUTO
+        patterns = Patterns.of(self._sequences, *self._sample)
+        model = SharedModel.starting(name, code, patterns)
+        guide = tree or self._guide_tree(model)
+        fit = self._optimise(TreeFit(guide, model, patterns, self._sequences.sites))
+
+        # A codon model with rate categories is slow, so its tree is settled without them.
+        if code and not tree:
+            fit = self._on_better_tree(fit)
+        if isinstance(gamma, str):
+            fit = self._with_fitted_shape(fit)
+        elif gamma is not None:
+            fit = self._optimise(replace(fit, model=fit.model.with_variance(1 / gamma, False)))
+        if not code and not tree:
+            fit = self._on_better_tree(fit)
+
+        if fit.model.at_most_variance().any():
+            self._warnings.append(
+                "rates vary among sites too much for a gamma shape to be estimated, so the fit "
+                f"uses the lowest, {1 / MOST_VARIANCE:g}. Check for recombination and misaligned "
+                "regions"
+            )
+        if by_position and not code:
+            fit = self._by_position_if_better(fit)
+        if not fit.converged:
+            self._warnings.append(
+                "the fit of the model on the tree stopped short of the maximum. Check the "
+                "alignment for unrelated or misaligned sequences, or choose a simpler --model"
+            )
+        return ModelChoice(fit, self._warnings)
+
+    def _optimise(self, start: TreeFit, rival: float = -math.inf) -> TreeFit:
+        return optimise(start, self._runner, self._effort.tolerance, rival)
+
+    def _with_fitted_shape(self, equal: TreeFit) -> TreeFit:
+        """Rates stay equal unless the sequences clearly show otherwise."""
+        if len(sampling.distinct_rows(self._sequences)) < _FEWEST_FOR_SHAPE:
+            cause = f"that takes at least {_FEWEST_FOR_SHAPE} different sequences"
+        else:
+            needed = equal.loglik + _CLEAR_GAIN
+            start = replace(equal, model=equal.model.with_variance(1, fitted=True))
+            fit = self._optimise(start, rival=needed)
+            if fit.loglik > needed:
+                return fit
+            # Do the sequences rule out the usual amount of variation, or can they just not tell?
+            needed = equal.loglik - _CLEAR_GAIN
+            start = replace(equal, model=equal.model.with_variance(_TYPICAL_VARIANCE, fitted=False))
+            if self._optimise(start, rival=needed).loglik < needed:
+                return equal
+            cause = "the sequences have too few changes to show it"
+        self._warnings.append(
+            f"the variation of rates among sites can't be estimated, because {cause}. Equal rates "
+            "are used, so long distances may be too low. Add sequences, or give a shape with "
+            "--gamma"
+        )
+        return equal
+
+    def _on_better_tree(self, fit: TreeFit) -> TreeFit:
+        """Rebuild the tree from the corrected distances, for as long as the likelihood rises."""
+        for _ in range(self._effort.rebuilds):
+            tree = self._guide_tree(fit.model)
+            if set(tree.splits()) == set(fit.tree.splits()):
+                break
+            needed = fit.loglik + _CLEAR_GAIN
+            other = self._optimise(replace(fit, tree=tree), rival=needed)
+            if other.loglik < needed:
+                break
+            fit = other
+        return fit
+
+    def _by_position_if_better(self, single: TreeFit) -> TreeFit:
+        patterns = Patterns.of(self._sequences, *self._sample, by_position=True)
+        if len(patterns.parts) == 1:
+            return single
+        model = single.model.divided(patterns)
+        more_parameters = model.free_parameters - single.model.free_parameters
+        needed = single.loglik + more_parameters * math.log(patterns.size) / 2  # by BIC
+        shape = float(single.model.shapes()[0, 0])
+        start = replace(single, model=model, patterns=patterns, overall_shape=shape)
+        fit = self._optimise(start, rival=needed)
+        return fit if fit.loglik > needed else single
+
+    def _guide_tree(self, model: SharedModel) -> Tree:
+        size = len(self._sequences)
+        label = parse_label("total")
+        all_pairs = SequencePairs(self._sequences, model, [label])
+        tiles = list(all_pairs.pairs.tiles(_TILE_CELLS // (512 if model.amino_acids else 48)))
+        matrix = np.zeros((size, size))
+        for tile, distances in zip(
+            tiles, self._runner.map(all_pairs.distances, tiles), strict=True
+        ):
+            first, second = all_pairs.pairs.sequence_numbers(tile)
+            matrix[first, second] = matrix[second, first] = distances.plugin[0]
+        finite = np.isfinite(matrix)
+        longest = matrix.max(where=finite, initial=0)
+        # A saturated pair is farther apart than any other. One without shared sites is typical.
+        np.nan_to_num(matrix, False, nan=matrix.mean(where=finite), posinf=max(1, 1.5 * longest))
+        parents, lengths = kernels.join_neighbours(matrix, True)
+        names = [str(number) for number in range(size)]
+        return Tree(names, parents.tolist(), lengths.tolist(), [None] * len(parents))
