@@ -49,8 +49,9 @@ class TreeLikelihood:
         children: list[tuple[int, int]] = []
         rescaled: list[bool] = []
         unscaled_tips = [1] * tips
-        binary_node = list(range(tips))  # for each node of the tree
-        for node in range(tips, tree.root + 1):
+        binary_node = list(range(tree.root + 1))  # for each node of the tree
+        # In this order a node soon follows its children, whose results are then still in the cache.
+        for node in [node for node, entering in tree.walk() if node >= tips and not entering]:
             waiting = deque(binary_node[child] for child in tree.children[node])
             while len(waiting) > 1:
                 left, right = waiting.popleft(), waiting.popleft()
@@ -60,7 +61,7 @@ class TreeLikelihood:
                 children.append((left, right))
                 rescaled.append(rescale)
                 unscaled_tips.append(1 if rescale else count)
-            binary_node.append(waiting[0])
+            binary_node[node] = waiting[0]
         self._children = np.array(children, np.int64)
         self._rescaled = np.array(rescaled)
         self._branches = np.array(binary_node[:-1])
