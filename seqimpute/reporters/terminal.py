@@ -1,8 +1,10 @@
 """The view for reading: the summary of a table, laid out with Rich."""
 
 import io
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
+from typing import NamedTuple
 
 from rich.console import Console
 from rich.text import Text
@@ -15,6 +17,10 @@ from seqimpute.reporters.escaping import shortened, without_controls
 
 _PLAIN_WIDTH = 100
 _LONGEST_CELL = 60
+_GAP = "  "
+# The columns that are narrowed to make a table fit, and the least that they are narrowed to
+_NAME_HEADERS = ("seq1", "seq2")
+_SHORTEST_NAME = 9
 _STYLES = {"plug-in": "blue", "imputation": "green"}
 
 
@@ -33,7 +39,7 @@ def view(table: Table, rows: TablePass, on_terminal: bool) -> Iterator[bytes]:
     for section in summary.sections:
         console.print()
         console.print(_text(section.title, "bold"))
-        for line in _table(section):
+        for line in _table(section, console.width):
             console.print(line, soft_wrap=True)  # never shorten a number to make it fit
         for note in section.notes:
             console.print(_text(note, "dim"))
@@ -41,7 +47,7 @@ def view(table: Table, rows: TablePass, on_terminal: bool) -> Iterator[bytes]:
         console.print()
         console.print(
             _text(
-                f"Showing {summary.rows_shown} of {counted(rows.row_count, 'row')}. "
+                f"This is a summary of {counted(rows.row_count, 'row')}. "
                 "For all of them, add -o FILE.tsv or use a pipe."
             )
         )
@@ -53,33 +59,109 @@ def _text(text: str, style: str = "") -> Text:
     return Text(without_controls(text), style)
 
 
-def _table(section: Section) -> Iterator[Text]:
-    """Lines whose columns align across all groups. Rich's tables have no headings between rows."""
+class _Column(NamedTuple):
+    header: str
+    cells: Sequence[str]
+    numeric: bool
+
+    @property
+    def width(self) -> int:
+        return max(_text(text).cell_len for text in (self.header, *self.cells))
+
+
+def _table(section: Section, width: int) -> Iterator[Text]:
     rows = [row for group in section.groups for row in group.rows]
     decimals = _decimals(rows)
-    columns = list(zip(*rows, strict=True))
-    numeric = [any(not isinstance(cell, str) for cell in column) for column in columns]
-    widths = [
-        max(_text(_cell_text(cell, decimals)).cell_len for cell in (header, *column))
-        for header, column in zip(section.headers, columns, strict=True)
-    ]
+    columns = []
+    for number, header in enumerate(section.headers):
+        cells = [row[number] for row in rows]
+        texts = [_cell_text(cell, decimals) for cell in cells]
+        numeric = any(not isinstance(cell, str) for cell in cells)
+        if header or any(texts):
+            columns.append(_Column(header, texts, numeric))
+    for number, panel in enumerate(_panels(columns, width)):
+        if number:
+            yield Text()
+        yield from _lines(section, _with_names_fitted(panel, width))
 
-    def line(row: Sequence[Cell], style: str) -> Text:
+
+def _lines(section: Section, columns: Sequence[_Column]) -> Iterator[Text]:
+    """Lines whose columns align across all groups. Rich's tables have no headings between rows."""
+    widths = [column.width for column in columns]
+
+    def line(texts: Sequence[str], style: str) -> Text:
         cells = []
-        for cell, header, width, right in zip(row, section.headers, widths, numeric, strict=True):
-            text = _text(_cell_text(cell, decimals), f"{style} {_STYLES.get(header, '')}".strip())
-            text.align("right" if right else "left", width)
-            cells.append(text)
-        joined = Text("  ").join([Text(), *cells])
+        for text, column, width in zip(texts, columns, widths, strict=True):
+            cell = _text(text, f"{style} {_STYLES.get(column.header, '')}".strip())
+            cell.align("right" if column.numeric else "left", width)
+            cells.append(cell)
+        joined = Text(_GAP).join([Text(), *cells])
         joined.rstrip()
         return joined
 
-    yield line(section.headers, "bold")
+    yield line([column.header for column in columns], "bold")
+    rows = zip(*(column.cells for column in columns), strict=True)
     for group in section.groups:
         if group.heading:
             yield _text(group.heading, "cyan")
-        for row in group.rows:
+        for row in itertools.islice(rows, len(group.rows)):
             yield line(row, "")
+
+
+def _table_width(columns: Sequence[_Column]) -> int:
+    return sum(len(_GAP) + column.width for column in columns)
+
+
+def _panels(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
+    """A table that is too wide, as several that each repeat the columns that name the rows."""
+    keys = list(itertools.takewhile(lambda column: not column.numeric, columns))
+    # A number stays together with its interval and its remark.
+    runs: list[list[_Column]] = []
+    for column in columns[len(keys) :]:
+        if runs and (not column.header or column.header.endswith("interval")):
+            runs[-1].append(column)
+        else:
+            runs.append([column])
+
+    room = width - _table_width(_with_names_fitted(keys, 0))
+    if not keys or not runs or room < max(map(_table_width, runs)):
+        return [list(columns)]  # because dividing it would not make it fit
+    panels: list[list[_Column]] = [[]]
+    for run in runs:
+        if _table_width([*panels[-1], *run]) > room:
+            panels.append([])
+        panels[-1] += run
+    return [keys + panel for panel in panels]
+
+
+def _with_names_fitted(columns: Sequence[_Column], width: int) -> list[_Column]:
+    """Shortens names as little as will make the table fit, and never until two look the same."""
+    names = {name for column in columns if column.header in _NAME_HEADERS for name in column.cells}
+    fitted = list(columns)
+    for length in range(max(map(len, names), default=0), _SHORTEST_NAME - 1, -1):
+        if _table_width(fitted) <= width:
+            break
+        if short := _abbreviations(names, length):
+            fitted = [
+                column._replace(cells=[short[name] for name in column.cells])
+                if column.header in _NAME_HEADERS
+                else column
+                for column in columns
+            ]
+    return fitted
+
+
+def _abbreviations(names: Set[str], length: int) -> dict[str, str] | None:
+    """Cuts the names as near to their middles as keeps them distinct, if any place does."""
+    for head in sorted(range(length), key=lambda head: abs(head - length // 2)):
+        tail = length - 1 - head
+        short = {name: name for name in names}
+        for name in names:
+            if len(name) > length:
+                short[name] = f"{name[:head]}\N{HORIZONTAL ELLIPSIS}{name[len(name) - tail :]}"
+        if len(set(short.values())) == len(names):
+            return short
+    return None
 
 
 def _decimals(rows: Sequence[Sequence[Cell]]) -> int:

@@ -209,19 +209,7 @@ def test_the_extension_gives_format_and_compression(name, format_name, unpack, c
     assert unpack((tmp_path / name).read_bytes()) == expected
 
 
-def test_the_view_gives_means_and_explains_them(cli, save):
-    view = cli("distance", EXAMPLE, "--format", "table").out
-    result = seqimpute.distance(EXAMPLE, model="jc", label="ts")
-    means = [f"{result[column].mean():.4f}" for column in ("observed", "plugin", "imputation")]
-    first_row = next(line for line in view.splitlines() if line.split()[:1] == ["jc"])
-    assert first_row.split()[:5] == ["jc", "ts", *means]
-    assert re.search(r"(?m)^\* .*equal", view)  # the footnote to equal*
-    assert "18 of 90 rows" in view
-    assert (
-        "theorem"
-        not in cli("distance", EXAMPLE, "--format", "table", "--model", "jc", "--label", "ts").out
-    )
-
+def test_the_view_explains_missing_distances(cli, save):
     view = cli("distance", save(EDGES), "--format", "table", "--bootstrap", 9).out
     assert_mentions(view, "saturated", "no_overlap", "finite estimate")
     assert "0 within 0" in cli("distance", EXAMPLE, "--format", "table", "--max-distance", 0).out

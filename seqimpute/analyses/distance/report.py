@@ -1,19 +1,18 @@
 """The summary and the report of a distance table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from seqimpute.analyses.distance.options import DistanceOptions
+from seqimpute.analyses.distance.options import DistanceOptions, Measure
+from seqimpute.analyses.distance.pair_view import PairView, main_model
 from seqimpute.analyses.reports import (
     ESTIMATORS,
     ThinnedRows,
     display_name,
-    grouped,
     interval_headers,
     left_out_note,
-    posterior_sections,
-    status_remark,
     uncertainty_methods,
     with_intervals,
 )
@@ -34,7 +33,6 @@ from seqimpute.core.report import (
 from seqimpute.core.table import Block, Row
 from seqimpute.errors import counted
 from seqimpute.models.substitution.kimura import Status
-from seqimpute.models.substitution.labels import CODON_LABELS
 
 REFERENCES = (
     PAPER,
@@ -43,7 +41,8 @@ REFERENCES = (
 )
 
 _VALUES = ("observed", *ESTIMATORS)
-_FIRST_LINES = 20  # of the summary's section on single pairs
+_PER_CODON = ("syn", "nonsyn")
+_KIND_OF_SITE = {"ds": "synonymous site", "dn": "nonsynonymous site"}
 _MOST_CELLS = 250  # along each side of the heat map
 _MOST_FINDINGS = 6
 
@@ -62,8 +61,21 @@ def value_cells(row: Row, options: DistanceOptions) -> list[Cell]:
     return [row[name] for name in _VALUES]
 
 
+class _Mean(NamedTuple):
+    """Of one measure, over the pairs for which it is finite."""
+
+    pairs: int
+    observed: float
+    plugin: float
+    imputation: float
+
+    @property
+    def difference(self) -> str:
+        return f"{self.imputation / self.plugin - 1:+z.1%}" if self.plugin > 0 else ""
+
+
 class DistanceSummaryBuilder:
-    """The means over all pairs, and the first few pairs in full."""
+    """The means over all pairs, and then a line for each of a few pairs."""
 
     def __init__(self, source: str, size: str, options: DistanceOptions) -> None:
         self._source = source
@@ -71,7 +83,7 @@ class DistanceSummaryBuilder:
         self._options = options
         self._measures = options.measures
         self._pairs = 0
-        self._first_rows: list[Row] = []
+        self._pair_view = PairView(options)
         # For each measure: sums over the pairs with a finite estimate, and counts of pairs
         self._sums = np.zeros((len(_VALUES), len(self._measures)))
         self._finite = np.zeros(len(self._measures), int)
@@ -89,9 +101,7 @@ class DistanceSummaryBuilder:
         if self._options.bootstrap:
             apart = (block.numbers("difference_lo") > 0) | (block.numbers("difference_hi") < 0)
             self._disagreeing += apart.reshape(shape).sum(axis=0)
-        pairs_shown = max(1, _FIRST_LINES // (len(self._measures) + 1))  # each has a heading
-        wanted = pairs_shown * len(self._measures) - len(self._first_rows)
-        self._first_rows += block.first_rows(wanted)
+        self._pair_view.add(block)
 
     def summary(self) -> Summary:
         options, size = self._options, self._size
@@ -100,43 +110,95 @@ class DistanceSummaryBuilder:
                 f"; {self._pairs:,} within {options.max_distance:g} "
                 f"({self._measures[0].title}, {options.estimator})"
             )
-        sections = [self._means(), self._first_pairs()] if self._pairs else []
-        sections += posterior_sections(self._first_rows, ["model", "label"], _heading, options)
-        return Summary(f"Distances in {self._source}", size, sections, len(self._first_rows))
+        sections = [self._means_section(), *self._pair_view.sections()] if self._pairs else []
+        return Summary(f"Distances in {self._source}", size, sections, self._pair_view.rows_shown)
 
-    def _means(self) -> Section:
+    @property
+    def _all_finite(self) -> bool:
+        return bool((self._finite == self._pairs).all())
+
+    def _means_section(self) -> Section:
+        options = self._options
         with np.errstate(invalid="ignore"):
-            means = (self._sums / self._finite).T.tolist()
-        all_finite = bool((self._finite == self._pairs).all())
-        rows: list[list[Cell]] = []
-        for number, measure in enumerate(self._measures):
-            observed, plugin, imputation = means[number]
-            if self._options.estimators_agree(measure):
-                difference = "equal*"
-            else:
-                difference = f"{imputation / plugin - 1:+z.1%}" if plugin > 0 else ""
-            row: list[Cell] = [measure.model, measure.label.name]
-            if not all_finite:
-                row.append(int(self._finite[number]))
-            rows.append([*row, observed, plugin, imputation, difference])
+            values = (self._sums / self._finite).T.tolist()
+        means = {
+            measure: _Mean(int(self._finite[number]), *values[number])
+            for number, measure in enumerate(self._measures)
+        }
 
-        if all_finite:
-            which, keys = counted(self._pairs, "pair"), ["model", "label"]
+        equal = sum(map(options.estimators_agree, self._measures))
+        if equal > 1 and equal > len(self._measures) / 2:
+            headers = ["model", "estimate", *(label.name for label in options.labels)]
+            rows = list(self._folded_rows(means))
+            notes = [
+                "both: plug-in and imputation are always equal here, even if the model is wrong."
+            ]
         else:
-            which, keys = "the pairs with a finite estimate", ["model", "label", "pairs"]
+            pairs = [] if self._all_finite else ["pairs"]
+            headers = ["model", "label", *pairs, *map(display_name, _VALUES), "difference"]
+            rows = [self._row(measure, mean) for measure, mean in means.items()]
+            notes = ["equal: the two are always equal here, even if the model is wrong."]
+
+        unit = "codon" if all(label.name in _PER_CODON for label in options.labels) else "site"
+        which = "the pairs with a finite estimate"
+        if self._all_finite:
+            which = counted(self._pairs, "pair")
         return Section(
-            f"Changes per site, mean of {which}",
-            [*keys, "observed", "plug-in", "imputation", "difference"],
+            f"Changes per {unit}, mean of {which}",
+            headers,
             [RowGroup("", rows)],
-            list(self._notes()),
+            [*(notes if equal else []), *self._unit_notes(), *self._fit_notes()],
         )
 
-    def _notes(self) -> Iterator[str]:
+    def _row(self, measure: Measure, mean: _Mean) -> list[Cell]:
+        row: list[Cell] = [measure.model, measure.label.name]
+        if not self._all_finite:
+            row.append(mean.pairs)
+        difference = "equal" if self._options.estimators_agree(measure) else mean.difference
+        return [*row, mean.observed, mean.plugin, mean.imputation, difference]
+
+    def _folded_rows(self, means: Mapping[Measure, _Mean]) -> Iterator[list[Cell]]:
+        """A column for each label, so that a model whose estimators are equal takes one row."""
         options = self._options
-        if any(options.estimators_agree(measure) for measure in self._measures):
-            yield "* The two are always equal when the model has a free rate for that label."
-        if any(label.name in {"syn", "nonsyn"} for label in options.labels):
-            yield "syn and nonsyn are per codon."
+        of_models = [
+            [means[Measure(model, label)] for label in options.labels] for model in options.models
+        ]
+        # Unless a pair saturates under only some of the models, they all average the same pairs.
+        same_pairs = len({tuple(mean.pairs for mean in of_model) for of_model in of_models}) == 1
+        if same_pairs:
+            yield from self._observed_rows("", of_models[0])
+        for model, of_model in zip(options.models, of_models, strict=True):
+            if not same_pairs:
+                yield from self._observed_rows(model, of_model)
+            if all(options.estimators_agree(Measure(model, label)) for label in options.labels):
+                yield [model, "both", *(mean.plugin for mean in of_model)]
+                continue
+            yield [model, "plug-in", *(mean.plugin for mean in of_model)]
+            yield [model, "imputation", *(mean.imputation for mean in of_model)]
+            differences = [
+                "" if options.estimators_agree(Measure(model, label)) else mean.difference
+                for label, mean in zip(options.labels, of_model, strict=True)
+            ]
+            yield [model, "difference", *differences]
+
+    def _observed_rows(self, model: str, means: Sequence[_Mean]) -> Iterator[list[Cell]]:
+        if not self._all_finite:
+            yield [model, "pairs", *(mean.pairs for mean in means)]
+        yield [model, "observed", *(mean.observed for mean in means)]
+
+    def _unit_notes(self) -> Iterator[str]:
+        names = [label.name for label in self._options.labels]
+        per_codon = [name for name in names if name in _PER_CODON]
+        if per_codon and per_codon != names:
+            yield f"{' and '.join(per_codon)} {'are' if len(per_codon) > 1 else 'is'} per codon."
+        per_site = [
+            f"{name} is per {_KIND_OF_SITE[name]}" for name in names if name in _KIND_OF_SITE
+        ]
+        if per_site:
+            yield ", and ".join(per_site) + "."
+
+    def _fit_notes(self) -> Iterator[str]:
+        options = self._options
         of_models = self._at_boundary.reshape(len(options.models), -1).max(axis=1)
         at_boundary = [
             f"{counted(count, 'pair')} under {model}"
@@ -154,45 +216,56 @@ class DistanceSummaryBuilder:
         if self._disagreeing.any():
             yield "This suggests a wrong model, although related pairs are not independent."
 
-    def _first_pairs(self) -> Section:
-        shows_all = len(self._first_rows) == self._pairs * len(self._measures)
-        title = "Each pair" if shows_all else "The first pairs"
-        if self._options.bootstrap:
-            title += f", with intervals from {counted(self._options.bootstrap, 'replicate')}"
-        headers = ["model", "label", *value_headers(self._options), ""]
-        return Section(title, headers, grouped(self._first_rows, _heading, self._cells))
-
-    def _cells(self, row: Row) -> list[Cell]:
-        remark = status_remark(row)
-        if self._options.bootstrap and (row["difference_lo"] > 0 or row["difference_hi"] < 0):
-            remark = remark or "differ"
-        return [row["model"], row["label"], *value_cells(row, self._options), remark]
-
-
-def _heading(row: Row) -> str:
-    unit = "codon" if row["label"] in CODON_LABELS else "site"
-    return f"{row['seq1']} and {row['seq2']}, {counted(row['sites'], unit)}"
-
 
 def distance_methods(options: DistanceOptions) -> str:
-    rates = "equal rates among sites"
-    if options.gamma:
-        rates = f"gamma rates of shape {options.gamma:g}"
+    named = [model for model in options.models if model != "auto"]
+    models = []
+    if named:
+        models.append(f"{', '.join(named).upper()}, with {_site_rates(options.gamma)}")
+    if "auto" in options.models:
+        models.append("one model that was fitted to all the sequences")
     codes = "imputed" if options.ambiguous == "impute" else "treated as missing"
     text = (
         f"Labeled distances ({', '.join(options.label)}) were estimated for each pair of sequences "
-        f"under {', '.join(options.models).upper()}, with {rates} and {options.gaps} "
+        f"under {', and under '.join(models)}, using {options.gaps} "
         f"deletion of gaps; ambiguity codes were {codes}."
     )
     if options.codon_positions:
         positions = " and ".join(map(str, options.codon_positions))
         text += f" Only codon positions {positions} were used."
     if options.has_codon_labels:
-        code = options.genetic_code
-        text += f" Codon positions were fitted separately, under genetic code {code}."
+        text += f" Codons were translated by genetic code {options.genetic_code}."
+    if options.has_codon_labels and named:
+        text += f" Under {', '.join(named).upper()}, the codon positions were fitted separately."
+    if "auto" in options.models:
+        text += _shared_model_methods(options)
     return text + (
         " The plug-in estimate is the expected number of changes under the fitted model; the "
         "imputation estimate is that expectation given the data at each site, averaged over sites."
+    )
+
+
+def _site_rates(gamma: float | str | None) -> str:
+    if gamma is None:
+        return "equal rates among sites"
+    if gamma == "auto":
+        return "gamma rates whose shape was estimated from all the sequences on a BIONJ tree"
+    return f"gamma rates of shape {gamma:g}"
+
+
+def _shared_model_methods(options: DistanceOptions) -> str:
+    rates = "equal rates or eight categories of gamma rates, as BIC preferred"
+    if options.gamma is not None:
+        rates = _site_rates(options.gamma)
+    if options.has_codon_labels:
+        model = f"a Muse-Gaut codon model with GTR rates and F3x4 frequencies, and with {rates}."
+    else:
+        model = (
+            f"GTR, with {rates}. Each codon position had its own parameters if BIC preferred that."
+        )
+    return (
+        f" The shared model was {model} It was fitted by maximum likelihood on a BIONJ tree, and "
+        "then only the divergence of each pair was fitted."
     )
 
 
@@ -236,7 +309,7 @@ class DistanceReportBuilder:
         self._points = ThinnedRows(len(ESTIMATORS) * len(self._measures))
         self._totals = np.zeros((len(ESTIMATORS), len(self._measures)))
         self._heat_map = _HeatMap(names, against_names)
-        self._heat_map_measure = self._under_last_model("total") or 0
+        self._heat_map_measure = self._under_main_model("total") or 0
 
     def add(self, block: Block) -> None:
         count = len(self._measures)
@@ -253,10 +326,10 @@ class DistanceReportBuilder:
         methods = distance_methods(self._options) + uncertainty_methods(self._options, "sites")
         return Report(list(self._findings()), list(self._charts()), methods, REFERENCES)
 
-    def _under_last_model(self, label: str) -> int | None:
-        """The number of that measure, if any. Among the default models, the last is the richest."""
+    def _under_main_model(self, label: str) -> int | None:
+        """The number of that measure, if any."""
         for number, measure in enumerate(self._measures):
-            if measure.model == self._options.models[-1] and measure.label.name == label:
+            if measure.model == main_model(self._options) and measure.label.name == label:
                 return number
         return None
 
@@ -295,7 +368,7 @@ class DistanceReportBuilder:
         title += left_out_note(len(series), len(shown), "models and labels")
         yield ScatterChart(title, "plug-in", "imputation", series, diagonal=True)
 
-        ts, tv = self._under_last_model("ts"), self._under_last_model("tv")
+        ts, tv = self._under_main_model("ts"), self._under_main_model("tv")
         if ts is not None and tv is not None:
             chosen = plugin if options.estimator == "plugin" else imputation
             total = chosen[ts] + chosen[tv]
@@ -303,7 +376,7 @@ class DistanceReportBuilder:
                 "transitions": Points(total, chosen[ts]),
                 "transversions": Points(total, chosen[tv]),
             }
-            title = f"Kinds of change under {options.models[-1]}"
+            title = f"Kinds of change under {main_model(options)}"
             yield ScatterChart(title, "all changes per site", "changes per site", series)
 
         yield self._heat_map.chart(f"{measures[self._heat_map_measure].title}, {options.estimator}")
