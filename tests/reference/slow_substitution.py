@@ -7,7 +7,8 @@ from collections import Counter
 import numpy as np
 from Bio.Data import CodonTable, IUPACData
 from scipy.linalg import expm
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
+from scipy.sparse.csgraph import connected_components
 from scipy.special import gamma, roots_genlaguerre
 
 from reference.slow_distance import AC, AT, BASES, TS, changes
@@ -216,3 +217,47 @@ def gamma_codon_imputation(counts, fits, label, shape):
             total += weight / 2 * part.transpose(*back, *(back + 3)).reshape(64, 64)
     chances = functools.reduce(np.kron, [transition_chances(q, shape) for _, q in fits])
     return (counts[seen] * total[seen] / chances[seen]).sum() / counts.sum()
+
+
+def nondegenerate_kappa(counts, pis, table=1, shape=None):
+    """From K2P at the sites where all three changes are nonsynonymous, with one pseudocount."""
+    changed = codon_labels(table)[1]
+    kinds = Counter()
+    for i, j, position in itertools.product(range(64), range(64), range(3)):
+        if counts[i, j] and all(
+            sum(CODONS[k][position] != CODONS[c][position] for k in np.flatnonzero(changed[c])) == 3
+            for c in (i, j)
+        ):
+            a, b = (BASES.index(CODONS[c][position]) for c in (i, j))
+            kinds["same" if a == b else "ts" if TS[a, b] else "tv"] += counts[i, j]
+
+    def corrected(share):
+        return -np.log(1 - share) if shape is None else shape * ((1 - share) ** (-1 / shape) - 1)
+
+    sites, pi = kinds.total(), np.mean(pis, axis=0)
+    tv = corrected(2 * kinds["tv"] / sites) / 2
+    ts = max(0, corrected((2 * kinds["ts"] + kinds["tv"]) / sites) / 2 - tv / 2)
+    chances = np.array([pi @ TS @ pi, pi @ (AC + AT) @ pi])
+    ts_rate, tv_rate = (sites * np.array([ts, tv]) + chances / chances.sum()) / chances
+    return ts_rate / tv_rate
+
+
+def protein_estimates(counts, model, pis, table=1, shape=None):
+    """Plug-in and imputation of nonsyn, in Muse and Gaut's model with synonymous codons pooled."""
+    pis = [EQUAL] * 3 if model in {"jc", "k2p", "k3p"} else pis
+    kappa = 1 if model in {"jc", "f81"} else nondegenerate_kappa(counts, pis, table, shape)
+    pi, mutation = codon_chain([(pi, generator(kappa * TS + AC + AT, pi)) for pi in pis])
+    syn, nonsyn = codon_labels(table)
+    _, family = connected_components(syn)
+    members = family[:, None] == np.unique(family[nonsyn.any(axis=1)])
+    flows = members.T @ (pi[:, None] * mutation * nonsyn) @ members
+    shares = pi @ members
+    steps = flows / flows.sum() * shares.sum() / shares[:, None]
+    q, seen = steps - np.diag(steps.sum(axis=1)), members.T @ counts @ members
+
+    def objective(time):
+        return -seen[seen > 0] @ np.log(transition_chances(time * q, shape)[seen > 0])
+
+    time = minimize_scalar(objective, bounds=(1e-4, 5), options={"xatol": 1e-9}).x
+    p, j = chances_and_counts(time * q, time * steps, shape)
+    return time, seen[seen > 0] @ (j / p)[seen > 0] / seen.sum()

@@ -25,6 +25,14 @@ inline int with_base(int codon, int position, int base) {
   return (codon & ~(3 << shift)) | (base << shift);
 }
 
+// The places where the first sequence has one codon and the second has another, or the same.
+struct CodonCell {
+  int first, second;
+  double count;
+  int endpoints[3] = {};  // of each position
+  double weight = 0;      // the cell's proportion of all codons, divided by its probability
+};
+
 class GeneticCode {
  public:
   // A change of one base in a codon.
@@ -52,8 +60,10 @@ class GeneticCode {
   // [codon][effect]
   Opportunities opportunities[64][2] = {};
 
+  bool is_stop(int codon) const { return amino_acids_[codon] == '*'; }
+
   Effect effect_of(int from, int to) const {
-    if (amino_acids_[from] == '*' || amino_acids_[to] == '*') return involves_stop;
+    if (is_stop(from) || is_stop(to)) return involves_stop;
     return amino_acids_[from] == amino_acids_[to] ? synonymous : nonsynonymous;
   }
 

@@ -33,6 +33,10 @@ struct LabeledDistances {
   std::vector<double> values;        // [observed, plugin or imputation][label][pair]
   std::vector<std::int32_t> status;  // the FitStatus of each pair
 
+  // Only for codons: the pairs, by number, whose imputed nonsynonymous substitutions are far more
+  // than their proteins suggest. That happens when synonymous sites are close to saturation.
+  std::vector<std::int64_t> overcounted;
+
   // Until a pair is filled in, it is one whose sequences have no site in common.
   LabeledDistances(std::size_t labels, std::size_t pairs)
       : labels(labels),
@@ -57,7 +61,7 @@ LabeledDistances label_bases(const CellCountsView& input, SubstitutionProcess pr
 
 // The four labels are syn and nonsyn, per codon, and then ds and dn, per site of that kind. Each
 // codon position has its own process. `amino_acids` has a letter for each of the 64 codons, with
-// '*' for a stop.
+// '*' for a stop. In a saturated pair, nonsyn and dn are finite unless the proteins are saturated.
 LabeledDistances label_codons(const CellCountsView& input,
                               std::array<SubstitutionProcess, 3> processes, const char* amino_acids,
                               CpuPath path);

@@ -6,13 +6,18 @@
 // which are taken by quadrature. Every term is positive, so nothing cancels, and the result is just
 // as precise for codons that differ at all three positions.
 //
+// That model lets a position change at one rate whatever the effect, so a saturated position makes
+// both labels infinite. Nonsynonymous substitutions then come from a `ProteinProcess` instead.
+//
 // The "endpoints" of a position are its bases in the two sequences, numbered 4 * first + second.
 #include <algorithm>
 #include <cstring>
+#include <initializer_list>
 
 #include "common/interrupts.hpp"
 #include "substitution/genetic_code.hpp"
 #include "substitution/labeled_changes.hpp"
+#include "substitution/protein_process.hpp"
 #include "substitution/quadrature.hpp"
 
 namespace seqimpute {
@@ -119,14 +124,14 @@ class IntermediateState {
 class CodonEstimator {
  public:
   CodonEstimator(const GeneticCode& code, CodonProcesses& processes)
-      : code_(code), processes_(processes) {}
+      : code_(code), processes_(processes), proteins_(code, processes) {}
 
   // Returns whether the two sequences have any codon to compare.
   bool load(const CellCountsView& input, std::size_t pair) {
     cells_.clear();
     codons_ = 0;
     for (std::size_t i = input.begin_of(pair); i < input.end_of(pair); ++i) {
-      Cell cell{(input.cells[i] >> 6) & 63, input.cells[i] & 63, input.counts[i]};
+      CodonCell cell{(input.cells[i] >> 6) & 63, input.cells[i] & 63, input.counts[i]};
       for (int p = 0; p < 3; ++p)
         cell.endpoints[p] = 4 * base_at(cell.first, p) + base_at(cell.second, p);
       if (cell.count > 0) cells_.push_back(cell);
@@ -140,7 +145,7 @@ class CodonEstimator {
     FitStatus worst = FitStatus::ok;
     for (int p = 0; p < 3; ++p) {
       SiteCounts counts;
-      for (const Cell& cell : cells_)
+      for (const CodonCell& cell : cells_)
         counts.unambiguous[cell.endpoints[p] / 4][cell.endpoints[p] % 4] += cell.count;
       worst = std::max(worst, fit_process(processes_[p], counts));
     }
@@ -150,7 +155,7 @@ class CodonEstimator {
   // Counts only codons that differ at one position, because the others show no single effect.
   PerEffect observed() const {
     PerEffect result{};
-    for (const Cell& cell : cells_) {
+    for (const CodonCell& cell : cells_) {
       if (std::count_if(cell.endpoints, cell.endpoints + 3, bases_differ) != 1) continue;
       const Effect effect = code_.effect_of(cell.first, cell.second);
       if (effect != involves_stop) result[effect] += cell.count / codons_;
@@ -168,6 +173,15 @@ class CodonEstimator {
     });
     return result;
   }
+
+  bool proteins_are_saturated() const { return proteins_.saturate_a_position(cells_); }
+
+  ProteinEstimates protein_estimates() {
+    // Fourfold degenerate sites are at or near saturation here, and would only add noise to kappa.
+    return proteins_.estimate(cells_, neutral_kappa({nonsynonymous}));
+  }
+
+  bool is_overcounted(double imputed) { return proteins_.suggest_far_fewer(cells_, imputed); }
 
   PerEffect plugin() const {
     PerEffect result{};
@@ -212,11 +226,9 @@ class CodonEstimator {
   // How many of a codon's three sites are synonymous and how many are not. They are divided in
   // proportion to the mutations that the codons of both sequences could undergo.
   PerEffect sites_per_codon() const {
-    const SubstitutionModel model = processes_[0].model;
-    const bool has_kappa = model != SubstitutionModel::jc && model != SubstitutionModel::f81;
-    const double kappa = has_kappa ? neutral_kappa() : 1;
+    const double kappa = neutral_kappa({synonymous, nonsynonymous});
     PerEffect mutations{};
-    for (const Cell& cell : cells_) {
+    for (const CodonCell& cell : cells_) {
       for (const int codon : {cell.first, cell.second}) {
         for (const Effect effect : both_effects) {
           const GeneticCode::Opportunities& possible = code_.opportunities[codon][effect];
@@ -229,20 +241,12 @@ class CodonEstimator {
   }
 
  private:
-  // The places where the first sequence has one codon and the second has another, or the same.
-  struct Cell {
-    int first, second;
-    double count;
-    int endpoints[3] = {};  // of each position
-    double weight = 0;      // the cell's proportion of all codons, divided by its probability
-  };
-
   void set_cell_weights() {
-    for (Cell& cell : cells_) cell.weight = cell.count / codons_;
+    for (CodonCell& cell : cells_) cell.weight = cell.count / codons_;
     for (int p = 0; p < 3; ++p) {
       Matrix4 probabilities = processes_[p].joint_probability_shifts();
       for (int k = 0; k < 4; ++k) probabilities[k][k] += processes_[p].frequencies[k];
-      for (Cell& cell : cells_)
+      for (CodonCell& cell : cells_)
         cell.weight /= probabilities[cell.endpoints[p] / 4][cell.endpoints[p] % 4];
     }
   }
@@ -266,7 +270,7 @@ class CodonEstimator {
     const int next = (p + 1) % 3, after_next = (p + 2) % 3;
     Vector16 contexts[16] = {};   // [endpoints at p][context]
     unsigned endpoints_seen = 0;  // a bit for each
-    for (const Cell& cell : cells_) {
+    for (const CodonCell& cell : cells_) {
       const Vector4& at_next = states[next].base_probabilities[cell.endpoints[next]];
       const Vector4& at_after_next =
           states[after_next].base_probabilities[cell.endpoints[after_next]];
@@ -293,7 +297,11 @@ class CodonEstimator {
   // Kappa, the ratio of the rates of transitions and transversions, as mutation alone makes it.
   // Selection on the protein cannot favour transitions at fourfold degenerate sites, nor at
   // nondegenerate ones. So K2P is fitted to each of those two sets, and the results are pooled.
-  double neutral_kappa() const {
+  // `effects` chooses the sets, by the effect that every change has there.
+  double neutral_kappa(std::initializer_list<Effect> effects) const {
+    const SubstitutionModel model = processes_[0].model;
+    if (model == SubstitutionModel::jc || model == SubstitutionModel::f81) return 1;
+
     Vector4 frequencies{};
     for (const SubstitutionProcess& process : processes_)
       for (int k = 0; k < 4; ++k) frequencies[k] += process.frequencies[k] / 3;
@@ -307,9 +315,9 @@ class CodonEstimator {
     double transversions = 1 - transitions;
     const SubstitutionProcess k2p(SubstitutionModel::k2p, {0.25, 0.25, 0.25, 0.25},
                                   processes_[0].gamma_shape);
-    for (const Effect effect : both_effects) {
+    for (const Effect effect : effects) {
       Vector4 class_counts{};
-      for (const Cell& cell : cells_)
+      for (const CodonCell& cell : cells_)
         for (int p = 0; p < 3; ++p)
           if (code_.always_has_effect(cell.first, p, effect) &&
               code_.always_has_effect(cell.second, p, effect))
@@ -326,7 +334,8 @@ class CodonEstimator {
 
   const GeneticCode& code_;
   CodonProcesses& processes_;
-  std::vector<Cell> cells_;
+  ProteinProcess proteins_;
+  std::vector<CodonCell> cells_;
   double codons_ = 0;
 };
 
@@ -363,8 +372,15 @@ LabeledDistances label_codons(const CellCountsView& input, CodonProcesses proces
 
     const bool saturated = status == FitStatus::saturated;
     const PerEffect observed = estimator.observed();
-    const PerEffect plugin = saturated ? estimator.saturated_estimate() : estimator.plugin();
-    const PerEffect imputation = saturated ? plugin : impute(estimator);
+    PerEffect plugin = saturated ? estimator.saturated_estimate() : estimator.plugin();
+    PerEffect imputation = saturated ? plugin : impute(estimator);
+    if (!saturated) {
+      if (estimator.is_overcounted(imputation[nonsynonymous])) out.overcounted.push_back(pair);
+    } else if (!estimator.proteins_are_saturated()) {
+      const ProteinEstimates of_proteins = estimator.protein_estimates();
+      plugin[nonsynonymous] = of_proteins.plugin;
+      imputation[nonsynonymous] = of_proteins.imputation;
+    }
     const PerEffect sites_per_codon = estimator.sites_per_codon();
     for (const Effect effect : both_effects) {
       const int per_codon_label = effect, per_site_label = 2 + effect;

@@ -22,32 +22,6 @@ Matrix4 transpose(const Matrix4& a) {
 
 double sqrt_of_ratio(double top, double bottom) { return bottom > 0 ? std::sqrt(top / bottom) : 0; }
 
-// One step of Jacobi's eigenvalue method: rotates the axes p and q so that matrix[p][q] becomes 0.
-inline void jacobi_rotation(Matrix4& matrix, Matrix4& eigenvectors, int p, int q) {
-  const double half_gap = (matrix[q][q] - matrix[p][p]) / 2;
-  const double off_diagonal = matrix[p][q];
-  const double radius = std::sqrt(half_gap * half_gap + off_diagonal * off_diagonal);
-  const double tangent = off_diagonal / (half_gap + std::copysign(radius, half_gap));
-  const double cosine = 1 / std::sqrt(1 + tangent * tangent);
-  const double sine = tangent * cosine;
-  const auto rotate = [=](double& x, double& y) {
-    const double new_x = cosine * x - sine * y;
-    y = sine * x + cosine * y;
-    x = new_x;
-  };
-
-  matrix[p][p] -= tangent * off_diagonal;
-  matrix[q][q] += tangent * off_diagonal;
-  matrix[p][q] = matrix[q][p] = 0;
-  for (int k = 0; k < 4; ++k) {
-    rotate(eigenvectors[k][p], eigenvectors[k][q]);
-    if (k == p || k == q) continue;
-    rotate(matrix[k][p], matrix[k][q]);
-    matrix[p][k] = matrix[k][p];
-    matrix[q][k] = matrix[k][q];
-  }
-}
-
 }  // namespace
 
 // In every model but GTR the eigenvectors do not depend on the rates, so they are set once, here.
@@ -143,19 +117,10 @@ Matrix4 SubstitutionProcess::joint_probability_shifts() const {
 Matrix4 SubstitutionProcess::substitution_integrals(const Matrix4& weights) const {
   const Matrix4 scaled = scaled_eigenvectors();
   Matrix4 in_eigenbasis = multiply(transpose(scaled), multiply(weights, scaled));
-  // For two eigenvalues, the integral over time is the divided difference of `decay`. Where they
-  // nearly tie, that would be mostly rounding error, and the derivative takes its place.
   for (int i = 0; i < 4; ++i) {
     for (int j = 0; j <= i; ++j) {
-      const double gap = eigenvalues[i] - eigenvalues[j];
-      double integral;
-      if (std::fabs(gap) <= -1e-5 * (eigenvalues[i] + eigenvalues[j])) {
-        const double derivative_i = decay_derivative(eigenvalues[i], decays_[i]);
-        const double derivative_j = decay_derivative(eigenvalues[j], decays_[j]);
-        integral = (derivative_i + derivative_j) / 2;
-      } else {
-        integral = (decays_[i] - decays_[j]) / gap;
-      }
+      const double integral =
+          decay_difference(eigenvalues[i], decays_[i], eigenvalues[j], decays_[j]);
       in_eigenbasis[i][j] *= integral;
       if (j < i) in_eigenbasis[j][i] *= integral;
     }

@@ -47,6 +47,34 @@ std::array<BaseSet, 4> reachable_bases(IsOpen is_open) {
   return reachable;
 }
 
+// One step of Jacobi's eigenvalue method: rotates the axes p and q so that matrix[p][q] becomes 0.
+template <typename Matrix>
+inline void jacobi_rotation(Matrix& matrix, Matrix& eigenvectors, int p, int q) {
+  const double half_gap = (matrix[q][q] - matrix[p][p]) / 2;
+  const double off_diagonal = matrix[p][q];
+  const double radius = std::sqrt(half_gap * half_gap + off_diagonal * off_diagonal);
+  const double tangent = off_diagonal / (half_gap + std::copysign(radius, half_gap));
+  const double cosine = 1 / std::sqrt(1 + tangent * tangent);
+  const double sine = tangent * cosine;
+  const auto rotate = [=](double& x, double& y) {
+    const double new_x = cosine * x - sine * y;
+    y = sine * x + cosine * y;
+    x = new_x;
+  };
+
+  matrix[p][p] -= tangent * off_diagonal;
+  matrix[q][q] += tangent * off_diagonal;
+  matrix[p][q] = matrix[q][p] = 0;
+  const int size = matrix.size();
+  for (int k = 0; k < size; ++k) {
+    rotate(eigenvectors[k][p], eigenvectors[k][q]);
+    if (k == p || k == q) continue;
+    rotate(matrix[k][p], matrix[k][q]);
+    matrix[p][k] = matrix[k][p];
+    matrix[q][k] = matrix[k][q];
+  }
+}
+
 enum class SubstitutionModel { jc, k2p, k3p, f81, f84, hky, tn93, gtr };
 
 class SubstitutionProcess {
@@ -80,6 +108,14 @@ class SubstitutionProcess {
   double decay_derivative(double x, double decay_at_x) const {
     if (!has_gamma_rates()) return 1 + decay_at_x;
     return (1 + decay_at_x) / (1 - x / gamma_shape);
+  }
+
+  // The divided difference of `decay`, which is the integral over time for two eigenvalues. Where
+  // they nearly tie, that would be mostly rounding error, and the derivative takes its place.
+  double decay_difference(double x, double decay_at_x, double y, double decay_at_y) const {
+    if (std::fabs(x - y) <= -1e-5 * (x + y))
+      return (decay_derivative(x, decay_at_x) + decay_derivative(y, decay_at_y)) / 2;
+    return (decay_at_x - decay_at_y) / (x - y);
   }
 
   // The correction for multiple hits that every distance formula uses: -log(1 - saturation), or its

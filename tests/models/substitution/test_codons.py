@@ -165,10 +165,8 @@ def test_incomplete_codons_and_stops_are_left_out_for_that_pair():
 
 def test_a_saturated_position():
     rows = frame({"a": "GCT" * 9, "b": "GCAGCCGCG" * 3}, "syn,dn", model="jc")
-    assert (
-        rows[["plugin", "imputation", "status"]].to_numpy().tolist()
-        == [[np.inf, np.inf, "saturated"]] * 2
-    )
+    found = rows[["plugin", "imputation", "status"]].to_numpy().tolist()
+    assert found == [[np.inf, np.inf, "saturated"], [0, 0, "ok"]]
 
 
 def test_frame_problems(cli):
