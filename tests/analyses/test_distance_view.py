@@ -128,14 +128,12 @@ def test_a_narrow_table_loses_no_number(width, values, name):
 
 
 def test_the_methods_describe_what_was_fitted_to_all_sequences():
-    options = DistanceOptions(model="hky", label="total", gamma=0.5)
-    assert_mentions(distance_methods(options), "HKY", "0.5")
-    assert "BIONJ" not in distance_methods(options)
-    options.gamma = "auto"
-    assert_mentions(distance_methods(options), "HKY", "estimated", "BIONJ")
-    options.models, options.gamma = ("auto",), None
-    assert_mentions(distance_methods(options), "GTR", "BIC", "BIONJ")
-    options = DistanceOptions(label="dn", genetic_code=2)
-    options.models = ("auto",)
-    assert_mentions(distance_methods(options), "Muse-Gaut", "code 2")
-    assert "separately" not in distance_methods(options)
+    def methods(**options):
+        return distance_methods(DistanceOptions(**options))
+
+    assert_mentions(methods(model="hky", gamma=0.5), "HKY", "0.5")
+    assert "BIONJ" not in methods(model="hky", gamma=0.5)
+    assert_mentions(methods(model="hky", gamma="auto"), "HKY", "estimated", "BIONJ")
+    assert_mentions(methods(model="k2p,auto"), "K2P", "GTR", "BIC", "BIONJ")
+    assert_mentions(methods(model="auto", label="dn", genetic_code=2), "Muse-Gaut", "code 2")
+    assert "separately" not in methods(model="auto", label="dn")

@@ -17,6 +17,7 @@ from seqimpute.analyses.reports import (
 from seqimpute.core.report import Cell, RowGroup, Section
 from seqimpute.core.table import Block, Row
 from seqimpute.errors import counted
+from seqimpute.models.substitution.distances import AUTO
 from seqimpute.models.substitution.kimura import Status
 
 _NAMES = ("seq1", "seq2")
@@ -40,7 +41,7 @@ class _ValueColumn(NamedTuple):
 
 def main_model(options: DistanceOptions) -> str:
     """The model to show if there is room for one. Of the default models, the last is richest."""
-    return "auto" if "auto" in options.models else options.models[-1]
+    return AUTO if AUTO in options.models else options.models[-1]
 
 
 def _main_measure(options: DistanceOptions) -> Measure:

@@ -32,6 +32,7 @@ from seqimpute.core.report import (
 )
 from seqimpute.core.table import Block, Row
 from seqimpute.errors import counted
+from seqimpute.models.substitution.distances import AUTO
 from seqimpute.models.substitution.kimura import Status
 
 REFERENCES = (
@@ -218,11 +219,11 @@ class DistanceSummaryBuilder:
 
 
 def distance_methods(options: DistanceOptions) -> str:
-    named = [model for model in options.models if model != "auto"]
+    named = options.named_models
     models = []
     if named:
         models.append(f"{', '.join(named).upper()}, with {_site_rates(options.gamma)}")
-    if "auto" in options.models:
+    if AUTO in options.models:
         models.append("one model that was fitted to all the sequences")
     codes = "imputed" if options.ambiguous == "impute" else "treated as missing"
     text = (
@@ -237,7 +238,7 @@ def distance_methods(options: DistanceOptions) -> str:
         text += f" Codons were translated by genetic code {options.genetic_code}."
     if options.has_codon_labels and named:
         text += f" Under {', '.join(named).upper()}, the codon positions were fitted separately."
-    if "auto" in options.models:
+    if AUTO in options.models:
         text += _shared_model_methods(options)
     return text + (
         " The plug-in estimate is the expected number of changes under the fitted model; the "
@@ -248,7 +249,7 @@ def distance_methods(options: DistanceOptions) -> str:
 def _site_rates(gamma: float | str | None) -> str:
     if gamma is None:
         return "equal rates among sites"
-    if gamma == "auto":
+    if gamma == AUTO:
         return "gamma rates whose shape was estimated from all the sequences on a BIONJ tree"
     return f"gamma rates of shape {gamma:g}"
 
