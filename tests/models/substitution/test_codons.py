@@ -165,10 +165,8 @@ def test_incomplete_codons_and_stops_are_left_out_for_that_pair():
 
 def test_a_saturated_position():
     rows = frame({"a": "GCT" * 9, "b": "GCAGCCGCG" * 3}, "syn,dn", model="jc")
-    assert (
-        rows[["plugin", "imputation", "status"]].to_numpy().tolist()
-        == [[np.inf, np.inf, "saturated"]] * 2
-    )
+    found = rows[["plugin", "imputation", "status"]].to_numpy().tolist()
+    assert found == [[np.inf, np.inf, "saturated"], [0, 0, "ok"]]
 
 
 def test_frame_problems(cli):
@@ -176,7 +174,10 @@ def test_frame_problems(cli):
     assert_refused(outcome, 1, "965 columns", "multiple of 3")
     command = ["distance", real_alignment("mtCDNApri.nuc"), "--label", "dn"]
     assert_mentions(cli(*command).err, "611 stop codons", "reading frame", "--genetic-code")
-    assert cli(*command, "--genetic-code", 2).err == ""
+    assert cli(*command, "--genetic-code", 2, "--model", "k2p,k3p").err == ""
+    # Under jc, dn is up to half as much again as codeml's, and that is the only warning.
+    [warning] = cli(*command, "--genetic-code", 2).err.splitlines()
+    assert_mentions(warning, "jc", "--model auto")
 
 
 def test_last_stops_are_no_frame_problem(cli, save):
