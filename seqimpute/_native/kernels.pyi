@@ -116,8 +116,10 @@ def label_codons(
     amino_acids: str,
     path: CpuPath,
     /,
-) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]:
     """Like `label_bases`, for pairs from `count_codons` and the labels syn, nonsyn, ds and dn.
+
+    The third array has the numbers of the pairs whose nonsyn far exceeds what the proteins suggest.
 
     `frequencies` has a row for each codon position. `amino_acids` has a letter for each of the 64
     codons, with "*" for a stop.

@@ -7,7 +7,7 @@ columns as arrays.
 import itertools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
@@ -172,6 +172,19 @@ class Job:
     shared: object
     tasks: Iterable[Any]
     work: Work
+
+
+class Workers(Protocol):
+    """What a model's fit needs from whatever runs it."""
+
+    def map_locally(self, function: Callable[[Any], T], tasks: Iterable[Any]) -> Iterator[T]:
+        """As Python's `map`, but on the threads of this machine."""
+
+    def begin_fit(self) -> None:
+        """A fit begins, whose number of steps is not known."""
+
+    def finish_step(self) -> None:
+        """One more step of a fit is done."""
 
 
 class Provenance(NamedTuple):

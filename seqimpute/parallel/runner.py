@@ -107,6 +107,16 @@ class Runner:
         total = len(tasks) if isinstance(tasks, Sized) else None
         return self._with_progress(results, Work(total, unit))
 
+    def map_locally(self, function: Callable[[Task], T], tasks: Iterable[Task]) -> Iterator[T]:
+        """On this machine's threads even with a cluster, for tasks too short to send away."""
+        return _map_on_threads(function, tasks, self.threads)
+
+    def begin_fit(self) -> None:
+        self.progress.begin(Work(None, "fitting step"))
+
+    def finish_step(self) -> None:
+        self.progress.advance(1)
+
     def _with_progress(self, results: Iterable[T], work: Work) -> Iterator[T]:
         self.progress.begin(work)
         for result in results:

@@ -106,8 +106,11 @@ nb::tuple py_label_codons(const CellArrays& cells, SubstitutionModel model,
   const std::array processes{SubstitutionProcess(model, frequencies[0], gamma_shape),
                              SubstitutionProcess(model, frequencies[1], gamma_shape),
                              SubstitutionProcess(model, frequencies[2], gamma_shape)};
-  return to_tuple(
-      without_gil([&] { return label_codons(input, processes, amino_acids.data(), path); }));
+  LabeledDistances distances =
+      without_gil([&] { return label_codons(input, processes, amino_acids.data(), path); });
+  return nb::make_tuple(to_numpy(std::move(distances.values)),
+                        to_numpy(std::move(distances.status)),
+                        to_numpy(std::move(distances.overcounted)));
 }
 
 OutputArray<double> py_sample_rates(std::array<double, 4> sites, std::array<int, 3> parameter_of,

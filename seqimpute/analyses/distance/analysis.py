@@ -27,7 +27,13 @@ from seqimpute.core.table import (
 )
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models.substitution import kimura
-from seqimpute.models.substitution.distances import AUTO, NUMERICAL_MODELS, ClassCounts, Distances
+from seqimpute.models.substitution.distances import (
+    AUTO,
+    NUMERICAL_MODELS,
+    ClassCounts,
+    Distances,
+    codon_status,
+)
 from seqimpute.models.substitution.kimura import Status
 from seqimpute.models.substitution.pairs import Tile
 from seqimpute.parallel.runner import Runner
@@ -55,6 +61,11 @@ _FIT_WARNINGS = {
     Status.saturated: "too far apart for {} to give a finite distance: status saturated",
     Status.not_converged: "whose {} fit stopped short of the maximum: status not_converged",
 }
+_OVERCOUNTED = CountedWarning(
+    "pair",
+    "with so many synonymous changes that dn or nonsyn is at least 50% above what the proteins "
+    "suggest: use --model auto",
+)
 
 _LONG_DISTANCE = 5
 _VERY_LONG = CountedWarning(
@@ -76,6 +87,12 @@ class _RowSource(NamedTuple):
 
     def distances(self, fits: Fits) -> Distances:
         return fits[self.measure.model][self.label_set]
+
+    def status(self, fits: Fits) -> Codes:
+        fit = self.distances(fits)
+        if self.measure.label.on_codons:
+            return codon_status(fit.status, np.isfinite(fit.plugin[self.label_index]))
+        return fit.status
 
 
 class DistanceAnalysis:
@@ -234,7 +251,7 @@ class DistanceAnalysis:
             "model": _cycle(models.ravel(), len(first)),
             "label": _cycle(labels.ravel(), len(first)),
             "sites": _interleave([site_counts[source.label_set] for source in sources]),
-            "status": _interleave([source.distances(fits).status for source in sources]),
+            "status": _interleave([source.status(fits) for source in sources]),
         }
         for name in ("observed", "plugin", "imputation"):
             values[name] = _interleave(
@@ -310,6 +327,10 @@ def _count_statuses(fits: Fits) -> dict[CountedWarning, int]:
         for status, text in _FIT_WARNINGS.items():
             warning = CountedWarning("pair", text.format(model))
             counts[warning] = int(_has_status(status, of_model).sum())
+    # One poor model beside a better one misleads nobody, since the table shows them both.
+    counts[_OVERCOUNTED] = min(
+        sum(fit.overcounted for fit in of_model.values()) for of_model in fits.values()
+    )
     if AUTO in fits:
         plugin = np.array([values for fit in fits[AUTO].values() for values in fit.plugin])
         counts[_VERY_LONG] = int(((plugin > _LONG_DISTANCE) & (plugin < np.inf)).any(axis=0).sum())

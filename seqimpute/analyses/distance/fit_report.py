@@ -37,8 +37,10 @@ def fit_sentences(fits: Sequence[SharedFit]) -> Iterator[str]:
         if fit.on_codons:
             sentence += f" Omega is {values['omega']:.3g}."
         if not math.isnan(values["gamma"]):
-            of_what = "nonsynonymous rates" if fit.on_codons else "all sites together"
-            sentence += f" The gamma shape of {of_what} is {values['gamma']:.3g}."
+            of_what = " of all positions together" if fit.positions else ""
+            if fit.on_codons:
+                of_what = " of nonsynonymous rates"
+            sentence += f" The gamma shape{of_what} is {values['gamma']:.3g}."
         yield sentence
 
 
@@ -51,9 +53,9 @@ def _size(fit: SharedFit) -> str:
 def _auto_section(fit: SharedFit) -> Section:
     values = fit.parameters
     if fit.on_codons:
-        names = {"omega": "omega", "gamma": "nonsyn shape", "gamma_syn": "syn shape"}
+        names = {"omega": "omega", "gamma": "dN shape", "gamma_syn": "dS shape"}
     elif fit.positions:
-        names = {"rate": "rate", "gamma": "gamma shape"}
+        names = {"rate": "rate", "gamma": "shape"}
     else:
         names = {"gamma": "gamma shape"}
     names |= {f"rate_{pair}": "-".join(pair) for pair in _EXCHANGES}
@@ -73,7 +75,9 @@ def _auto_section(fit: SharedFit) -> Section:
 
 
 def _three_digits(value: float) -> str:
-    return "NA" if math.isnan(value) else f"{value:.3g}"
+    if math.isnan(value):
+        return "NA"
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def _shapes_section(fits: Sequence[SharedFit]) -> Section:

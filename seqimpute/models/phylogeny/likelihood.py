@@ -9,12 +9,10 @@ import numpy as np
 
 from seqimpute._native import cpu_path, kernels
 from seqimpute.core.arrays import Floats
+from seqimpute.core.table import Workers
 from seqimpute.core.tree import Tree
-from seqimpute.errors import InputError
 from seqimpute.models.phylogeny.process import Process
 from seqimpute.models.phylogeny.sequences import Part, Patterns
-from seqimpute.parallel.machine import usable_memory
-from seqimpute.parallel.runner import Runner
 
 # Each tip can make a likelihood 1e-25 times as small. With a rescaling after this many, a product
 # of two likelihoods stays far above the smallest floating-point number.
@@ -28,7 +26,7 @@ _POLYTOMY_CHANGE = 1e-140
 _MOST_TASKS = 16
 _LEAST_TASK_PATTERNS = {4: 256, 64: 128}  # by the number of states
 _LEAST_TASK_WORK = 1 << 21  # in multiplications
-_TASK_BYTES = 1 << 29
+_TASK_BYTES = 1 << 28
 _KERNEL_BLOCK = 32
 
 
@@ -42,9 +40,9 @@ class PartLikelihood(NamedTuple):
 class TreeLikelihood:
     """For one topology. The kernel needs two children at each node, so polytomies are resolved."""
 
-    def __init__(self, tree: Tree, patterns: Patterns, runner: Runner) -> None:
+    def __init__(self, tree: Tree, patterns: Patterns, workers: Workers) -> None:
         self._state_sets = patterns.state_sets
-        self._runner = runner.without_cluster()
+        self._workers = workers
         tips = patterns.tips
         children: list[tuple[int, int]] = []
         rescaled: list[bool] = []
@@ -84,7 +82,7 @@ class TreeLikelihood:
 
         tasks = [slice(first, first + step) for first in range(0, max(1, len(part.codes)), step)]
         prune = partial(self._prune, part, process.frequencies, probabilities, joint_counts)
-        results = self._runner.map(prune, tasks) if len(tasks) > 1 else map(prune, tasks)
+        results = self._workers.map_locally(prune, tasks) if len(tasks) > 1 else map(prune, tasks)
         logliks, posteriors, counts = [], [], []
         total = np.zeros(probabilities.size)
         for of_patterns, of_categories, derivatives, weighted_counts in results:
@@ -100,15 +98,7 @@ class TreeLikelihood:
         )
 
     def _patterns_per_task(self, patterns: int, matrix_entries: int, states: int) -> int:
-        matrix_bytes = 8 * matrix_entries
-        tasks = max(2, min(_MOST_TASKS, _TASK_BYTES // matrix_bytes))
-        needed = (4 + 2 * min(tasks, self._runner.threads)) * matrix_bytes
-        if needed > _TASK_BYTES and needed > (usable := usable_memory()):
-            raise InputError(
-                f"this model on {len(self._children) + 1:,} sequences needs about "
-                f"{needed / 1e9:,.1f} GB, but this process can have {usable / 1e9:,.1f} GB",
-                "Give the job more memory, or use fewer sequences",
-            )
+        tasks = max(2, min(_MOST_TASKS, _TASK_BYTES // (8 * matrix_entries)))
         size = max(
             patterns / tasks, _LEAST_TASK_PATTERNS[states], _LEAST_TASK_WORK / matrix_entries
         )

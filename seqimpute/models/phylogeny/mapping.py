@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from seqimpute.core.arrays import Booleans, Codes, Floats, Integers
+from seqimpute.core.table import Workers
 from seqimpute.models.phylogeny.likelihood import TreeLikelihood
 from seqimpute.models.phylogeny.tree_fit import LONGEST_BRANCH, TreeFit
 from seqimpute.models.substitution.kimura import Status
 from seqimpute.models.substitution.labels import Label
-from seqimpute.parallel.runner import Runner
 
 # A branch is saturated if the log-likelihood falls by less than this when it is made as long as a
 # branch can be. Only the longest few are tried.
@@ -37,9 +37,9 @@ class SiteChanges(NamedTuple):
     has_data: Booleans
 
 
-def branch_changes(fit: TreeFit, labels: Sequence[Label], runner: Runner) -> BranchChanges:
+def branch_changes(fit: TreeFit, labels: Sequence[Label], workers: Workers) -> BranchChanges:
     model, lengths = fit.model, fit.lengths
-    likelihood = TreeLikelihood(fit.tree, fit.patterns, runner)
+    likelihood = TreeLikelihood(fit.tree, fit.patterns, workers)
     matrices = np.array([model.label_matrix(label) for label in labels])
     if model.amino_acids:  # a label on bases is still per base
         matrices[[not label.on_codons for label in labels]] /= 3
@@ -69,10 +69,10 @@ def _saturated_branches(fit: TreeFit, likelihood: TreeLikelihood) -> list[int]:
     return saturated
 
 
-def site_changes(fit: TreeFit, labels: Sequence[Label], runner: Runner) -> SiteChanges:
+def site_changes(fit: TreeFit, labels: Sequence[Label], workers: Workers) -> SiteChanges:
     """Plug-in is what the model expects of a site of this rate, whatever its bases are."""
     model, lengths, sites = fit.model, fit.lengths, fit.all_sites
-    likelihood = TreeLikelihood(fit.tree, fit.patterns, runner)
+    likelihood = TreeLikelihood(fit.tree, fit.patterns, workers)
     rate = np.full(len(sites), np.nan)
     plugin, imputation = np.full((2, len(labels), len(sites)), np.nan)
     for part, process in zip(fit.patterns.parts, model.processes, strict=True):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seqimpute._native import kernels
-from seqimpute.core.table import Work
+from seqimpute.core.table import Workers
 from seqimpute.core.tree import Tree
 from seqimpute.models.phylogeny import sampling
 from seqimpute.models.phylogeny.pair_distances import SequencePairs
@@ -18,7 +18,6 @@ from seqimpute.models.phylogeny.shared_model import MOST_VARIANCE, SharedModel
 from seqimpute.models.phylogeny.tree_fit import TOLERANCE, TreeFit, optimise
 from seqimpute.models.substitution.distances import AUTO
 from seqimpute.models.substitution.labels import parse_label
-from seqimpute.parallel.runner import Runner
 
 Gamma = float | str | None  # a shape, AUTO, or None for the model's default
 
@@ -48,11 +47,11 @@ class ModelChoice(NamedTuple):
 
 
 def fit_all_sequences(
-    sequences: Sequences, model: str, gamma: Gamma, runner: Runner, tree: Tree | None = None
+    sequences: Sequences, model: str, gamma: Gamma, workers: Workers, tree: Tree | None = None
 ) -> TreeFit:
     """Fit the model to every site of every sequence, on the given tree or else on a BIONJ tree."""
     effort = FULL_EFFORT["codons" if sequences.amino_acids else "bases"]
-    search = _Search(sequences, sampling.SiteSample.of_all(sequences), effort, runner)
+    search = _Search(sequences, sampling.SiteSample.of_all(sequences), effort, workers)
     choice = search.choose(model, gamma, tree, by_position=model == AUTO)
     for message in choice.warnings:
         warnings.warn(message, stacklevel=1)
@@ -63,7 +62,7 @@ def fit_sample(
     alignments: Sequence[Sequences],
     model: str,
     gamma: Gamma,
-    runner: Runner,
+    workers: Workers,
     *,
     by_position: bool,
     effort: Effort | None = None,
@@ -75,23 +74,23 @@ def fit_sample(
     effort = effort or FULL_EFFORT["codons" if alignments[0].amino_acids else "bases"]
     sequences = sampling.choose_sequences(alignments, effort.sequences)
     search = _Search(
-        sequences, sampling.choose_sites(sequences, effort.variable_sites), effort, runner
+        sequences, sampling.choose_sites(sequences, effort.variable_sites), effort, workers
     )
     return search.choose(model, gamma, None, by_position)
 
 
 class _Search:
     def __init__(
-        self, sequences: Sequences, sample: sampling.SiteSample, effort: Effort, runner: Runner
+        self, sequences: Sequences, sample: sampling.SiteSample, effort: Effort, workers: Workers
     ) -> None:
         self._sequences = sequences
         self._sample = sample
         self._effort = effort
-        self._runner = runner.without_cluster()
+        self._workers = workers
         self._warnings: list[str] = []
 
     def choose(self, name: str, gamma: Gamma, tree: Tree | None, by_position: bool) -> ModelChoice:
-        self._runner.progress.begin(Work(None, "fitting step"))
+        self._workers.begin_fit()
         code = self._sequences.amino_acids
         if name == AUTO:
             name, gamma = "gtr", gamma or AUTO
@@ -126,7 +125,7 @@ class _Search:
         return ModelChoice(fit, self._warnings)
 
     def _optimise(self, start: TreeFit, rival: float = -math.inf) -> TreeFit:
-        return optimise(start, self._runner, self._effort.tolerance, rival)
+        return optimise(start, self._workers, self._effort.tolerance, rival)
 
     def _with_fitted_shape(self, equal: TreeFit) -> TreeFit:
         """Rates stay equal unless the sequences clearly show otherwise."""
@@ -183,7 +182,7 @@ class _Search:
         tiles = list(all_pairs.pairs.tiles(_TILE_CELLS // (512 if model.amino_acids else 48)))
         matrix = np.zeros((size, size))
         for tile, distances in zip(
-            tiles, self._runner.map(all_pairs.distances, tiles), strict=True
+            tiles, self._workers.map_locally(all_pairs.distances, tiles), strict=True
         ):
             first, second = all_pairs.pairs.sequence_numbers(tile)
             matrix[first, second] = matrix[second, first] = distances.plugin[0]

@@ -1,12 +1,14 @@
 """Maximising the likelihood over the shared parameters and the branch lengths of one topology."""
 
 import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from seqimpute.core.arrays import Booleans, Floats, Integers
+from seqimpute.core.table import Workers
 from seqimpute.core.tree import Tree
 from seqimpute.models.phylogeny.likelihood import TreeLikelihood
 from seqimpute.models.phylogeny.process import Expectations
@@ -17,7 +19,8 @@ from seqimpute.models.phylogeny.shared_model import (
     TYPICAL_OMEGA,
     SharedModel,
 )
-from seqimpute.parallel.runner import Runner
+
+T = TypeVar("T")
 
 LONGEST_BRANCH = 30.0
 
@@ -77,7 +80,20 @@ class TreeFit:
     def replicate(self, stream: "np.random.Generator") -> "TreeFit":
         """The fit to a bootstrap replicate of the sites, on the same topology."""
         start = replace(self, patterns=self.patterns.resampled(stream), overall_shape=math.nan)
-        return optimise(start, Runner(1), _REPLICATE_TOLERANCE)
+        return optimise(start, _ThisThread(), _REPLICATE_TOLERANCE)
+
+
+class _ThisThread:
+    """For a fit that is itself one of many parallel tasks."""
+
+    def map_locally(self, function: Callable[[Any], T], tasks: Iterable[Any]) -> Iterator[T]:
+        return map(function, tasks)
+
+    def begin_fit(self) -> None:
+        pass
+
+    def finish_step(self) -> None:
+        pass
 
 
 class _Evaluation(NamedTuple):
@@ -87,12 +103,12 @@ class _Evaluation(NamedTuple):
 
 
 def optimise(
-    start: TreeFit, runner: Runner, tolerance: float = TOLERANCE, rival: float = -math.inf
+    start: TreeFit, workers: Workers, tolerance: float = TOLERANCE, rival: float = -math.inf
 ) -> TreeFit:
     """The fit is given up early if it is clearly not going to reach the log-likelihood `rival`."""
     from scipy.optimize import Bounds, minimize  # slow to import
 
-    objective = _Objective(start, runner)
+    objective = _Objective(start, workers)
     history: list[float] = []
 
     def give_up_if_behind(intermediate_result: Any) -> None:
@@ -123,10 +139,10 @@ class _Objective:
     their product matters, because that lets the whole tree grow in one step.
     """
 
-    def __init__(self, start: TreeFit, runner: Runner) -> None:
+    def __init__(self, start: TreeFit, workers: Workers) -> None:
         self._fit = start
-        self._runner = runner
-        self._likelihood = TreeLikelihood(start.tree, start.patterns, runner)
+        self._workers = workers
+        self._likelihood = TreeLikelihood(start.tree, start.patterns, workers)
         self._sites = sites = start.patterns.size
         lengths = np.nan_to_num(start.lengths, nan=0.05)
         lengths = lengths.clip(_SHORTEST_START / sites, LONGEST_BRANCH / 10)
@@ -222,7 +238,7 @@ class _Objective:
             loglik += likelihood.loglik
             in_lengths += gradient
             expectations.append(expected)
-        self._runner.progress.advance(1)
+        self._workers.finish_step()
         return _Evaluation(loglik, in_lengths, expectations)
 
     def _coordinates(

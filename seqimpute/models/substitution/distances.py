@@ -30,7 +30,8 @@ class Distances(NamedTuple):
     observed: Sequence[Floats]
     plugin: Sequence[Floats]
     imputation: Sequence[Floats]
-    status: Codes
+    status: Codes  # the worst over the labels
+    overcounted: int = 0  # pairs whose nonsyn or dn far exceeds what their proteins suggest
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -41,10 +42,17 @@ class Distances(NamedTuple):
             list(np.hstack([part.plugin for part in parts])),
             list(np.hstack([part.imputation for part in parts])),
             np.concatenate([part.status for part in parts]),
+            sum(part.overcounted for part in parts),
         )
 
     def by(self, estimator: str) -> Sequence[Floats]:
         return self.plugin if estimator == "plugin" else self.imputation
+
+
+def codon_status(status: Codes, finite: NDArray[np.bool]) -> Codes:
+    """A codon label that is finite in a saturated pair came from the proteins, whose fit was ok."""
+    from_proteins = finite & (status == kimura.Status.saturated)
+    return np.where(from_proteins, np.int32(kimura.Status.ok), status)
 
 
 @dataclass(frozen=True)
@@ -113,16 +121,20 @@ class CellCounts:
         if model in kimura.MODELS:
             frequencies = np.full_like(frequencies, 0.25)
         process = kernels.SubstitutionModel[model], frequencies.tolist(), settings.gamma or 0
+        overcounted = 0
         if settings.amino_acids:
-            values, status = kernels.label_codons(
+            values, status, overcounted_pairs = kernels.label_codons(
                 self.cells, *process, settings.amino_acids, cpu_path()
             )
             wanted = [CODON_LABELS.index(label.name) for label in labels]
             values = values.reshape(3, len(CODON_LABELS), len(status))[:, wanted]
+            status = codon_status(status, np.isfinite(values[1]).all(axis=0))
+            if any(label.name in {"nonsyn", "dn"} for label in labels):
+                overcounted = len(overcounted_pairs)
         else:
             changes = [label.changes for label in labels]
             values, status = kernels.label_bases(self.cells, *process, changes)
         observed, plugin, imputation = values.reshape(3, len(labels), len(status))
         with np.errstate(invalid="ignore"):
             imputation = settle_rounding(plugin, imputation)
-        return Distances(list(observed), list(plugin), list(imputation), status)
+        return Distances(list(observed), list(plugin), list(imputation), status, overcounted)

@@ -174,10 +174,9 @@ def test_frame_problems(cli):
     assert_refused(outcome, 1, "965 columns", "multiple of 3")
     command = ["distance", real_alignment("mtCDNApri.nuc"), "--label", "dn"]
     assert_mentions(cli(*command).err, "611 stop codons", "reading frame", "--genetic-code")
-    assert cli(*command, "--genetic-code", 2, "--model", "k2p,k3p").err == ""
-    # Under jc, dn is up to half as much again as codeml's, and that is the only warning.
-    [warning] = cli(*command, "--genetic-code", 2).err.splitlines()
-    assert_mentions(warning, "jc", "--model auto")
+    assert cli(*command, "--genetic-code", 2).err == ""
+    # Under jc alone, dn is up to half as much again as codeml's.
+    assert_mentions(cli(*command, "--genetic-code", 2, "--model", "jc").err, "--model auto")
 
 
 def test_last_stops_are_no_frame_problem(cli, save):
