@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "common/interrupts.hpp"
 
@@ -50,14 +51,11 @@ class PairFitter {
 
   // Returns whether the pair has any site.
   bool load(const CellCountsView& input, std::size_t pair) {
-    cells_.clear();
-    sites_ = 0;
-    for (std::size_t i = input.begin_of(pair); i < input.end_of(pair); ++i) {
-      if (input.counts[i] == 0) continue;
-      const std::size_t number = input.cells[i];
-      cells_.push_back({number, number * tables_.times, input.counts[i]});
-      sites_ += input.counts[i];
-    }
+    const std::size_t first = input.begin_of(pair);
+    size_ = input.end_of(pair) - first;
+    cells_ = input.cells + first;
+    counts_ = input.counts + first;
+    sites_ = std::accumulate(counts_, counts_ + size_, 0.0);
     return sites_ > 0;
   }
 
@@ -101,18 +99,19 @@ class PairFitter {
   }
 
   double sum(std::size_t measure) const {
-    double total = 0;
-    for (const Cell& cell : cells_)
-      total += cell.count * tables_.values[cell.number * tables_.measures + measure];
-    return total;
+    return sum_over_sites(tables_.values + measure, tables_.measures);
   }
 
  private:
-  struct Cell {
-    std::size_t number;
-    std::size_t row;  // where it begins in a table
-    double count;
-  };
+  // Of column[cell * step]. Four partial sums let the additions overlap.
+  double sum_over_sites(const double* column, std::size_t step) const {
+    double sums[4] = {};
+    std::size_t i = 0;
+    for (; i + 4 <= size_; i += 4)
+      for (std::size_t k = 0; k < 4; ++k) sums[k] += counts_[i + k] * column[cells_[i + k] * step];
+    for (; i < size_; ++i) sums[0] += counts_[i] * column[cells_[i] * step];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+  }
 
   double time_at(double index) const {
     return std::exp(tables_.first_log_time + index * tables_.log_step);
@@ -124,17 +123,15 @@ class PairFitter {
     return time_ = time;
   }
 
-  double score(int index) const {
-    double sum = 0;
-    for (const Cell& cell : cells_) sum += cell.count * tables_.scores[cell.row + index];
-    return sum;
-  }
+  double score(int index) const { return sum_over_sites(tables_.scores + index, tables_.times); }
 
   Points sums_from(const double* table, int start) const {
     Points sums{};
-    for (const Cell& cell : cells_)
-      for (int i = 0; i < interpolation_points; ++i)
-        sums[i] += cell.count * table[cell.row + start + i];
+    for (std::size_t cell = 0; cell < size_; ++cell) {
+      const double* values = table + cells_[cell] * tables_.times + start;
+      const double count = counts_[cell];
+      for (int i = 0; i < interpolation_points; ++i) sums[i] += count * values[i];
+    }
     return sums;
   }
 
@@ -142,7 +139,8 @@ class PairFitter {
   // of Newton's method reach the precision of the interpolation.
   static double find_root(const Points& scores, int low) {
     const Polynomial polynomial(scores);
-    double x = low + scores[low] / (scores[low] - scores[low + 1]);
+    const double fall = scores[low] - scores[low + 1];
+    double x = low + (fall > 0 ? std::clamp(scores[low] / fall, 0.0, 1.0) : 0);
     for (int step = 0; step < 3; ++step) {
       const auto [value, derivative] = polynomial.at(x);
       if (derivative < 0) x = std::clamp<double>(x - value / derivative, low, low + 1);
@@ -152,7 +150,9 @@ class PairFitter {
 
   const TimeTables& tables_;
   const int last_;
-  std::vector<Cell> cells_;
+  const std::int32_t* cells_ = nullptr;
+  const double* counts_ = nullptr;
+  std::size_t size_ = 0;  // of those two
   double sites_ = 0;
   int start_ = 0;        // the first of the times to interpolate between
   double position_ = 0;  // of the fitted time, counted from there

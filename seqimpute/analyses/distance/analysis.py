@@ -47,6 +47,7 @@ _BLOCK_FITS = 1 << 16
 _BLOCK_SITES = 1 << 31
 # The time that one fit takes, relative to a closed form
 _GENERAL_FIT_COST = 4
+_AUTO_FIT_COST = 16
 _NUMERICAL_FIT_COST = 64
 # An alignment larger than this is counted a band of rows at a time.
 CACHE_BYTES = 1 << 24
@@ -186,8 +187,10 @@ class DistanceAnalysis:
         numerical = options.has_codon_labels or not set(options.models).isdisjoint(NUMERICAL_MODELS)
         if numerical:
             cost = _NUMERICAL_FIT_COST
+        elif AUTO in options.models:
+            cost = _AUTO_FIT_COST
         else:
-            cost = 1 if options.in_closed_form and AUTO not in options.models else _GENERAL_FIT_COST
+            cost = 1 if options.in_closed_form else _GENERAL_FIT_COST
         size = min(
             BLOCK_ROWS // max(2, rows_per_pair),
             _BLOCK_FITS // (cost * max(1, replicates, 8 * draws)),

@@ -28,8 +28,8 @@ class _Limits(NamedTuple):
     smallest_gap: float  # that is worth a sentence, as a share of the auto model's distance
 
 
-_BASE_LIMITS = _Limits(Effort(24, 2000, tolerance=0.1, rebuilds=0), 50_000, 0.05)
-_CODON_LIMITS = _Limits(Effort(8, 200, tolerance=0.3, rebuilds=0), 10_000, 0.1)
+_BASE_LIMITS = _Limits(Effort(24, 36_000, tolerance=0.1, rebuilds=0), 50_000, 0.05)
+_CODON_LIMITS = _Limits(Effort(8, 1600, tolerance=0.3, rebuilds=0), 10_000, 0.1)
 
 _MOST_PAIRS = 120
 _PAIRS_SEARCHED = 2000  # for some that are within the maximum distance

@@ -1,6 +1,7 @@
 """From sequences to a fitted model: the guide tree, and the choice among nested models."""
 
 import math
+import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +16,7 @@ from seqimpute.models.phylogeny import sampling
 from seqimpute.models.phylogeny.pair_distances import SequencePairs
 from seqimpute.models.phylogeny.sequences import Patterns, Sequences
 from seqimpute.models.phylogeny.shared_model import MOST_VARIANCE, SharedModel
-from seqimpute.models.phylogeny.tree_fit import TOLERANCE, TreeFit, optimise
+from seqimpute.models.phylogeny.tree_fit import TreeFit, optimise
 from seqimpute.models.substitution.distances import AUTO
 from seqimpute.models.substitution.labels import parse_label
 
@@ -25,7 +26,6 @@ _FEWEST_FOR_SHAPE = 4  # different sequences
 # A gain in log-likelihood that one more parameter brings by chance in about 1 of 40 alignments
 _CLEAR_GAIN = 2.0
 _TYPICAL_VARIANCE = 2.0  # a gamma shape of 0.5
-_MOST_REBUILDS = 2
 _TILE_CELLS = 1 << 19
 
 
@@ -33,12 +33,13 @@ class Effort(NamedTuple):
     """How much of a large alignment a model is fitted to, and how closely."""
 
     sequences: int
-    variable_sites: int
-    tolerance: float = TOLERANCE
-    rebuilds: int = _MOST_REBUILDS
+    data: int  # the number of sequences times the number of sites that vary
+    tolerance: float  # in standard errors
+    rebuilds: int  # of the guide tree
 
 
-FULL_EFFORT = {"bases": Effort(64, 20_000), "codons": Effort(32, 3_000, tolerance=0.03)}
+_SAMPLE_EFFORT = {"bases": Effort(64, 256_000, 0.03, 1), "codons": Effort(32, 64_000, 0.05, 1)}
+_FULL_EFFORT = Effort(sys.maxsize, sys.maxsize, 0.02, 2)
 
 
 class ModelChoice(NamedTuple):
@@ -50,8 +51,7 @@ def fit_all_sequences(
     sequences: Sequences, model: str, gamma: Gamma, workers: Workers, tree: Tree | None = None
 ) -> TreeFit:
     """Fit the model to every site of every sequence, on the given tree or else on a BIONJ tree."""
-    effort = FULL_EFFORT["codons" if sequences.amino_acids else "bases"]
-    search = _Search(sequences, sampling.SiteSample.of_all(sequences), effort, workers)
+    search = _Search(sequences, sampling.SiteSample.of_all(sequences), _FULL_EFFORT, workers)
     choice = search.choose(model, gamma, tree, by_position=model == AUTO)
     for message in choice.warnings:
         warnings.warn(message, stacklevel=1)
@@ -71,10 +71,10 @@ def fit_sample(
 
     With `by_position`, each codon position gets its own parameters if BIC prefers that.
     """
-    effort = effort or FULL_EFFORT["codons" if alignments[0].amino_acids else "bases"]
+    effort = effort or _SAMPLE_EFFORT["codons" if alignments[0].amino_acids else "bases"]
     sequences = sampling.choose_sequences(alignments, effort.sequences)
     search = _Search(
-        sequences, sampling.choose_sites(sequences, effort.variable_sites), effort, workers
+        sequences, sampling.choose_sites(sequences, effort.data // len(sequences)), effort, workers
     )
     return search.choose(model, gamma, None, by_position)
 

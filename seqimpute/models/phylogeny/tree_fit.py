@@ -24,11 +24,9 @@ T = TypeVar("T")
 
 LONGEST_BRANCH = 30.0
 
-# The fit ends when every parameter is within about this many standard errors of the maximum.
-TOLERANCE = 0.01
 _REPLICATE_TOLERANCE = 0.1
 _MOST_STEPS = 500
-_STEPS_TO_PROVE = 8  # after which a fit that is still far behind its rival is given up
+_STEPS_TO_PROVE = 4  # after which a fit that is still far behind its rival is given up
 _NOT_CONVERGED = 1.0  # a gradient, in the same units as the tolerance
 
 # A normal prior on the logarithm of each rate keeps a substitution that was never seen from being
@@ -103,9 +101,12 @@ class _Evaluation(NamedTuple):
 
 
 def optimise(
-    start: TreeFit, workers: Workers, tolerance: float = TOLERANCE, rival: float = -math.inf
+    start: TreeFit, workers: Workers, tolerance: float, rival: float = -math.inf
 ) -> TreeFit:
-    """The fit is given up early if it is clearly not going to reach the log-likelihood `rival`."""
+    """The fit ends when each parameter is within about `tolerance` standard errors of the maximum.
+
+    It is given up early if it is clearly not going to reach the log-likelihood `rival`.
+    """
     from scipy.optimize import Bounds, minimize  # slow to import
 
     objective = _Objective(start, workers)
@@ -114,7 +115,7 @@ def optimise(
     def give_up_if_behind(intermediate_result: Any) -> None:
         history.append(-intermediate_result.fun)
         if len(history) >= _STEPS_TO_PROVE:
-            recent_gain = history[-1] - history[-_STEPS_TO_PROVE // 2]
+            recent_gain = history[-1] - history[-3]
             if objective.latest.loglik + 4 * recent_gain < rival:
                 raise StopIteration
 

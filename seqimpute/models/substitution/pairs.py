@@ -35,8 +35,10 @@ class Cells(NamedTuple):
 
     def totals(self) -> Floats:
         """The number of sites of each pair."""
-        running = np.concatenate([[0], self.counts.cumsum()])[self.ends]
-        return np.diff(running, prepend=0)
+        sizes = np.diff(self.ends, prepend=0)
+        totals = np.zeros(len(sizes))
+        totals[sizes > 0] = np.add.reduceat(self.counts, (self.ends - sizes)[sizes > 0])
+        return totals
 
     def take(self, kept: NDArray[np.bool]) -> "Cells":
         sizes = np.diff(self.ends, prepend=0)
