@@ -1,4 +1,4 @@
-"""Running PAML's yn00, which also prints Nei and Gojobori's estimates."""
+"""Running PAML's codeml, and its yn00, which also prints Nei and Gojobori's estimates."""
 
 import itertools
 import re
@@ -36,3 +36,43 @@ def yn00(sequences: Sequence[str], folder: Path) -> dict[str, np.ndarray]:
     order = [later * (later - 1) // 2 + earlier for earlier, later in pairs]
     values = {method: np.array(rows, float)[order][:, [-1, 0]] for method, rows in tables.items()}
     return {method: np.where((v >= 0) & (v < 50), v, np.nan) for method, v in values.items()}
+
+
+def yn00_per_codon(sequences: Sequence[str], folder: Path) -> dict[str, np.ndarray]:
+    """`syn` and `nonsyn` for each pair in order: dS and dN times their sites in a codon."""
+    subprocess.run(prepare(sequences, folder), check=True)
+    text = (folder / "yn00.out").read_text().partition("(B) Yang")[2].partition("(C) ")[0]
+    # The columns are: the two sequences, S, N, t, kappa, omega, dN +- SE, and dS +- SE.
+    rows = [line.replace("+-", "").split() for line in re.findall(r"(?m)^ *\d.*\+-.*", text)]
+    rows.sort(key=lambda row: (int(row[1]), int(row[0])))
+    syn_sites, nonsyn_sites, dn, ds = np.array(rows, float)[:, [2, 3, 7, 9]].T
+    codons = (syn_sites + nonsyn_sites) / 3
+    return {"syn": ds * syn_sites / codons, "nonsyn": dn * nonsyn_sites / codons}
+
+
+def codeml(sequences: Sequence[str], newick: str, folder: Path) -> dict[str, float]:
+    """Muse and Gaut's model with F3x4, kappa and one omega. The tips are named s0, s1 and so on."""
+    prepare(sequences, folder)
+    (folder / "tree.nwk").write_text(f"{len(sequences)} 1\n{newick}")
+    settings = {"seqfile": "codons.phy", "treefile": "tree.nwk", "outfile": "codeml.out"}
+    settings |= {"seqtype": 1, "CodonFreq": 5, "model": 0, "NSsites": 0, "icode": 0}
+    settings |= {
+        "fix_kappa": 0,
+        "kappa": 2,
+        "fix_omega": 0,
+        "omega": 0.4,
+        "fix_alpha": 1,
+        "alpha": 0,
+    }
+    (folder / "codeml.ctl").write_text("".join(f"{k} = {v}\n" for k, v in settings.items()))
+    subprocess.run(["codeml"], cwd=folder, check=True, input="", capture_output=True)
+    text = (folder / "codeml.out").read_text()
+    patterns = {
+        "loglik": r"lnL\(.*\):",
+        "omega": r"omega \(dN/dS\) =",
+        "kappa": r"kappa \(ts/tv\) =",
+        "length": "tree length =",
+        "dn": "tree length for dN:",
+        "ds": "tree length for dS:",
+    }
+    return {name: float(re.findall(start + _NUMBER, text)[0]) for name, start in patterns.items()}
