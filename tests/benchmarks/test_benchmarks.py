@@ -5,6 +5,8 @@ import re
 import runpy
 import sys
 
+import evolution
+import numpy as np
 import pytest
 from genotype_support import require
 from support import EXAMPLE, ROOT, fasta, require_r
@@ -143,6 +145,70 @@ def test_distance_accuracy(benchmark):
             assert numbers(case["tn93+G"]) == pytest.approx([0, 0], abs=20), case
         if case["Label"] == "`dn`":
             assert numbers(case["NG86 / yn00"]) == pytest.approx([0, 0], abs=40), case
+
+
+@pytest.mark.parametrize("truth", evolution.TRUTHS)
+def test_the_simulator_makes_as_many_changes_as_its_branches_are_long(truth):
+    history = evolution.simulate(truth, 0.5, sequences=4, sites=20_000, seed=1)
+    tree = history.tree
+    assert tree.path_sums(tree.lengths).mean() == pytest.approx(0.5)
+    assert history.on_branches("total") == pytest.approx(tree.lengths, rel=0.04, abs=0.005)
+    assert history.at_sites("ts").mean() == pytest.approx(history.on_branches("ts").sum())
+
+
+def test_the_simulator_records_the_changes_that_made_its_sequences():
+    """From one tip to another, the number of Cs changes by what was gained less what was lost."""
+    history = evolution.simulate("Omega varies", 1.0, sequences=6, sites=100, seed=1)
+    net = sum(history.on_branches(f"{b}>C") - history.on_branches(f"C>{b}") for b in "AGT")
+    gained = 100 * net @ history.tree.tips_below()
+    seen = np.array([letters.count("C") for letters in history.sequences.values()])
+    assert np.ptp(seen) > 0
+    assert seen - seen[0] == pytest.approx(gained - gained[0])
+
+
+@pytest.mark.long
+def test_auto_accuracy(benchmark):
+    require("yn00")
+    output = benchmark("auto_accuracy.py", "--sequences", 5, "--sites", 450, "--seeds", 1)
+    rates, equal, codons, estimators = tables(output)
+
+    def mean_error(rows, heading):
+        return np.mean([numbers(row[heading])[1] for row in rows])
+
+    assert mean_error(rates, "`changes`") < mean_error(rates, "`k2p`")
+    assert mean_error(rates, "`auto`") < mean_error(rates, "`k2p`")
+    assert all(0.5 < float(row["Ratio"]) < 2 for row in equal)
+    assert max(mean_error(codons, "yn00"), mean_error(codons, "`auto`")) < 30
+    assert mean_error(estimators, "`jc`, imputation") < mean_error(estimators, "`jc`, plug-in")
+
+
+def test_auto_coverage(benchmark):
+    flags = ["--sequences", 6, "--sites", 600, "--alignments", 2, "--replicates", 10, "--cases", 1]
+    [[case]] = tables(benchmark("auto_coverage.py", *flags))
+    percents = [numbers(cell)[0] for cell in list(case.values())[1:]]
+    assert 50 < np.mean(percents) <= 100  # the range of ten replicates covers 9 in 11
+
+
+def test_auto_likelihood(benchmark):
+    require("iqtree2")
+    [[file]] = tables(benchmark("auto_likelihood.py", ROOT / "data" / "gene.fasta"))
+    assert abs(numbers(file["Difference"])[0]) < 0.01
+
+
+@pytest.mark.long
+def test_auto_speed(benchmark, save):
+    require("iqtree2")
+    gene = save(evolution.simulate("Omega 0.1", 0.3, sequences=4, sites=30, seed=1).fasta())
+    output = benchmark("auto_speed.py", gene, "--sequences", 4, "--columns", 200, "--runs", 1)
+    on_gene, on_many = tables(output)
+    assert_compares(on_gene, "IQ-TREE")
+    assert_compares(on_many, "k2p")
+
+
+def test_tree_accuracy(benchmark):
+    [cases] = tables(benchmark("tree_accuracy.py", "--sequences", 5, "--sites", 600, "--seeds", 2))
+    for heading in ("`nj`, `k2p`", "`bionj`, `auto`"):
+        assert 60 < np.mean([float(case[heading]) for case in cases]) <= 100
 
 
 def test_genotypes_calibration(benchmark):
