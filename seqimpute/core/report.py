@@ -105,7 +105,36 @@ class TreeChart(NamedTuple):
     tree: Tree
 
 
-Chart = ScatterChart | HeatMapChart | DeFinettiChart | EstimatesChart | DensityChart | TreeChart
+class ColouredTreeChart(NamedTuple):
+    """A tree whose branches are coloured by a score, which is near 0 if it is unremarkable."""
+
+    title: str
+    tree: Tree
+    score_label: str
+    scores: Floats  # of each branch, in standard deviations; NaN if it has none
+
+
+class TrackChart(NamedTuple):
+    """Both estimators along the sites, as a value for each window of them."""
+
+    title: str
+    x_label: str
+    y_label: str
+    window_edges: Floats
+    plugin: Floats
+    imputation: Floats
+
+
+Chart = (
+    ScatterChart
+    | HeatMapChart
+    | DeFinettiChart
+    | EstimatesChart
+    | DensityChart
+    | TreeChart
+    | ColouredTreeChart
+    | TrackChart
+)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,35 @@
 """A tree, as analyses give it and reporters take it."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
+
+# What is known about a branch: a word, a number, or the two ends of an interval
+Annotation = str | float | tuple[float, float]
+BranchAnnotations = Sequence[Mapping[str, Annotation]]  # for each branch, by name
+
+
+class _Branch(NamedTuple):
+    parent: int
+    length: float
+    support: float | None
 
 
 @dataclass(frozen=True)
 class Tree:
-    """Tips are numbered first, a node comes after its children, and the root is last."""
+    """Tips are numbered first, a node comes after its children, and the root is last.
+
+    A branch has the number of the node below it.
+    """
 
     names: Sequence[str]
     parents: Sequence[int]  # of each node but the root
     lengths: Sequence[float]
     support: Sequence[float | None]  # in percent; only inner branches have it
+    inner_names: Sequence[str] = ()  # none, or one for each inner node and the root; '' if unnamed
+    rooted: bool = False  # whether the root is the common ancestor, or only a place to start
 
     @property
     def root(self) -> int:
@@ -28,6 +44,19 @@ class Tree:
             found[parent].append(node)
             first_tip[parent] = min(first_tip[parent], first_tip[node])
         return [sorted(children, key=lambda child: first_tip[child]) for children in found]
+
+    @cached_property
+    def node_names(self) -> list[str]:
+        """Of all nodes. An inner node without a name has ''."""
+        unnamed = [""] * (self.root + 1 - len(self.names))
+        return [*self.names, *(self.inner_names or unnamed)]
+
+    def tip_counts(self) -> list[int]:
+        """The number of tips at or below each node."""
+        counts = [int(node < len(self.names)) for node in range(self.root + 1)]
+        for node, parent in enumerate(self.parents):
+            counts[parent] += counts[node]
+        return counts
 
     def walk(self) -> Iterator[tuple[int, bool]]:
         """Each node when it is entered (with True), and again when it is left (with False).
@@ -49,21 +78,85 @@ class Tree:
             below[parent] |= below[node]
         return [tips ^ below[-1] if tips & 1 else tips for tips in below[:-1]]
 
+    def smallest_side(self, tips: Collection[int]) -> tuple[int, set[int]]:
+        """The branch with the fewest other tips on the same side as these, and those other tips.
+
+        If there are no others, the branch separates these tips from the rest. They must not be all
+        the tips.
+        """
+        wanted = sum(1 << tip for tip in set(tips))
+        everything = (1 << len(self.names)) - 1
+        # A branch to any other tip has all the wanted ones on one side, so there is a candidate.
+        candidates = [
+            (branch, side ^ wanted)
+            for branch, split in enumerate(self.splits())
+            for side in (split, split ^ everything)
+            if side & wanted == wanted
+        ]
+        branch, others = min(candidates, key=lambda candidate: candidate[1].bit_count())
+        return branch, {tip for tip in range(len(self.names)) if others >> tip & 1}
+
+    def rooted_on(self, branch: int) -> "Tree":
+        """The same tree, with its root in the middle of this branch.
+
+        A root that is on that branch already stays where it is. Lengths and support stay with
+        their branches, and names with their nodes.
+        """
+        if self.parents[branch] == self.root and len(self.children[self.root]) == 2:
+            return replace(self, rooted=True)
+        branches = self._branches()
+        whole, middle = branches[branch], self.root + 1
+        branches[middle] = whole._replace(length=whole.length / 2)
+        branches[branch] = branches[middle]._replace(parent=middle)
+        return replace(self._hung_from(middle, branches), rooted=True)
+
+    def unrooted(self) -> "Tree":
+        """The same tree, in which the two branches at a root, if it has just two, are one."""
+        children = self.children[self.root]
+        if len(children) > 2 or len(self.names) == 2:
+            return replace(self, rooted=False)
+        return self._hung_from(max(children), self._branches())
+
     def centred(self) -> "Tree":
         """The same tree, rooted at the inner node whose farthest tip is nearest."""
-        path = self._path_to_centre()
+        return self._hung_from(self._path_to_centre()[-1], self._branches())
+
+    def _branches(self) -> dict[int, _Branch]:
+        return dict(enumerate(map(_Branch, self.parents, self.lengths, self.support)))
+
+    def _hung_from(self, top: int, branches: Mapping[int, _Branch]) -> "Tree":
+        """The unrooted tree of these branches, with the inner node `top` in the place of the root.
+
+        `top` may be a new node, with the number after the root's.
+        """
+        path = [top]
+        while path[-1] != self.root:
+            path.append(branches[path[-1]].parent)
+        path.reverse()
         # The branches along the path are reversed, so each now belongs to the node that was above.
-        new_parent = dict(enumerate(self.parents))
-        old_branch = {node: node for node in range(self.root)}
+        turned = dict(branches)
         for upper, lower in itertools.pairwise(path):
-            new_parent[upper] = old_branch[upper] = lower
+            turned[upper] = branches[lower]._replace(parent=lower)
         order = [*sorted(set(range(self.root)) - set(path)), *path]
+
+        if top != self.root and len(self.children[self.root]) == 2:
+            # The old root is left with one child, so its two branches become one.
+            [child] = (node for node in self.children[self.root] if node != path[1])
+            above, below = turned[self.root], turned[child]
+            support = above.support if below.support is None else below.support
+            is_tip = child < len(self.names)
+            length = above.length + below.length
+            turned[child] = _Branch(above.parent, length, None if is_tip else support)
+            order.remove(self.root)
+
         new_number = {node: number for number, node in enumerate(order)}
+        names = [*self.node_names, ""]
         return Tree(
             self.names,
-            [new_number[new_parent[node]] for node in order[:-1]],
-            [self.lengths[old_branch[node]] for node in order[:-1]],
-            [self.support[old_branch[node]] for node in order[:-1]],
+            [new_number[turned[node].parent] for node in order[:-1]],
+            [turned[node].length for node in order[:-1]],
+            [turned[node].support for node in order[:-1]],
+            [names[node] for node in order[len(self.names) :]] if self.inner_names else (),
         )
 
     def _path_to_centre(self) -> list[int]:

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -10,16 +11,20 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from seqimpute.core.report import (
     Chart,
+    ColouredTreeChart,
     DeFinettiChart,
     DensityChart,
     EstimatesChart,
     HeatMapChart,
     Points,
     ScatterChart,
+    TrackChart,
     TreeChart,
 )
 from seqimpute.core.tree import Tree
@@ -43,24 +48,25 @@ _PANEL = 4.8  # inches
 # With more than these, the names are left out.
 _MOST_NAMES = 45
 _MOST_TIPS = 300
+_MOST_TIPS_WITH_INNER_NAMES = 60
+# A score within one standard deviation of 0 is grey, so that noise draws no attention.
+_SCORE_COLOURS = LinearSegmentedColormap.from_list(
+    "scores", [(0, _COLOURS[0]), (0.375, "0.72"), (0.625, "0.72"), (1, _COLOURS[1])]
+).with_extremes(bad="black")
+_LEAST_SCORE_RANGE = 4
 
 
 def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
-    """Side by side, as PNG, SVG or PDF."""
+    """Side by side, with any tracks below them, as PNG, SVG or PDF."""
     file = io.BytesIO()
     with matplotlib.rc_context(_settings()), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
-        sizes = [_size(chart) for chart in charts] or [_Size(_PANEL, 1)]
-        widths = [size.width for size in sizes]
-        height = max(size.height for size in sizes)
-        figure = Figure(figsize=(sum(widths), height), layout="constrained")
+        figure = Figure(layout="constrained")
         if title:
             figure.suptitle(_label(title, 70), fontweight="bold")
-        if charts:
-            [panels] = figure.subplots(1, len(charts), squeeze=False, width_ratios=widths)
-            for axes, chart in zip(panels, charts, strict=True):
-                axes.set_title("\n".join(_label(line, 60) for line in chart.title.split("\n", 1)))
-                _DRAWERS[type(chart)](axes, chart)
+        for axes, chart in _lay_out(figure, charts):
+            axes.set_title("\n".join(_label(line, 60) for line in chart.title.split("\n", 1)))
+            _DRAWERS[type(chart)](axes, chart)
         figure.savefig(file, format=format_name, dpi=130, metadata=_NO_DATE.get(format_name))
     for warning in caught:
         message = str(warning.message)
@@ -92,7 +98,33 @@ class _Size(NamedTuple):
     height: float
 
 
+def _lay_out(figure: Figure, charts: Sequence[Chart]) -> list[tuple[Axes, Chart]]:
+    """Size the figure, and give each chart its axes. A track gets a row of its own."""
+    rows: list[list[Chart]] = [[chart for chart in charts if not isinstance(chart, TrackChart)]]
+    rows += [[chart] for chart in charts if isinstance(chart, TrackChart)]
+    rows = [row for row in rows if row]
+    if not rows:
+        figure.set_size_inches(_PANEL, 1)
+        return []
+    widths = [[_size(chart).width for chart in row] for row in rows]
+    heights = [max(_size(chart).height for chart in row) for row in rows]
+    figure.set_size_inches(max(map(sum, widths)), sum(heights))
+    parts: Any = [figure]
+    if len(rows) > 1:
+        parts = figure.subfigures(len(rows), height_ratios=heights)
+    placed: list[tuple[Axes, Chart]] = []
+    for part, row, of_row in zip(parts, rows, widths, strict=True):
+        [panels] = part.subplots(1, len(row), squeeze=False, width_ratios=of_row)
+        placed += zip(panels, row, strict=True)
+    return placed
+
+
 def _size(chart: Chart) -> _Size:
+    if isinstance(chart, TrackChart):
+        return _Size(9, 2.1)
+    if isinstance(chart, ColouredTreeChart):
+        tips = len(chart.tree.names)
+        return _Size(6, max(4, 0.16 * tips + 1.8) if tips <= _MOST_TIPS else 12)
     if isinstance(chart, TreeChart):
         tips = len(chart.tree.names)
         return _Size(8, max(3.5, 0.19 * tips + 1) if tips <= _MOST_TIPS else 12)
@@ -205,10 +237,7 @@ def _tree(axes: Axes, chart: TreeChart) -> None:
     tips = len(tree.names)
     x, y = nodes = _node_positions(tree)
     width = x.max() or 1
-    branches = [
-        [(x[parent], y[parent]), (x[parent], y[node]), (x[node], y[node])]
-        for node, parent in enumerate(tree.parents)
-    ]
+    branches = _branch_lines(tree, nodes)
     labeled = tips <= _MOST_TIPS
     axes.add_collection(LineCollection(branches, colors="0.15", linewidths=1 if labeled else 0.3))
     strong = [node for node, value in enumerate(tree.support) if value is not None and value >= 95]
@@ -222,6 +251,63 @@ def _tree(axes: Axes, chart: TreeChart) -> None:
     x_label = "changes" if labeled else f"changes (the names of the {tips:,} tips are left out)"
     axes.set(xlabel=x_label, xlim=(-width / 25, width * 1.05), ylim=(tips + 1, 0), yticks=[])
     axes.spines["left"].set_visible(False)
+
+
+def _coloured_tree(axes: Axes, chart: ColouredTreeChart) -> None:
+    tree, tips = chart.tree, len(chart.tree.names)
+    x, y = nodes = _node_positions(tree)
+    width = x.max() or 1
+    labeled = tips <= _MOST_TIPS
+    strengths = np.nan_to_num(abs(chart.scores))
+    limit = max(_LEAST_SCORE_RANGE, float(np.quantile(strengths, 0.95)))
+    # The strongest branches are drawn last and widest, so that they show among thousands.
+    order = np.argsort(strengths, kind="stable")
+    branches = _branch_lines(tree, nodes)
+    thinnest = 1.3 if labeled else 0.3
+    lines = LineCollection(
+        [branches[branch] for branch in order],
+        array=chart.scores[order],
+        cmap=_SCORE_COLOURS,
+        norm=Normalize(-limit, limit),
+        linewidths=thinnest + 1.5 * np.minimum(strengths[order] / limit, 1) ** 2,
+    )
+    axes.add_collection(lines)
+    # An inset keeps its size in inches, however tall the tree is.
+    height = _size(chart).height - 1.5
+    bar = axes.inset_axes((0.1, -0.65 / height, 0.8, 0.1 / height))
+    axes.figure.colorbar(
+        lines, bar, orientation="horizontal", extend="both", label=chart.score_label
+    )
+    x_label = "changes per site"
+    if labeled:
+        _label_nodes(axes, replace(tree, support=[None] * tree.root), nodes, width)
+    else:
+        x_label += f" (the names of the {tips:,} tips are left out)"
+    for node in range(tips, tree.root):
+        if tips <= _MOST_TIPS_WITH_INNER_NAMES or (labeled and strengths[node] > limit / 2):
+            name = _label(tree.node_names[node], 20)
+            axes.text(x[node] + width / 120, y[node], name, va="center", size=6, color="0.3")
+    axes.set(xlabel=x_label, xlim=(-width / 25, width * 1.05), ylim=(tips + 1, 0), yticks=[])
+    axes.spines["left"].set_visible(False)
+
+
+def _track(axes: Axes, chart: TrackChart) -> None:
+    edges = chart.window_edges
+    axes.stairs(chart.imputation, edges, fill=True, color=_COLOURS[4], label="imputation")
+    axes.stairs(chart.plugin, edges, baseline=None, color="0.1", linewidth=0.8, label="plug-in")
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label, xlim=edges[[0, -1]], ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _branch_lines(tree: Tree, nodes: Points) -> list[list[tuple[float, float]]]:
+    """Each branch goes up or down from its parent, and then across."""
+    x, y = nodes
+    return [
+        [(x[parent], y[parent]), (x[parent], y[node]), (x[node], y[node])]
+        for node, parent in enumerate(tree.parents)
+    ]
 
 
 def _node_positions(tree: Tree) -> Points:
@@ -266,4 +352,6 @@ _DRAWERS: Mapping[type, Any] = {
     EstimatesChart: _estimates,
     DensityChart: _densities,
     TreeChart: _tree,
+    ColouredTreeChart: _coloured_tree,
+    TrackChart: _track,
 }

@@ -1,34 +1,91 @@
-"""A tree as Newick, and as a drawing in text."""
+"""A tree as Newick, as annotated NEXUS, as a Biopython object, and as a drawing in text."""
 
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from seqimpute.core.report import Summary
-from seqimpute.core.tree import Tree
+from seqimpute.core.tree import Annotation, BranchAnnotations, Tree
 from seqimpute.errors import listed, quoted
-from seqimpute.reporters.escaping import without_controls
+from seqimpute.reporters.escaping import nexus_word, without_controls
+
+if TYPE_CHECKING:
+    from Bio.Phylo import Newick
 
 _MOST_DRAWN = 60
 
 
 def newick(tree: Tree) -> Iterator[bytes]:
-    """Support, in percent, is the label of an inner node."""
-    _warn_of_backslashes(tree.names)
+    """The label of an inner node is its name, or else its support in percent."""
+    _warn_of_backslashes(tree.node_names)
+    labels = [_word(name) for name in tree.node_names]
+    for node, support in enumerate(tree.support):
+        if support is not None and not labels[node]:
+            labels[node] = f"{support:.4g}"
+    yield f"{_parentheses(tree, labels)}\n".encode()
+
+
+def annotated_nexus(tree: Tree, annotations: BranchAnnotations) -> Iterator[bytes]:
+    """NEXUS with a comment on each node, in the form that BEAST writes and FigTree reads."""
+    tips = [nexus_word(name) for name in tree.names]
+    numbers = [str(number) for number in range(1, len(tips) + 1)]
+    labels = [*numbers, *map(_word, tree.node_names[len(tips) :])]
+    for node, of_branch in enumerate(annotations):
+        pairs = (f"{name}={_annotation_text(value)}" for name, value in of_branch.items())
+        labels[node] += f"[&{','.join(pairs)}]"
+    lines = [
+        "#NEXUS",
+        "begin taxa;",
+        f"\tdimensions ntax={len(tips)};",
+        "\ttaxlabels",
+        *(f"\t\t{tip}" for tip in tips),
+        "\t;",
+        "end;",
+        "begin trees;",
+        "\ttranslate",
+        ",\n".join(f"\t\t{number} {tip}" for number, tip in zip(numbers, tips, strict=True)),
+        "\t;",
+        f"\ttree changes = [&{'R' if tree.rooted else 'U'}] {_parentheses(tree, labels)}",
+        "end;",
+        "",
+    ]
+    yield "\n".join(lines).encode()
+
+
+def to_biopython(tree: Tree) -> "Newick.Tree":
+    from Bio.Phylo import Newick  # slow to import, and no command needs it
+
+    lengths, support = [*tree.lengths, None], [*tree.support, None]
+    clades: list[Newick.Clade] = []
+    for node, name in enumerate(tree.node_names):  # each node comes after its children
+        children = [clades[child] for child in tree.children[node]]
+        clades.append(Newick.Clade(lengths[node], name or None, children, support[node]))
+    return Newick.Tree(clades[-1], rooted=tree.rooted)
+
+
+def _parentheses(tree: Tree, labels: Sequence[str]) -> str:
+    """The tree in Newick's notation, with this text after each node."""
     parts = []
     for node, entering in tree.walk():
-        if node == tree.root:
-            parts.append("(" if entering else ");\n")
-        elif entering:
-            if tree.children[tree.parents[node]][0] != node:
+        is_inner = node >= len(tree.names)
+        if entering:
+            if node != tree.root and tree.children[tree.parents[node]][0] != node:
                 parts.append(",")
-            parts.append(_word(tree.names[node]) if node < len(tree.names) else "(")
+            if is_inner:
+                parts.append("(")
         else:
-            if node >= len(tree.names):
-                support = tree.support[node]
-                parts.append(")" if support is None else f"){support:.4g}")
-            parts.append(f":{tree.lengths[node]:z.8g}")
-    yield "".join(parts).encode()
+            parts.append(f"){labels[node]}" if is_inner else labels[node])
+            parts.append(";" if node == tree.root else f":{tree.lengths[node]:z.8g}")
+    return "".join(parts)
+
+
+def _annotation_text(value: Annotation) -> str:
+    if isinstance(value, str):
+        return f'"{value}"'
+    if isinstance(value, tuple):
+        return f"{{{value[0]:z.8g},{value[1]:z.8g}}}"
+    return f"{value:z.8g}"
 
 
 def _warn_of_backslashes(names: Sequence[str]) -> None:

@@ -23,6 +23,7 @@ from seqimpute.readers.tabular.ploidy import read_ploidy_rules, read_sexes
 from seqimpute.readers.tabular.region_files import read_regions
 from seqimpute.readers.tabular.samples import read_population_map
 from seqimpute.readers.tabular.values import read_values
+from seqimpute.readers.trees import read_tree
 
 WORKBOOK_PARTS = {
     "_rels/.rels": '<Relationships><Relationship Id="w" Target="xl/workbook.xml" Type="http://'
@@ -72,8 +73,16 @@ def _sheet(file):
     read_cohort(packed, HaplotypeOptions())
 
 
+def _tree(file):
+    tree = read_tree(file, ["a", "b", "c d", "e"])
+    assert all(node < parent for node, parent in enumerate(tree.parents))
+    assert all(len(children) > 1 for children in tree.children[4:])
+    assert tree.rooted_on(0).tip_counts()[-1] == 4
+
+
 TARGETS = {
     "alignment": lambda file: seqimpute.distance(file, model="k2p", ambiguous="impute", threads=1),
+    "tree": _tree,
     "genotypes": _genotypes,
     "plink": _plink,
     "genepop": partial(_calls, "genepop"),

@@ -63,6 +63,12 @@ def for_readers():
             b"=\n> 2:3-3 + b.fa\nT\n=\n",
             b"##maf\na\ns a.1 0 2 + 9 AC\ns b.1 0 1 - 9 A-\ni b.1 N 0 C 0\n\na\ns b.2 0 1 + 9 T\n",
         ],
+        "tree": [
+            b"[&R] ((a:0.1,b:1e-3)x/95/100:-0.2[90],('c d':[&rate=1]2,(e):NaN)0.9);\n(a,b);\n",
+            b" 4 1\n((1 #1,2) '>.06<.08', 3: 0.1 $2, 4#1);\n// notes\n",
+            b"#NEXUS\nbegin taxa;taxlabels a b c_d e;end;begin trees;translate 1 a,2 'b',3 c_d;\n"
+            b"tree * t [&lnP=-1] = [&U] ((1[&x={1,2}]:1,2),(3,e));end;\n",
+        ],
         "genotypes": [
             VCF,
             bcf,
