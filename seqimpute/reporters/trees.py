@@ -84,8 +84,9 @@ def _annotation_text(value: Annotation) -> str:
     if isinstance(value, str):
         return f'"{value}"'
     if isinstance(value, tuple):
-        return f"{{{value[0]:z.8g},{value[1]:z.8g}}}"
-    return f"{value:z.8g}"
+        return "{" + ",".join(map(_annotation_text, value)) + "}"
+    # FigTree would read a number without a decimal point as another type than the rest.
+    return repr(float(f"{value:z.8g}"))
 
 
 def _warn_of_backslashes(names: Sequence[str]) -> None:
