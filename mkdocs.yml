@@ -25,6 +25,7 @@ nav:
       - example-data.md
   - Commands:
       - distance.md
+      - changes.md
       - genotypes.md
       - mixture.md
       - intervals.md

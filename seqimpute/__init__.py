@@ -10,6 +10,7 @@ few reads. Each function here fits a simple model to such data, and gives two es
 | Function | Estimates |
 | --- | --- |
 | `distance`, `tree` | Evolutionary distances from an alignment, and a tree from those |
+| `changes` | The changes on each branch of a tree, and at each site |
 | `genotypes`, `iter_genotypes` | Genotype frequencies from calls or likelihoods |
 | `phenotypes` | Genotype frequencies from blood groups, HLA typings and the like |
 | `haplotypes` | Haplotype frequencies and phases from unphased genotypes |
@@ -36,6 +37,7 @@ from seqimpute.errors import InputError
 from seqimpute.version import __version__
 
 if TYPE_CHECKING:
+    from seqimpute.api.changes import ChangesResult, changes
     from seqimpute.api.distance import DistanceResult, distance
     from seqimpute.api.estimate import EstimateResult, estimate
     from seqimpute.api.genotypes import GenotypeResult, genotypes, iter_genotypes
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AlignmentFormat",
     "BayesianModel",
+    "ChangesResult",
     "DistanceResult",
     "EstimateResult",
     "GenotypeBlock",
@@ -62,6 +65,7 @@ __all__ = [
     "Model",
     "PhenotypeResult",
     "__version__",
+    "changes",
     "distance",
     "estimate",
     "genotypes",
@@ -74,6 +78,7 @@ __all__ = [
 
 # Imported on first use, so that a run loads only what it needs.
 _MODULES = {
+    "api.changes": ["ChangesResult", "changes"],
     "api.distance": ["DistanceResult", "distance"],
     "api.estimate": ["EstimateResult", "estimate"],
     "api.genotypes": ["GenotypeResult", "genotypes", "iter_genotypes"],

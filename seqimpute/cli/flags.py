@@ -63,6 +63,32 @@ def file(*names: str, help: str) -> Callable[[F], F]:
     return click.option(*names, type=INPUT, metavar="FILE", help=help)
 
 
+def codons() -> Callable[[F], F]:
+    return together(
+        click.option(
+            "--genetic-code",
+            default=1,
+            show_default=True,
+            metavar="ID",
+            help="NCBI's table, for codon labels.",
+        ),
+        comma_list("--positions", help="Keep only these codon positions, such as 1,2."),
+    )
+
+
+def alignment_reading() -> Callable[[F], F]:
+    return together(
+        click.option(
+            "--input-format",
+            metavar="NAME",
+            help="One that `seqimpute formats` lists.  [default: told from the content]",
+        ),
+        click.option(
+            "--full-names", is_flag=True, help="Keep whole FASTA titles, not just the first word."
+        ),
+    )
+
+
 def selection() -> Callable[[F], F]:
     return together(
         file("--populations", help="A sample and its population on each line."),

@@ -13,7 +13,16 @@ from seqimpute.errors import InputError, OptionError
 from seqimpute.reporters.escaping import without_controls
 from seqimpute.version import __version__
 
-_COMMANDS = ("distance", "tree", "genotypes", "phenotypes", "haplotypes", "mixture", "formats")
+_COMMANDS = (
+    "distance",
+    "tree",
+    "changes",
+    "genotypes",
+    "phenotypes",
+    "haplotypes",
+    "mixture",
+    "formats",
+)
 _COMPLETION = "_SEQIMPUTE_COMPLETE"  # set by the scripts for shell completion
 
 # Exit codes
@@ -46,6 +55,7 @@ _EXAMPLES = """\b
 Examples:
   seqimpute distance aln.fasta --report distances.html
   seqimpute tree aln.fasta --bootstrap 1000 -o tree.nwk
+  seqimpute changes cds.fasta --label syn,nonsyn --plot changes.pdf
   seqimpute genotypes calls.vcf.gz --table sites -o sites.tsv
 """
 

@@ -18,6 +18,7 @@ PAPER = (
 
 
 MOST_SERIES = 12  # that one chart can tell apart
+NOTABLE_SCORE = 3  # standard deviations, by which a branch must depart to be pointed out
 
 
 class Interval(NamedTuple):

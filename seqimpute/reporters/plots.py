@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seqimpute.core.report import (
+    NOTABLE_SCORE,
     Chart,
     ColouredTreeChart,
     DeFinettiChart,
@@ -49,6 +50,7 @@ _PANEL = 4.8  # inches
 _MOST_NAMES = 45
 _MOST_TIPS = 300
 _MOST_TIPS_WITH_INNER_NAMES = 60
+_MOST_NOTABLE = 10  # branches that are named in a larger tree
 # A score within one standard deviation of 0 is grey, so that noise draws no attention.
 _SCORE_COLOURS = LinearSegmentedColormap.from_list(
     "scores", [(0, _COLOURS[0]), (0.375, "0.72"), (0.625, "0.72"), (1, _COLOURS[1])]
@@ -282,11 +284,14 @@ def _coloured_tree(axes: Axes, chart: ColouredTreeChart) -> None:
     if labeled:
         _label_nodes(axes, replace(tree, support=[None] * tree.root), nodes, width)
     else:
-        x_label += f" (the names of the {tips:,} tips are left out)"
-    for node in range(tips, tree.root):
-        if tips <= _MOST_TIPS_WITH_INNER_NAMES or (labeled and strengths[node] > limit / 2):
+        x_label += f" (the names of most of the {tips:,} tips are left out)"
+    named = [node for node in order[-_MOST_NOTABLE:] if strengths[node] >= NOTABLE_SCORE]
+    if tips <= _MOST_TIPS_WITH_INNER_NAMES:
+        named = list(range(tips, tree.root))
+    for node in named:
+        if node >= tips or not labeled:
             name = _label(tree.node_names[node], 20)
-            axes.text(x[node] + width / 120, y[node], name, va="center", size=6, color="0.3")
+            axes.text(x[node] + width / 120, y[node], name, va="center", size=6, color="0.2")
     axes.set(xlabel=x_label, xlim=(-width / 25, width * 1.05), ylim=(tips + 1, 0), yticks=[])
     axes.spines["left"].set_visible(False)
 
