@@ -65,7 +65,8 @@ def command(alignment: str, tree: str | None, **given: Any) -> None:
     """
     output = OutputOptions.take_from(_FORMATS, given)
     default_label = MATRIX_LABEL if output.format == "newick" else DEFAULT_LABELS
-    options = ChangesOptions(**given | {"label": given["label"] or default_label})
+    given["label"] = given["label"] or default_label
+    options = ChangesOptions(**given)
     if output.format in TREE_FORMATS:
         options.check_tree_format(output.format)
     if output.format == "newick" and (len(options.labels) > 1 or options.bootstrap):

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -25,10 +25,15 @@ _COUNT_LINE = re.compile(r"\d++(?:[ \t]++\d++)?+")
 _SPACE = re.compile(r"\s*+")
 _NEXT_TREE = re.compile(r"^[ \t]*+(?:\[[^\]\n]*+\][ \t]*+)*+\(", re.MULTILINE)
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?")
-# From the strictest comparison of names, in which nothing changes, to the most lenient
-_REPLACED_CHARACTERS = (re.compile("_"), re.compile(" "), re.compile(r"\W"))
 # PAML's a#1 and HyPhy's a{Foreground}. Some sequences have such names, so those are tried first.
 _MARK_AFTER_NAME = re.compile(r"(?:[#$]\d++|\{[^{}]*+\})\Z")
+# What is compared of two names, from the strictest way to the most lenient
+_NAME_KEYS: Sequence[Callable[[str], str]] = (
+    lambda name: name,
+    lambda name: name.replace(" ", "_"),
+    lambda name: re.sub(r"\W", "_", name),
+    lambda name: re.sub(r"\W", "_", name).casefold(),
+)
 
 
 @dataclass
@@ -78,18 +83,18 @@ def match_names(given: Iterable[str], names: Sequence[str]) -> dict[str, int]:
     """The number of the sequence that each given name stands for, if there is just one.
 
     Programs replace spaces and punctuation in names, mostly with underscores. So a name that
-    matches none exactly may match one that differs from it only in those.
+    matches none exactly may match one that differs from it only in those, or in letter case.
     """
     found: dict[str, int] = {}
     unmatched, free = set(given), set(range(len(names)))
-    for replaced in _REPLACED_CHARACTERS:
+    for key_of in _NAME_KEYS:
         for without_mark in (False, True):
             sequences, claims = defaultdict(list), defaultdict(list)
             for number in free:
-                sequences[replaced.sub("_", names[number])].append(number)
+                sequences[key_of(names[number])].append(number)
             for name in unmatched:
                 bare = _MARK_AFTER_NAME.sub("", name) if without_mark else name
-                claims[replaced.sub("_", bare)].append(name)
+                claims[key_of(bare)].append(name)
             for key, claimants in claims.items():
                 if len(claimants) == len(sequences[key]) == 1:
                     found[claimants[0]] = sequences[key][0]

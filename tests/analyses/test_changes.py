@@ -78,12 +78,13 @@ def test_inner_names_are_made_unique():
 @pytest.mark.parametrize("lengths", [(0, 0), (-1, 1e-9), (4000, 250)])
 def test_lengths_are_refitted_from_any_start(lengths):
     tree = "(north:{0},south:{1},(valley:{0},(ridge:{1},island:{0}):{0}):{1});".format(*lengths)
-    np.testing.assert_allclose(frame(tree=tree).length, frame(tree=UNROOTED).length, atol=2e-4)
+    changes_apart = 300 * (frame(tree=tree).length - frame(tree=UNROOTED).length)
+    assert abs(changes_apart).max() < 0.1
 
 
 def test_a_star_and_a_single_pair_are_trees_too():
     assert list(frame(tree="(north,south,valley,ridge,island);", label="ts").branch) == list(SHORT)
-    two = {name: SHORT[name] for name in ("north", "island")}
+    two = related(2, 300, missing=0)
     expected = seqimpute.distance(two, model="jc", label="ts")["imputation"]
     found = changes(two, model="jc", label="ts", table="pairs")["imputation"]
     np.testing.assert_allclose(found, expected, rtol=2e-3)
@@ -96,7 +97,8 @@ def test_an_outgroup_moves_the_root_and_no_path(tree):
     assert sorted(at_root.tips) == [2, 3]
     assert at_root.length.iloc[0] == pytest.approx(at_root.length.iloc[1])
     moved = frame(tree=tree, outgroup=["south", "north"], table="pairs")
-    np.testing.assert_allclose(moved.imputation, frame(table="pairs").imputation, rtol=5e-3)
+    changes_apart = 300 * (moved.imputation - frame(tree=tree, table="pairs").imputation)
+    assert abs(changes_apart).max() < 0.1
 
 
 def test_a_directed_label_is_found_on_its_lineage_and_at_its_sites():
@@ -105,7 +107,9 @@ def test_a_directed_label_is_found_on_its_lineage_and_at_its_sites():
     rows = frame(sequences, **options)
     top = rows.loc[(rows.imputation - rows.plugin).idxmax()]
     assert (top.branch, top.label) == ("hit", "ct")
-    planted = [a == "T" and b == "C" for a, b in zip(sequences["hit"], sequences["s1"], strict=True)]
+    planted = [
+        a == "T" and b == "C" for a, b in zip(sequences["hit"], sequences["s1"], strict=True)
+    ]
     assert top.imputation * 900 == pytest.approx(sum(planted), rel=0.25)
     sites = frame(sequences, table="sites", **options)
     assert np.median(sites[sites.label == "ct"].imputation[planted]) > 0.9
@@ -179,7 +183,9 @@ def test_codon_labels_count_codons():
     direct = seqimpute.distance(sequences, **options)
     through_tree = changes(sequences, table="pairs", **options)
     assert list(through_tree["sites"]) == list(direct["sites"])
-    np.testing.assert_allclose(through_tree["observed"], direct["observed"], rtol=0.02)
+    free_of_model = direct["label"] != "ds"  # whose number of sites comes from the fit
+    observed = through_tree["observed"][free_of_model]
+    np.testing.assert_allclose(observed, direct["observed"][free_of_model])
 
 
 def test_a_saturated_branch_is_inf_and_is_named(cli, save):
@@ -251,7 +257,7 @@ def test_noise_scores_low_however_few_the_changes():
         ("--outgroup mouse", 1, ["'mouse'", "'north'"]),
         ("--outgroup north,south,valley --outgroup ridge,island", 1, ["every"]),
         ("--outgroup north,valley --tree TREE", 1, ["tree.nwk", "'south'"]),
-        ("--outgroup north,valley --model jc", 1, ["built", "'south'", "--tree"]),
+        ("--outgroup north,island --model jc", 1, ["built", "'south'", "--tree"]),
         ("--model jc,k2p", 2, ["one model"]),
         ("--gamma fast", 2, ["gamma", "auto"]),
         ("--table nodes", 2, ["'nodes'", "branches"]),

@@ -98,9 +98,9 @@ def test_inner_labels_are_names_or_support(label, name, support):
     assert (tree.node_names[4], tree.support[4]) == (name, support)
 
 
-def test_names_may_differ_in_spaces_and_punctuation():
+def test_names_may_differ_in_spaces_punctuation_and_case():
     names = ["Homo sapiens", "Pan_paniscus", "O'Brien", "x:1(2)", "lane#1", "lane#2", "a b", "a_b"]
-    text = "(Homo_sapiens:1,Pan paniscus:2,O'Brien:3,x_1_2_:4,lane#1:5,lane#2:6,'a b':7,a_b:8);"
+    text = "(Homo_sapiens:1,pan paniscus:2,O'Brien:3,x_1_2_:4,lane#1:5,lane#2:6,'a b':7,a_b:8);"
     assert list(tree_from(text, names).lengths) == [1, 2, 3, 4, 5, 6, 7, 8]
 
 

@@ -13,12 +13,16 @@ from seqimpute.core.arrays import Codes, Floats, Integers
 from seqimpute.core.table import Block, Column, CountedWarning, Job, Text, Vocabulary, Work
 from seqimpute.core.tree import Tree
 from seqimpute.inference import bootstrap
+from seqimpute.models.phylogeny.sequences import BaseSequences
+from seqimpute.models.phylogeny.shared_model import SharedModel
 from seqimpute.models.substitution.kimura import Status
+from seqimpute.models.substitution.labels import Label
 from seqimpute.models.substitution.pairs import Tile
 
 _STATUSES = Vocabulary([status.name for status in Status])
 _BLOCK_REPLICATES = 1 << 20
 _BLOCK_SITES = 1 << 29
+_BLOCK_CODON_PAIRS = 512  # each can have thousands of combinations of two codons
 _WARNINGS = {
     Status.saturated: CountedWarning("pair", "joined by a saturated branch: status saturated"),
     Status.no_overlap: CountedWarning(
@@ -112,13 +116,48 @@ class _Depths(NamedTuple):
         return [values.reshape(-1, *values.shape[2:]) for values in both]
 
 
+class _ObservedDistances:
+    """The columns `sites` and `observed` of `distance`, which need only the two sequences."""
+
+    def __init__(self, estimates: ChangeEstimates) -> None:
+        self._sites = estimates.input.sites
+        self._labels = estimates.options.labels
+        self._values = [_cell_values(label, estimates.fit.model) for label in self._labels]
+
+    def of_tile(self, tile: Tile) -> tuple[Integers, Floats]:
+        """Each is shaped (pairs, labels)."""
+        pairs, codons = self._sites.pairs, self._sites.codons
+        of_bases = pairs.count_bases(tile, None)
+        of_codons = of_bases if codons is None else pairs.count_codons(tile, codons)
+        sites, differences = [], []
+        for label, values in zip(self._labels, self._values, strict=True):
+            cells = of_codons if label.on_codons else of_bases
+            sites.append(cells.totals())
+            differences.append(cells._replace(counts=cells.counts * values[cells.codes]).totals())
+        with np.errstate(invalid="ignore"):
+            observed = np.column_stack(differences) / np.column_stack(sites)
+        return np.column_stack(sites).astype(np.int64), observed
+
+
+def _cell_values(label: Label, model: SharedModel) -> Floats:
+    """What each combination of two codons, or of two sets of bases, adds to the observed count."""
+    if label.on_codons:
+        return model.label_matrix(label).ravel()
+    counted = [[label.counts(source, target) for target in range(4)] for source in range(4)]
+    sets = BaseSequences.state_sets
+    values: Floats = (sets @ np.array(counted) @ sets.T).ravel()
+    return values
+
+
 class PairRows:
     """All that is needed to compute the rows of any tile of pairs, here or on a cluster."""
 
     def __init__(self, estimates: ChangeEstimates) -> None:
         tree, branches, replicates = estimates.tree, estimates.branches, estimates.replicates
         self._options = estimates.options
-        self._input = estimates.input
+        self._pairs = estimates.input.sites.pairs
+        self._length = estimates.input.first.length
+        self._observed = _ObservedDistances(estimates)
         self._finder = PathFinder(tree)
         self._depths = _Depths.of(tree, branches.plugin, branches.imputation, branches.saturated)
         self._unconverged = depths_of(tree, branches.status == Status.not_converged)
@@ -132,12 +171,12 @@ class PairRows:
         self._labels = Vocabulary([label.name for label in self._options.labels])
 
     def job(self) -> Job:
-        return Job(PairRows.blocks, self, self._tiles(), Work(len(self._input.sites.pairs), "pair"))
+        return Job(PairRows.blocks, self, self._tiles(), Work(len(self._pairs), "pair"))
 
     def blocks(self, tile: Tile) -> list[Block]:
         labels = len(self._options.labels)
-        paths = self._finder.paths(*self._input.sites.pairs.sequence_numbers(tile))
-        sites, observed = self._observed(tile)
+        paths = self._finder.paths(*self._pairs.sequence_numbers(tile))
+        sites, observed = self._observed.of_tile(tile)
         plugin, imputation = self._depths.estimates(paths)
         status = np.full(sites.shape, Status.ok, np.int32)
         status[sites == 0] = Status.no_overlap
@@ -167,19 +206,8 @@ class PairRows:
         size = min(
             BLOCK_ROWS // labels,
             _BLOCK_REPLICATES // (labels * max(1, self._options.bootstrap)),
-            _BLOCK_SITES // self._input.first.length,
+            _BLOCK_SITES // self._length,
         )
-        return self._input.sites.pairs.tiles(max(1, size))
-
-    def _observed(self, tile: Tile) -> tuple[Integers, Floats]:
-        """The columns `sites` and `observed` of `distance`, each shaped (pairs, labels)."""
-        sites, observed = {}, {}
-        counts = self._input.count(self._input.sites._replace(ambiguous=None), tile)
-        for label_set, of_set in zip(self._input.label_sets, counts, strict=True):
-            for label, values in zip(label_set.labels, of_set.fit("jc").observed, strict=True):
-                sites[label], observed[label] = of_set.sites.astype(np.int64), values
-        labels = self._options.labels
-        return (
-            np.column_stack([sites[label] for label in labels]),
-            np.column_stack([observed[label] for label in labels]),
-        )
+        if self._options.has_codon_labels:
+            size = min(size, _BLOCK_CODON_PAIRS)
+        return self._pairs.tiles(max(1, size))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seqimpute.analyses.changes.estimates import ChangeEstimates
+from seqimpute.analyses.distance.fit_report import parameter_section
 from seqimpute.analyses.reports import (
     ESTIMATORS,
     interval,
@@ -40,7 +41,7 @@ _REFERENCES = (
 )
 _ROWS_OF_CHOSEN_TABLE = 10  # in a summary
 _ROWS_OF_OTHER_TABLES = 5
-_PARAMETERS_PER_LINE = 4
+_MOST_FINDINGS = 4  # about single branches
 _MOST_LABELS_DRAWN = 3
 _MOST_WINDOWS = 400
 _SCORE_NOTE = "z is imputation minus plug-in, in standard deviations of a Poisson count."
@@ -80,15 +81,13 @@ class _Departure(NamedTuple):
 
 
 def _largest_departures(scores: Floats, most: int) -> list[_Departure]:
-    """Each branch or site appears once, with the label that departs most there."""
-    strengths = np.nan_to_num(abs(scores), nan=-1)
-    strongest = strengths.max(axis=0)
+    """Of any label on any branch or site, largest first."""
     found = []
-    for place in np.argsort(-strongest, kind="stable")[:most].tolist():
-        if strongest[place] >= 0:
-            label = int(strengths[:, place].argmax())
-            found.append(_Departure(label, place, float(scores[label, place])))
-    return found
+    for label, of_label in enumerate(scores):
+        largest = np.argsort(-abs(of_label), kind="stable")[:most]  # NaN goes last
+        found += [_Departure(label, int(place), float(of_label[place])) for place in largest]
+    found = [departure for departure in found if not math.isnan(departure.score)]
+    return sorted(found, key=lambda departure: -abs(departure.score))[:most]
 
 
 def _describe_tree(estimates: ChangeEstimates) -> str:
@@ -143,8 +142,8 @@ class ChangesSummaryBuilder:
 
     def _model_in_brief(self) -> Section:
         parameters = self._estimates.fit.parameters()
-        rows: list[list[Cell]] = [[name, value] for name, value in parameters.items()]
-        return Section(self._model_title(), ["parameter", "value"], [RowGroup("", rows)])
+        note = f"The log-likelihood is {parameters['loglik']:,.2f}."
+        return parameter_section(self._model_title(), parameters, note)
 
     def _model_rows(self) -> Section:
         headers = ["parameter", "value"]
@@ -263,7 +262,9 @@ class ChangesReportBuilder:
             f"The two estimators differ by {NOTABLE_SCORE} standard deviations or more on "
             f"{notable or 'none'} of the {estimates.tree.root:,} branches."
         )
-        for label, node, _ in _largest_departures(scores, min(notable, 3)):
+        for label, node, score in _largest_departures(scores, _MOST_FINDINGS):
+            if abs(score) < NOTABLE_SCORE:
+                break
             sites = branches.site_counts[label]
             yield (
                 f"The branch to {estimates.tree.node_names[node]} has "
@@ -291,8 +292,9 @@ class ChangesReportBuilder:
         legend = "imputation minus plug-in, in standard deviations"
         if estimates.branches.saturated.any():
             legend += " (black: saturated)"
+        rooting = "" if estimates.tree.rooted else " (the tree is unrooted)"
         for label in drawn:
-            title = f"{self._labels[label]} on each branch{note}"
+            title = f"{self._labels[label]} on each branch{rooting}{note}"
             yield ColouredTreeChart(title, estimates.tree, legend, scores[label])
         for label in drawn:
             yield self._track(label)

@@ -26,7 +26,7 @@ def find_outgroup(items: Iterable[str], names: Sequence[str]) -> set[int]:
             f"no sequence has the outgroup's name {listed(unknown)}",
             f"Choose from {listed([quoted(name) for name in names], 8)}",
         )
-    if len(found) == len(names):
+    if len(set(found.values())) == len(names):
         raise InputError("the outgroup has every sequence", "Name only one side of the root")
     return set(found.values())
 
