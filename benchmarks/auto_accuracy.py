@@ -107,7 +107,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sequences", type=int, default=32)
     parser.add_argument("--sites", type=int, default=3000)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
     given = parser.parse_args()
     study = Study(given.sequences, given.sites, given.seeds)

@@ -50,12 +50,15 @@ def yn00_per_codon(sequences: Sequence[str], folder: Path) -> dict[str, np.ndarr
     return {"syn": ds * syn_sites / codons, "nonsyn": dn * nonsyn_sites / codons}
 
 
-def codeml(sequences: Sequence[str], newick: str, folder: Path) -> dict[str, float]:
-    """Muse and Gaut's model with F3x4, kappa and one omega. The tips are named s0, s1 and so on."""
+def codeml(sequences: Sequence[str], newick: str, f3x4: bool, folder: Path) -> dict[str, float]:
+    """Muse and Gaut's model with kappa and one omega. The tips are named s0, s1 and so on.
+
+    Without `f3x4`, all codons are equally frequent.
+    """
     prepare(sequences, folder)
     (folder / "tree.nwk").write_text(f"{len(sequences)} 1\n{newick}")
     settings = {"seqfile": "codons.phy", "treefile": "tree.nwk", "outfile": "codeml.out"}
-    settings |= {"seqtype": 1, "CodonFreq": 5, "model": 0, "NSsites": 0, "icode": 0}
+    settings |= {"seqtype": 1, "CodonFreq": 5 if f3x4 else 0, "model": 0, "NSsites": 0, "icode": 0}
     settings |= {
         "fix_kappa": 0,
         "kappa": 2,

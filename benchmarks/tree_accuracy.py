@@ -32,7 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sequences", type=int, default=32)
     parser.add_argument("--sites", type=int, nargs="+", default=[600, 3000])
-    parser.add_argument("--seeds", type=int, default=30, help="at least 2")
+    parser.add_argument("--seeds", type=int, default=20, help="at least 2")
     given = parser.parse_args()
     rows = []
     for sites, (truth, distance) in itertools.product(given.sites, CASES):

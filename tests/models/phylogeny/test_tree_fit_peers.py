@@ -5,6 +5,7 @@ import iqtree
 import numpy as np
 import paml
 import pytest
+from auto_likelihood import as_plain_fasta
 from Bio import Phylo
 from genotype_support import require
 from phylogeny_support import TOPOLOGIES, evolved, fitted, on_branches, tree_of
@@ -26,7 +27,8 @@ def read_tree(path, names):
 @pytest.mark.parametrize("name", ["gene.fasta", "primates12.nex"])
 def test_gtr_with_gamma_rates_agrees_with_iqtree(name, tmp_path):
     require("iqtree2")
-    path = GENE if name == GENE.name else real_alignment(name)
+    source = GENE if name == GENE.name else real_alignment(name)
+    path = as_plain_fasta(source, tmp_path / "plain.fasta")
     theirs = iqtree.fit(path, tmp_path)
     tree = read_tree(theirs.tree, seqimpute.distance(path).names)
     ours = fitted(path, tree, "gtr", "auto")
@@ -35,17 +37,20 @@ def test_gtr_with_gamma_rates_agrees_with_iqtree(name, tmp_path):
     assert sum(ours.tree.lengths) == pytest.approx(theirs.length, rel=0.03)
 
 
-def test_the_codon_model_agrees_with_codeml(tmp_path):
+@pytest.mark.parametrize(("model", "in_loglik", "share"), [("k2p", 0.01, 0.01), ("hky", 5, 0.05)])
+def test_the_codon_model_agrees_with_codeml(model, in_loglik, share, tmp_path):
+    """Under k2p the models are the same. Under hky, only our F3x4 allows for the lack of stops."""
     require("codeml")
     parents = TOPOLOGIES["quartet"]
-    history = evolved(parents, "Omega 0.1", 120)
-    theirs = paml.codeml(list(history.sequences.values()), history.tree.newick(), tmp_path)
-    ours = fitted(history.sequences, tree_of(parents), "hky", on_codons=True)
-    assert ours.loglik == pytest.approx(theirs["loglik"], abs=0.01)
-    assert ours.parameters()["omega"] == pytest.approx(theirs["omega"], rel=0.01)
-    assert sum(ours.tree.lengths) == pytest.approx(theirs["length"], rel=0.01)
+    history = evolved(parents, "Omega 0.1", 400)
+    sequences = list(history.sequences.values())
+    theirs = paml.codeml(sequences, history.tree.newick(), model == "hky", tmp_path)
+    ours = fitted(history.sequences, tree_of(parents), model, on_codons=True)
+    assert -0.01 < ours.loglik - theirs.pop("loglik") < in_loglik
     ds, dn = on_branches(ours, ["ds", "dn"]).plugin.sum(axis=1)
-    assert (ds, dn) == pytest.approx((theirs["ds"], theirs["dn"]), rel=0.01)
+    parameters = ours.parameters()
+    found = {"omega": parameters["omega"], "kappa": parameters["rate_AG"], "ds": ds, "dn": dn}
+    assert found | {"length": sum(ours.tree.lengths)} == pytest.approx(theirs, rel=share)
 
 
 @pytest.mark.parametrize("truth", ["GTR+G", "Mixed"])

@@ -45,13 +45,14 @@ def test_labels_add_up_and_branches_agree_with_sites(sequences, model):
     labels = ["total", "ts", "tv", "A>G+C>T", "G>A+T>C"]
     branches, sites = on_branches(fit, labels), at_sites(fit, labels)
     assert np.isfinite(fit.loglik)
-    for values in (branches.plugin, branches.imputation, sites.plugin, sites.imputation):
+    at_data = sites.plugin[:, sites.has_data], sites.imputation[:, sites.has_data]
+    for values in (branches.plugin, branches.imputation, *at_data):
         total, ts, tv, forward, backward = values
         assert (values >= 0).all()
         assert np.isfinite(values).all()
         assert ts + tv == pytest.approx(total, abs=1e-9)
         assert forward + backward == pytest.approx(ts, abs=1e-9)
-    by_site = sites.imputation[:, sites.has_data].mean(axis=1)
+    by_site = at_data[1].mean(axis=1)
     assert branches.imputation.sum(axis=1) == pytest.approx(by_site, abs=1e-9)
 
 
@@ -65,6 +66,7 @@ def test_codon_labels_add_up_to_the_changes_of_bases():
         assert syn / ds + nonsyn / dn == pytest.approx(3)
 
 
+@pytest.mark.filterwarnings("ignore:.*--gamma:UserWarning")
 @settings(max_examples=6)
 @given(HISTORIES, st.randoms())
 def test_the_order_of_sequences_does_not_matter(history, random):
@@ -146,7 +148,8 @@ def test_a_likelihood_far_below_the_smallest_double_does_not_underflow(shape):
     logs[:tips] = np.where(part.allowed, 0, -np.inf)
     for node, (parent, length) in enumerate(zip(parents, fit.tree.lengths, strict=True)):
         changed = -np.expm1(-4 * length / 3)
-        chances = np.log(changed / 4 + (1 - changed) * np.eye(4))
+        with np.errstate(divide="ignore"):  # a branch can have no length
+            chances = np.log(changed / 4 + (1 - changed) * np.eye(4))
         logs[parent] += np.logaddexp.reduce(chances + logs[node][:, None], axis=2)
     assert fit.loglik == pytest.approx(np.logaddexp.reduce(logs[-1] - np.log(4), axis=1).sum())
     # At the maximum, the expected changes on a branch are its length.
@@ -178,7 +181,8 @@ def test_a_base_that_is_absent_takes_part_in_no_change():
 
 @pytest.mark.parametrize("model", ["jc", "k2p", "k3p"])
 def test_two_sequences_get_the_distance_of_the_formula(model):
-    sequences = evolved([2, 2], "GTR", 500).sequences
+    """There are enough sites that the weak prior on the rates does not show."""
+    sequences = evolved([2, 2], "GTR", 5000).sequences
     fit = fitted(sequences, tree_of([2, 2], [1, 3]), model)
     expected = seqimpute.distance(sequences, model=model, label="total,ts")
     changes = on_branches(fit, ["total", "ts"])
