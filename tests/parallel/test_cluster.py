@@ -125,6 +125,7 @@ def sent(monkeypatch):
         ["distance", EXAMPLE, "--format", "table"],
         ["distance", QUERIES, "--against", EXAMPLE, "--max-distance", 0.07, "--format", "csv"],
         ["distance", EXAMPLE, "--groups", ROOT / "data" / "groups.tsv", "--bootstrap", 20],
+        ["distance", ROOT / "data" / "gene.fasta", "--model", "auto", "--bootstrap", 4],
         ["tree", EXAMPLE, "--bootstrap", 40, "--method", "bionj"],
         ["genotypes", CALLS, "--populations", POPULATIONS, "--bootstrap", 20],
         ["genotypes", CALLS, "--table", "sites", "--bayes", 40, "--min-maf", 0.1],
