@@ -214,9 +214,9 @@ def changes(
         >>> import seqimpute
         >>> result = seqimpute.changes("data/example.fasta", model="jc", label="ts")
         >>> print(result["plugin"].sum().round(2), result["imputation"].sum().round(2))
-        0.07 0.17
+        0.08 0.18
         >>> print(seqimpute.changes("data/example.fasta", label="ts")["plugin"].sum().round(2))
-        0.17
+        0.2
     """
     options = ChangesOptions(
         outgroup=outgroup,

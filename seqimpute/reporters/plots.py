@@ -49,11 +49,12 @@ _PANEL = 4.8  # inches
 # With more than these, the names are left out.
 _MOST_NAMES = 45
 _MOST_TIPS = 300
-_MOST_TIPS_WITH_INNER_NAMES = 60
+_MOST_COLOURED_TIPS = 100
+_MOST_TIPS_WITH_INNER_NAMES = 25
 _MOST_NOTABLE = 10  # branches that are named in a larger tree
 # A score within one standard deviation of 0 is grey, so that noise draws no attention.
 _SCORE_COLOURS = LinearSegmentedColormap.from_list(
-    "scores", [(0, _COLOURS[0]), (0.375, "0.72"), (0.625, "0.72"), (1, _COLOURS[1])]
+    "scores", [(0, _COLOURS[0]), (0.375, "0.68"), (0.625, "0.68"), (1, _COLOURS[1])]
 ).with_extremes(bad="black")
 _LEAST_SCORE_RANGE = 4
 
@@ -126,7 +127,7 @@ def _size(chart: Chart) -> _Size:
         return _Size(9, 2.1)
     if isinstance(chart, ColouredTreeChart):
         tips = len(chart.tree.names)
-        return _Size(6, max(4, 0.16 * tips + 1.8) if tips <= _MOST_TIPS else 12)
+        return _Size(6, max(4, 0.16 * tips + 1.8) if tips <= _MOST_COLOURED_TIPS else 12)
     if isinstance(chart, TreeChart):
         tips = len(chart.tree.names)
         return _Size(8, max(3.5, 0.19 * tips + 1) if tips <= _MOST_TIPS else 12)
@@ -259,13 +260,13 @@ def _coloured_tree(axes: Axes, chart: ColouredTreeChart) -> None:
     tree, tips = chart.tree, len(chart.tree.names)
     x, y = nodes = _node_positions(tree)
     width = x.max() or 1
-    labeled = tips <= _MOST_TIPS
+    labeled = tips <= _MOST_COLOURED_TIPS
     strengths = np.nan_to_num(abs(chart.scores))
     limit = max(_LEAST_SCORE_RANGE, float(np.quantile(strengths, 0.95)))
     # The strongest branches are drawn last and widest, so that they show among thousands.
     order = np.argsort(strengths, kind="stable")
     branches = _branch_lines(tree, nodes)
-    thinnest = 1.3 if labeled else 0.3
+    thinnest = 1.3 if labeled else max(0.4, 200 / (tips + 100))
     lines = LineCollection(
         [branches[branch] for branch in order],
         array=chart.scores[order],
@@ -289,9 +290,11 @@ def _coloured_tree(axes: Axes, chart: ColouredTreeChart) -> None:
     if tips <= _MOST_TIPS_WITH_INNER_NAMES:
         named = list(range(tips, tree.root))
     for node in named:
-        if node >= tips or not labeled:
-            name = _label(tree.node_names[node], 20)
-            axes.text(x[node] + width / 120, y[node], name, va="center", size=6, color="0.2")
+        name = _label(tree.node_names[node], 40)
+        if node >= tips:  # above its branch, where it hides no tip's name
+            axes.text(x[node] - width / 150, y[node], name, ha="right", va="bottom", size=6)
+        elif not labeled:
+            axes.text(x[node] + width / 150, y[node], name, va="center", size=6)
     axes.set(xlabel=x_label, xlim=(-width / 25, width * 1.05), ylim=(tips + 1, 0), yticks=[])
     axes.spines["left"].set_visible(False)
 

@@ -1,7 +1,7 @@
 """The summary and the report of `changes`. They cover branches and sites, whatever the table."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,13 +65,14 @@ def _branch_scores(estimates: ChangeEstimates) -> Floats:
     return np.where(branches.saturated, np.nan, scores)
 
 
-def _site_scores(estimates: ChangeEstimates) -> Floats:
-    """Shaped (labels, sites). A site without data has NaN."""
-    sites, counts = estimates.sites, estimates.branches.site_counts
-    # Only ds and dn need this factor, which turns them back into numbers of changes.
-    on_codons = [label.on_codons for label in estimates.options.labels]
-    factors = np.where(on_codons, counts / estimates.fit.patterns.size, 1)[:, None]
-    return departure_scores(sites.plugin * factors, sites.imputation * factors)
+def _site_scores(estimates: ChangeEstimates) -> Iterator[Floats]:
+    """For one label at a time, since there can be millions of sites. A site may have NaN."""
+    sites = estimates.sites
+    for number, label in enumerate(estimates.options.labels):
+        factor = 1
+        if label.on_codons:  # this turns ds and dn back into numbers of changes
+            factor = estimates.branches.site_counts[number] / estimates.fit.patterns.size
+        yield departure_scores(factor * sites.plugin[number], factor * sites.imputation[number])
 
 
 class _Departure(NamedTuple):
@@ -80,13 +81,16 @@ class _Departure(NamedTuple):
     score: float
 
 
-def _largest_departures(scores: Floats, most: int) -> list[_Departure]:
+def _largest_departures(scores: Iterable[Floats], most: int) -> list[_Departure]:
     """Of any label on any branch or site, largest first."""
     found = []
     for label, of_label in enumerate(scores):
-        largest = np.argsort(-abs(of_label), kind="stable")[:most]  # NaN goes last
-        found += [_Departure(label, int(place), float(of_label[place])) for place in largest]
-    found = [departure for departure in found if not math.isnan(departure.score)]
+        strengths = np.nan_to_num(abs(of_label), nan=-1)
+        for _ in range(most):  # quicker than sorting them all
+            place = int(strengths.argmax())
+            if strengths[place] >= 0:
+                found.append(_Departure(label, place, float(of_label[place])))
+            strengths[place] = -1
     return sorted(found, key=lambda departure: -abs(departure.score))[:most]
 
 
