@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from Bio import Phylo
 from hypothesis import given, settings
-from support import EXAMPLE, all_of, assert_refused, fasta, read, related
+from support import EXAMPLE, all_of, assert_mentions, assert_refused, fasta, read, related
 from tree_support import clades, random_trees
 
 import seqimpute
 from seqimpute.analyses.changes import pairs
 from seqimpute.analyses.changes.report import departure_scores
 from seqimpute.inference.bootstrap import COLUMNS as INTERVALS
+from seqimpute.models.phylogeny import tree_fit
 
 ROOTED = "((((north,south)coast,valley)90,ridge)coast2,island);"
 UNROOTED = "(north,south,(valley,(ridge,island)));"
@@ -62,9 +63,15 @@ def test_the_model_table_has_the_parameters():
 def test_branches_follow_the_given_tree():
     rows = frame(tree=ROOTED, label="total")
     assert list(zip(rows.branch, rows.parent, rows.tips, strict=True)) == [
-        ("coast2", "root", 4), ("node1", "coast2", 3), ("coast", "node1", 2), ("north", "coast", 1),
-        ("south", "coast", 1), ("valley", "node1", 1), ("ridge", "coast2", 1), ("island", "root", 1),
-    ]  # fmt: skip
+        ("coast2", "root", 4),
+        ("node1", "coast2", 3),
+        ("coast", "node1", 2),
+        ("north", "coast", 1),
+        ("south", "coast", 1),
+        ("valley", "node1", 1),
+        ("ridge", "coast2", 1),
+        ("island", "root", 1),
+    ]
     np.testing.assert_allclose(rows.plugin, rows.length)
 
 
@@ -196,11 +203,20 @@ def test_a_saturated_branch_is_inf_and_is_named(cli, save):
     outcome = cli(*arguments)
     [row] = [row for row in outcome.rows if row["status"] != "ok"]
     assert (row["branch"], row["status"], row["imputation"]) == ("junk", "saturated", "inf")
-    assert "'junk'" in outcome.err
+    assert_mentions(outcome.err, "'junk'", "1 row")
+    assert {row["status"] for row in cli(*arguments, "--table", "sites").rows} == {"saturated"}
     for row in cli(*arguments, "--table", "pairs").rows:
         assert (row["plugin"] == "inf") == (row["status"] == "saturated") == (row["seq2"] == "junk")
     for name in ("newick", "nexus"):
         assert "inf" not in cli(*arguments, "--format", name).out
+
+
+def test_a_fit_that_stops_short_is_marked(monkeypatch):
+    monkeypatch.setattr(tree_fit, "_MOST_STEPS", 1)
+    for table in ("branches", "sites", "pairs"):
+        with pytest.warns(UserWarning, match="maximum"):
+            result = changes(tree=UNROOTED, table=table)
+        assert set(result["status"]) == {"not_converged"}
 
 
 def test_intervals_of_branches_and_pairs_are_as_wide_as_those_of_distance():
@@ -218,7 +234,7 @@ def test_intervals_of_branches_and_pairs_are_as_wide_as_those_of_distance():
 def test_intervals_of_the_model_follow_the_seed_and_the_level():
     rows = frame(table="model", bootstrap=6).set_index("parameter")
     assert list(rows) == ["value", "se", "lo", "hi"]
-    assert np.isnan(rows.se["loglik"])
+    assert rows.se[["loglik", "freq_A"]].isna().all()
     assert rows.se.max() > 0
     narrow = frame(table="model", bootstrap=6, level=0.5).set_index("parameter")
     assert (narrow.hi - narrow.lo).sum() < (rows.hi - rows.lo).sum()

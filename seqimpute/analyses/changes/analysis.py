@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -16,10 +17,11 @@ from seqimpute.analyses.changes.report import ChangesReportBuilder, ChangesSumma
 from seqimpute.analyses.distance.analysis import BLOCK_ROWS
 from seqimpute.analyses.distance.analysis import COLUMNS as PAIR_COLUMNS
 from seqimpute.analyses.reports import ESTIMATORS
-from seqimpute.core.arrays import Floats
+from seqimpute.core.arrays import Booleans, Codes, Floats
 from seqimpute.core.table import (
     Block,
     Column,
+    CountedWarning,
     Job,
     Provenance,
     Table,
@@ -42,6 +44,10 @@ _MODEL_INTERVAL_COLUMNS = ("se", "lo", "hi")
 _STATUSES = Vocabulary([status.name for status in Status])
 _SITE_STATUSES = Vocabulary([*_STATUSES.words, "no_data"])
 _NO_DATA = _SITE_STATUSES.words.index("no_data")
+_WARNINGS = {
+    Status.saturated: CountedWarning("row", "with a saturated branch: status saturated"),
+    Status.not_converged: CountedWarning("row", "from an unfinished fit: status not_converged"),
+}
 
 
 class ChangesAnalysis:
@@ -134,7 +140,7 @@ class ChangesAnalysis:
             "status": Text(branches.status[nodes], _STATUSES),
         }
         columns |= {name: values[labels, nodes] for name, values in self._branch_values.items()}
-        return Block(columns)
+        return Block(columns, warning_counts=_count_warnings(branches.status[nodes]))
 
     def _site_job(self) -> Job:
         sites = self.estimates.sites
@@ -154,6 +160,7 @@ class ChangesAnalysis:
             intervals = bootstrap.intervals(drawn, drawn, self.options.level)
             # The likelihood of a replicate is that of other data, so its spread means nothing.
             lacking = np.isnan(values) | [name == "loglik" for name in parameters]
+            lacking |= intervals["plugin_se"] == 0  # such as the frequencies, which stay fixed
             for name in _MODEL_INTERVAL_COLUMNS:
                 columns[name] = np.where(lacking, np.nan, intervals[f"plugin_{name}"])
         return Block(columns)
@@ -162,7 +169,7 @@ class ChangesAnalysis:
         branches, replicates = self.estimates.branches, self.estimates.replicates
         names = self.estimates.tree.node_names
 
-        def above(chosen: Any) -> str:
+        def above(chosen: Booleans) -> str:
             nodes = np.flatnonzero(chosen)
             noun = "the branch" if len(nodes) == 1 else f"{len(nodes):,} branches,"
             return f"{noun} to {listed([quoted(names[node]) for node in nodes])}"
@@ -191,7 +198,11 @@ def _site_blocks(labels: Vocabulary, status: int, sites: SiteChanges, part: slic
         "imputation": sites.imputation[:, part].T.ravel(),
         "status": Text(statuses.repeat(count), _SITE_STATUSES),
     }
-    return [Block(columns, len(has_data))]
+    return [Block(columns, len(has_data), _count_warnings(statuses.repeat(count)))]
+
+
+def _count_warnings(statuses: Codes) -> Counter[CountedWarning]:
+    return Counter({text: int((statuses == code).sum()) for code, text in _WARNINGS.items()})
 
 
 def _attribute_names(labels: Sequence[str]) -> list[str]:

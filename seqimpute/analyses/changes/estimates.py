@@ -1,6 +1,5 @@
 """The model fitted on its tree, and the changes that it gives for branches and for sites."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -119,7 +118,7 @@ class ChangeEstimates:
             has_data = alignment.planes[:, :, 0].any(axis=(1, 2))
             has_data |= alignment.ambiguous.any(axis=(1, 2, 3))
             lacking = "bases at these codon positions" if self.options.codon_positions else "bases"
-        blank = [quoted(name) for name in itertools.compress(alignment.names, ~has_data)]
+        blank = [quoted(name) for name in np.array(alignment.names, object)[~has_data]]
         if blank:
             verb, pronoun = ("has", "it") if len(blank) == 1 else ("have", "them")
             where = " from the alignment and the tree" if self.tree_source else ""
