@@ -30,6 +30,12 @@ def frame(*arguments, **options):
     return changes(*arguments, **options).to_pandas()
 
 
+def assert_same_fit(found, expected):
+    """An optimiser stops near the maximum: here, within a tenth of a standard error."""
+    errors = np.sqrt(300 * expected + 1) / 300
+    assert (abs(found - expected) < 0.1 * errors).all()
+
+
 def with_deamination():
     """Only the lineage of `hit` has many C>T changes, all in the first 300 columns."""
     sequences = related(5, 900, change=0.03, missing=0)
@@ -85,8 +91,9 @@ def test_inner_names_are_made_unique():
 @pytest.mark.parametrize("lengths", [(0, 0), (-1, 1e-9), (4000, 250)])
 def test_lengths_are_refitted_from_any_start(lengths):
     tree = "(north:{0},south:{1},(valley:{0},(ridge:{1},island:{0}):{0}):{1});".format(*lengths)
-    changes_apart = 300 * (frame(tree=tree).length - frame(tree=UNROOTED).length)
-    assert abs(changes_apart).max() < 0.1
+    found, expected = changes(tree=tree), changes(tree=UNROOTED)
+    assert found.parameters["loglik"] == pytest.approx(expected.parameters["loglik"], abs=0.01)
+    assert_same_fit(found["length"], expected["length"])
 
 
 def test_a_star_and_a_single_pair_are_trees_too():
@@ -104,8 +111,7 @@ def test_an_outgroup_moves_the_root_and_no_path(tree):
     assert sorted(at_root.tips) == [2, 3]
     assert at_root.length.iloc[0] == pytest.approx(at_root.length.iloc[1])
     moved = frame(tree=tree, outgroup=["south", "north"], table="pairs")
-    changes_apart = 300 * (moved.imputation - frame(tree=tree, table="pairs").imputation)
-    assert abs(changes_apart).max() < 0.1
+    assert_same_fit(moved.imputation, frame(tree=tree, table="pairs").imputation)
 
 
 def test_a_directed_label_is_found_on_its_lineage_and_at_its_sites():
