@@ -20,6 +20,11 @@ _INTERVALS = ["", "--bootstrap 2", "--bootstrap 2 --bayes 16"]
 _TABLES = [
     ("distance example.fasta", _INTERVALS),
     ("distance example.fasta --groups groups.tsv", _INTERVALS[:2]),
+    ("changes example.fasta --model jc --table sites", [""]),
+    *(
+        (f"changes example.fasta --model jc --table {table}", _INTERVALS[:2])
+        for table in ("branches", "pairs", "model")
+    ),
     *(
         (f"genotypes example.vcf --table {t}", _INTERVALS)
         for t in ("genotypes", "sites", "summary")

@@ -8,9 +8,9 @@ from Bio.Phylo import Newick
 from seqimpute.analyses.distance.options import MATRIX_LABEL, MATRIX_MODEL
 from seqimpute.analyses.tree import TreeAnalysis, TreeOptions
 from seqimpute.api.distance import AlignmentLike
-from seqimpute.core.tree import Tree
 from seqimpute.inference.bootstrap import DEFAULT_SEED
 from seqimpute.parallel.runner import open_runner
+from seqimpute.reporters.trees import to_biopython
 
 
 def tree(
@@ -111,16 +111,6 @@ def tree(
     )
     with open_runner(threads, scheduler) as runner:
         analysis = TreeAnalysis(alignment, options, runner)
-        result = _to_biopython(analysis.tree(runner))
+        result = to_biopython(analysis.tree(runner))
     result.parameters = analysis.parameters()  # type: ignore[attr-defined]
     return result
-
-
-def _to_biopython(tree: Tree) -> Newick.Tree:
-    clades: list[Any] = []
-    for node in range(tree.root):  # each node comes after its children
-        name = tree.names[node] if node < len(tree.names) else None
-        children = [clades[child] for child in tree.children[node]]
-        clades.append(Newick.Clade(tree.lengths[node], name, children, tree.support[node]))
-    root = Newick.Clade(clades=[clades[child] for child in tree.children[tree.root]])
-    return Newick.Tree(root, rooted=False)

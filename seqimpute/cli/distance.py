@@ -53,24 +53,10 @@ def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F]
             metavar="A",
             help="Let site rates vary, with this shape; auto estimates it from all the sequences.",
         ),
-        click.option(
-            "--genetic-code",
-            default=1,
-            show_default=True,
-            metavar="ID",
-            help="NCBI's table, for codon labels.",
-        ),
-        flags.comma_list("--positions", help="Keep only these codon positions, such as 1,2."),
+        flags.codons(),
         flags.choice(choices.CHOICES, "estimator", "The one to use where a pair has one number."),
         click.option("--fill", type=float, metavar="X", help="In a matrix, use X for inf and NA."),
-        click.option(
-            "--input-format",
-            metavar="NAME",
-            help="One that `seqimpute formats` lists.  [default: told from the content]",
-        ),
-        click.option(
-            "--full-names", is_flag=True, help="Keep whole FASTA titles, not just the first word."
-        ),
+        flags.alignment_reading(),
     )
 
 

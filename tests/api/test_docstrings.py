@@ -82,6 +82,11 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     [
         ("distance", "example.fasta", {"bootstrap": 2, "bayes": 16}),
         ("distance", "example.fasta", {"groups": DATA / "groups.tsv"}),
+        ("changes", "example.fasta", {"model": "jc", "table": "sites"}),
+        *(
+            ("changes", "example.fasta", {"model": "jc", "table": table, "bootstrap": 2})
+            for table in ("branches", "pairs", "model")
+        ),
         *(("genotypes", "example.vcf", {"table": t}) for t in ("genotypes", "sites", "summary")),
         ("phenotypes", "abo.tsv", {"map": "abo"}),
         ("phenotypes", "abo.tsv", {"map": "abo", "table": "alleles"}),

@@ -127,6 +127,7 @@ def sent(monkeypatch):
         ["distance", EXAMPLE, "--groups", ROOT / "data" / "groups.tsv", "--bootstrap", 20],
         ["distance", ROOT / "data" / "gene.fasta", "--model", "auto", "--bootstrap", 4],
         ["tree", EXAMPLE, "--bootstrap", 40, "--method", "bionj"],
+        ["changes", EXAMPLE, "--model", "k2p", "--table", "pairs", "--bootstrap", 4],
         ["genotypes", CALLS, "--populations", POPULATIONS, "--bootstrap", 20],
         ["genotypes", CALLS, "--table", "sites", "--bayes", 40, "--min-maf", 0.1],
         ["genotypes", CALLS, "--table", "summary", "--bootstrap", 20],

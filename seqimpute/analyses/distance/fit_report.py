@@ -1,7 +1,7 @@
 """The fitted parameters of `--model auto` and `--gamma auto`, in a summary and in a report."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -51,27 +51,28 @@ def _size(fit: SharedFit) -> str:
 
 
 def _auto_section(fit: SharedFit) -> Section:
-    values = fit.parameters
-    if fit.on_codons:
+    title = f"The auto model: {fit.description}"
+    return parameter_section(title, fit.parameters, f"Fitted to {_size(fit)}.")
+
+
+def parameter_section(title: str, values: Mapping[str, float], note: str) -> Section:
+    """The main parameters of a fit on a tree, in one row or in one for each codon position."""
+    positions = [position for position in (1, 2, 3) if f"rate_{position}" in values]
+    if "omega" in values:
         names = {"omega": "omega", "gamma": "dN shape", "gamma_syn": "dS shape"}
-    elif fit.positions:
+    elif positions:
         names = {"rate": "rate", "gamma": "shape"}
     else:
         names = {"gamma": "gamma shape"}
     names |= {f"rate_{pair}": "-".join(pair) for pair in _EXCHANGES}
 
     rows = []
-    for position in fit.positions or [0]:
+    for position in positions or [0]:
         row: list[Cell] = [f"position {position}" if position else "all"]
         suffix = f"_{position}" if position else ""
         rows.append(row + [_three_digits(values[name + suffix]) for name in names])
-    note = f"Fitted to {_size(fit)}. The rates of A-C to C-T are relative to G-T."
-    return Section(
-        f"The auto model: {fit.description}",
-        ["sites", *names.values()],
-        [RowGroup("", rows)],
-        [note],
-    )
+    note += " The rates of A-C to C-T are relative to G-T."
+    return Section(title, ["sites", *names.values()], [RowGroup("", rows)], [note])
 
 
 def _three_digits(value: float) -> str:
