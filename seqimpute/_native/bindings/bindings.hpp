@@ -85,5 +85,6 @@ void bind_io(nb::module_& module);
 void bind_substitution(nb::module_& module);
 void bind_trees(nb::module_& module);
 void bind_genotypes(nb::module_& module);
+void bind_populations(nb::module_& module);
 
 }  // namespace seqimpute

@@ -1,4 +1,4 @@
-// The bindings for genotypes/: estimates for sites, for phenotypes and for haplotypes.
+// The bindings for genotypes/: likelihoods, phenotypes and haplotypes.
 #include <algorithm>
 #include <cmath>
 
@@ -6,12 +6,11 @@
 #include "genotypes/haplotype_annealing.hpp"
 #include "genotypes/haplotype_search.hpp"
 #include "genotypes/phenotype_model.hpp"
-#include "genotypes/site_estimates.hpp"
 
 namespace seqimpute {
 namespace {
 
-// ---- Sites ----
+// ---- Likelihoods ----
 
 nb::tuple py_of_sample(const Likelihoods& likelihoods, std::size_t site, std::size_t sample) {
   require(site < likelihoods.sites.size() && sample < likelihoods.samples,
@@ -22,67 +21,6 @@ nb::tuple py_of_sample(const Likelihoods& likelihoods, std::size_t site, std::si
 
 OutputArray<std::int32_t> py_diploid_calls(const Likelihoods& likelihoods) {
   return to_numpy(likelihoods.diploid_calls());
-}
-
-nb::dict to_dict(SiteEstimates estimates) {
-  nb::dict arrays;
-  const auto add = [&](const std::string& name, auto& values) {
-    arrays[name.c_str()] = to_numpy(std::move(values));
-  };
-  add("n", estimates.n);
-  add("n_missing", estimates.n_missing);
-  add("converged", estimates.converged);
-  add("het_called", estimates.het_called);
-  add("f", estimates.f);
-  add("f_weight", estimates.f_weight);
-  add("lrt", estimates.lrt);
-  add("exact_p", estimates.exact_p);
-  add("frequencies", estimates.frequencies);
-  add("stratum_group", estimates.stratum_group);
-  add("stratum_ploidy", estimates.stratum_ploidy);
-  add("stratum_n", estimates.stratum_n);
-  add("stratum_size", estimates.stratum_size);
-  add("called", estimates.called);
-
-  const auto add_estimator = [&](const std::string& name, EstimatorValues& values) {
-    add(name, values.genotype_frequencies);
-    add("het_" + name, values.heterozygosity);
-  };
-  add_estimator("plugin", estimates.plugin);
-  add_estimator("imputation", estimates.imputation);
-  add_estimator("bayes_plugin", estimates.bayes_plugin);
-  add_estimator("bayes_sampled", estimates.bayes_sampled);
-  add_estimator("bayes_imputation", estimates.bayes_imputation);
-  return arrays;
-}
-
-nb::dict py_estimate_sites(const Likelihoods& likelihoods, const std::vector<std::size_t>& sites,
-                           InputArray<std::int32_t> population_of,
-                           InputArray<std::uint8_t, nb::ndim<2>> weights, bool inbreeding_model,
-                           bool test_hardy_weinberg, bool impute_missing, const McmcSettings& mcmc,
-                           double prior, InputArray<std::uint64_t> seeds) {
-  require(population_of.size() == likelihoods.samples, "one population for each sample");
-  require(weights.shape(0) == likelihoods.samples && weights.shape(1) > 0,
-          "weights for each sample");
-  for (const std::size_t site : sites) require(site < likelihoods.sites.size(), "no such site");
-  const auto [lowest, highest] =
-      std::minmax_element(population_of.data(), population_of.data() + population_of.size());
-  require(*lowest >= 0, "a population is negative");
-  const std::size_t populations = std::size_t(*highest) + 1;
-  require(mcmc.draws() == 0 || seeds.size() == sites.size() * populations, "a seed for each group");
-
-  SiteOptions options;
-  options.population_of = population_of.data();
-  options.populations = populations;
-  options.weights = weights.data();
-  options.resamples = weights.shape(1);
-  options.inbreeding_model = inbreeding_model;
-  options.test_hardy_weinberg = test_hardy_weinberg;
-  options.impute_missing = impute_missing;
-  options.mcmc = mcmc;
-  options.prior = prior;
-  options.seeds = seeds.data();
-  return to_dict(without_gil([&] { return estimate_sites(likelihoods, sites, options); }));
 }
 
 // ---- Phenotypes ----
@@ -215,7 +153,6 @@ void bind_genotypes(nb::module_& module) {
       .def_ro("highest_ploidy", &Likelihoods::highest_ploidy)
       .def("of_sample", py_of_sample)
       .def("diploid_calls", py_diploid_calls);
-  module.def("estimate_sites", py_estimate_sites);
 
   nb::class_<PhenotypeModel>(module, "Phenotypes")
       .def("__init__", construct_phenotype_model)

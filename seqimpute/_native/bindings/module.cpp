@@ -79,5 +79,6 @@ NB_MODULE(kernels, module) {
   bind_substitution(module);
   bind_trees(module);
   bind_genotypes(module);
+  bind_populations(module);
   module.def("fit_mixture", py_fit_mixture);
 }

@@ -27,4 +27,21 @@ inline std::vector<CpuPath> supported_cpu_paths() {
   return paths;
 }
 
+#ifdef SEQIMPUTE_X86
+// `flatten` inlines everything that this calls, so that all of it is compiled for AVX2.
+template <typename Work>
+TARGET_AVX2 __attribute__((flatten)) void run_with_avx2(Work& work) {
+  work();
+}
+#endif
+
+// Calls `work()`, compiled for AVX2 unless the path is the portable one.
+template <typename Work>
+void run_on([[maybe_unused]] CpuPath path, Work work) {
+#ifdef SEQIMPUTE_X86
+  if (path != CpuPath::portable) return run_with_avx2(work);
+#endif
+  work();
+}
+
 }  // namespace seqimpute

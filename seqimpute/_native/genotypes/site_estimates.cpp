@@ -1,35 +1,33 @@
 #include "genotypes/site_estimates.hpp"
 
 #include <cmath>
+#include <numeric>
+#include <optional>
 
 #include "genotypes/allele_sampler.hpp"
 #include "genotypes/biallelic_fit.hpp"
 #include "genotypes/exact_test.hpp"
 #include "genotypes/heterozygote_excess.hpp"
+#include "genotypes/site_posterior.hpp"
 
 namespace seqimpute {
 namespace {
 
-constexpr std::size_t original_data = 0;  // the resample that is not a bootstrap replicate
-
-struct Stratum {
-  int ploidy;
-  std::size_t begin, end;             // its range of genotypes in the GenotypeSet
-  double with_data = 0, missing = 0;  // its individuals in the current resample
-  bool reported = false;              // whether it has rows in the results of the current group
-  std::size_t first_row = 0;          // and where those start
-};
+// This keeps the sums from overflowing. It takes an F within 1/100 of a limit to pass it.
+constexpr double largest_score = 100;
 
 // Works through sites, then populations, then resamples, appending to `results`. It is a class so
 // that its buffers can be reused from one to the next.
 class SiteEstimator {
  public:
   SiteEstimator(const Likelihoods& likelihoods, const SiteOptions& options)
-      : input_(likelihoods), options_(options), samples_in_(options.populations) {
-    for (std::size_t sample = 0; sample < likelihoods.samples; ++sample)
-      samples_in_[options.population_of[sample]].push_back(sample);
+      : options_(options), site_(likelihoods, options.samples), own_(site_) {
+    if (options.shared.grid_size > 0)
+      shared_.emplace(site_, options.samples, options.shared, options.path);
+    if (options.sum_individuals)
+      results.individual_sums.resize(likelihoods.samples * individual_sum_count);
     for (EstimatorValues* values : {&results.plugin, &results.imputation})
-      values->columns = options.resamples;
+      values->columns = options.samples.resamples;
     for (EstimatorValues* values :
          {&results.bayes_plugin, &results.bayes_sampled, &results.bayes_imputation})
       values->columns = options.mcmc.draws();
@@ -38,101 +36,33 @@ class SiteEstimator {
   SiteEstimates results;
 
   void estimate(std::size_t site) {
-    load_site(input_.sites[site]);
-    for (const std::vector<std::size_t>& samples : samples_in_) {
-      count_patterns(samples, input_.pattern_numbers.data() + site * input_.samples);
-      for (std::size_t resample = 0; resample < options_.resamples; ++resample) {
-        allow_interrupt(100 * patterns_present_.size());
-        load_resample(resample);
+    site_.load_site(site);
+    if (options_.list_genotypes) append_samples();
+    for (std::size_t population = 0; population < options_.samples.populations; ++population) {
+      site_.load_population(population);
+      for (std::size_t resample = 0; resample < options_.samples.resamples; ++resample) {
+        allow_interrupt(100 * site_.patterns_present.size());
+        site_.load_resample(resample);
         if (resample == original_data) {
           append_group();
           write_called_estimates();
         }
-        if (!data_.empty()) write_fitted_estimates(resample);
+        if (site_.observations.empty()) continue;
+        // A record without an ALT allele has no frequency to estimate.
+        if (shared_ && site_.set.alleles > 1) {
+          write_shared_estimates(population, resample);
+        } else {
+          write_own_estimates(resample);
+        }
       }
       if (options_.mcmc.draws() > 0) sample_posterior();
     }
   }
 
  private:
-  // ---- Gathering the data ----
-
-  void load_site(const Site& site) {
-    patterns_ = input_.patterns.data() + site.begin;
-    pattern_counts_.resize((site.end - site.begin) * options_.resamples);
-    std::vector<int> ploidies;
-    for (std::size_t k = site.begin; k < site.end; ++k) {
-      const int ploidy = input_.patterns[k].ploidy;
-      if (std::find(ploidies.begin(), ploidies.end(), ploidy) == ploidies.end())
-        ploidies.push_back(ploidy);
-    }
-    std::sort(ploidies.begin(), ploidies.end());
-    // Most sites have the same possible genotypes as the one before.
-    if (site.alleles == set_.alleles && ploidies == ploidies_) return;
-
-    ploidies_ = ploidies;
-    set_ = GenotypeSet(site.alleles);
-    strata_.clear();
-    for (const int ploidy : ploidies) {
-      const std::size_t begin = set_.genotypes.size();
-      set_.add_all(ploidy);
-      strata_.push_back({ploidy, begin, set_.genotypes.size()});
-    }
-  }
-
-  // Counts the samples of one population that have each pattern, for all resamples in one pass.
-  void count_patterns(const std::vector<std::size_t>& samples,
-                      const std::uint32_t* pattern_numbers) {
-    const std::size_t resamples = options_.resamples;
-    std::fill(pattern_counts_.begin(), pattern_counts_.end(), 0);
-    if (resamples == 1) {  // the usual case is faster without the inner loop
-      for (const std::size_t sample : samples)
-        pattern_counts_[pattern_numbers[sample]] += options_.weights[sample];
-    } else {
-      for (const std::size_t sample : samples) {
-        std::uint32_t* __restrict counts =
-            pattern_counts_.data() + pattern_numbers[sample] * resamples;
-        const std::uint8_t* weights = options_.weights + sample * resamples;
-        counts[original_data] += weights[original_data];
-        for (std::size_t replicate = 1; replicate < resamples; ++replicate)
-          counts[replicate] += weights[replicate];
-      }
-    }
-    patterns_present_.clear();
-    for (std::size_t k = 0; k * resamples < pattern_counts_.size(); ++k)
-      if (pattern_count(k, original_data) > 0) patterns_present_.push_back(k);
-  }
-
-  std::uint32_t pattern_count(std::size_t pattern, std::size_t resample) const {
-    return pattern_counts_[pattern * options_.resamples + resample];
-  }
-
-  Stratum& stratum_of(int ploidy) {
-    return *std::find_if(strata_.begin(), strata_.end(),
-                         [=](const Stratum& stratum) { return stratum.ploidy == ploidy; });
-  }
-
-  void load_resample(std::size_t resample) {
-    data_.clear();
-    for (Stratum& stratum : strata_) stratum.with_data = stratum.missing = 0;
-    for (const std::size_t k : patterns_present_) {
-      const Pattern& pattern = patterns_[k];
-      const double count = pattern_count(k, resample);
-      Stratum& stratum = stratum_of(pattern.ploidy);
-      if (pattern.evidence == Evidence::none) {
-        if (!pattern.is_absent) stratum.missing += count;
-      } else if (count > 0) {
-        stratum.with_data += count;
-        const GenotypeLikelihood* entries = input_.entries.data();
-        data_.push_back(
-            {entries + pattern.begin, entries + pattern.end, stratum.begin, pattern.ploidy, count});
-      }
-    }
-  }
-
   // The individuals without data whose genotypes are imputed. That needs somebody else with data.
   double imputed(const Stratum& stratum) const {
-    return options_.impute_missing && !data_.empty() ? stratum.missing : 0;
+    return options_.impute_missing && !site_.observations.empty() ? stratum.missing : 0;
   }
 
   // The individuals that the model's estimates average over.
@@ -145,11 +75,11 @@ class SiteEstimator {
   // Makes room for a new group in the results, with every estimate undefined.
   void append_group() {
     double n = 0, missing = 0;
-    for (Stratum& stratum : strata_) {
+    for (Stratum& stratum : site_.strata) {
       n += included(stratum);
       missing += stratum.missing;
       // A group with no data at all still gets rows, for the ploidies of its missing individuals.
-      stratum.reported = data_.empty() ? stratum.missing > 0 : included(stratum) > 0;
+      stratum.reported = site_.observations.empty() ? stratum.missing > 0 : included(stratum) > 0;
       if (!stratum.reported) continue;
       const std::size_t genotypes = stratum.end - stratum.begin;
       results.stratum_group.push_back(results.n.size());
@@ -162,21 +92,22 @@ class SiteEstimator {
     results.n.push_back(n);
     results.n_missing.push_back(missing);
     results.converged.push_back(1);
-    for (Vector* column :
-         {&results.het_called, &results.f, &results.f_weight, &results.lrt, &results.exact_p})
+    results.monomorphic.push_back(0);
+    for (Vector* column : {&results.het_called, &results.het_variance, &results.f,
+                           &results.f_weight, &results.lrt, &results.exact_p})
       column->push_back(NAN);
     for (EstimatorValues* values : results.all_estimators()) {
       values->heterozygosity.resize(results.n.size() * values->columns, NAN);
       values->genotype_frequencies.resize(results.called.size() * values->columns, NAN);
     }
-    results.frequencies.resize(results.frequencies.size() + set_.alleles, NAN);
+    results.frequencies.resize(results.frequencies.size() + site_.set.alleles, NAN);
   }
 
   // Gives each individual its most likely genotype. If several tie, each gets an equal share.
   void write_called_estimates() {
     const auto is_most_likely = [](const GenotypeLikelihood& entry) { return entry.value == 1; };
-    genotype_counts_.assign(set_.genotypes.size(), 0);
-    for (const Observation& observation : data_) {
+    genotype_counts_.assign(site_.set.genotypes.size(), 0);
+    for (const Observation& observation : site_.observations) {
       const double ties = std::count_if(observation.begin(), observation.end(), is_most_likely);
       for (const GenotypeLikelihood& entry : observation)
         if (is_most_likely(entry))
@@ -184,18 +115,20 @@ class SiteEstimator {
     }
     const auto with_data = [](const Stratum& stratum) { return stratum.with_data; };
     results.het_called.back() = write_frequencies(results.called.data(), 1, with_data);
-    if (options_.test_hardy_weinberg && set_.alleles == 2) results.exact_p.back() = exact_p_value();
+    if (options_.test_hardy_weinberg && site_.set.alleles == 2)
+      results.exact_p.back() = exact_p_value();
   }
 
   // The test uses the complete diploid calls. It is undefined if any diploid has likelihoods.
   double exact_p_value() const {
     double counts[3] = {};
-    for (const std::size_t k : patterns_present_) {
-      const Pattern& pattern = patterns_[k];
+    for (const std::size_t k : site_.patterns_present) {
+      const Pattern& pattern = site_.patterns[k];
       if (pattern.ploidy != 2) continue;
       if (pattern.evidence == Evidence::likelihoods) return NAN;
       if (pattern.size() == 1)
-        counts[input_.entries[pattern.begin].genotype] += pattern_count(k, original_data);
+        counts[site_.input.entries[pattern.begin].genotype] +=
+            site_.pattern_count(k, original_data);
     }
     if (counts[0] + counts[1] + counts[2] == 0) return NAN;
     return exact_test(counts[0], counts[1], counts[2]);
@@ -203,38 +136,162 @@ class SiteEstimator {
 
   // ---- Estimates from the model ----
 
-  void write_fitted_estimates(std::size_t resample) {
+  void write_own_estimates(std::size_t resample) {
     const FrequencyFit fit = fit_model(resample);
     if (!fit.converged) results.converged.back() = 0;
-    if (resample == original_data)
-      std::copy(fit.frequencies.begin(), fit.frequencies.end(),
-                results.frequencies.end() - set_.alleles);
-    genotype_probabilities(set_, fit, probabilities_);
-    count_by_plugin(probabilities_);
+    own_.load(fit);
+    count_by_plugin(own_.probabilities);
     write_column(results.plugin, resample);
-    count_by_imputation(probabilities_);
+    count_by_imputation(own_.probabilities);
     write_column(results.imputation, resample);
+    if (resample != original_data) return;
+    std::copy(fit.frequencies.begin(), fit.frequencies.end(),
+              results.frequencies.end() - site_.set.alleles);
+    const auto is_present = [](double frequency) { return frequency > 0; };
+    results.monomorphic.back() =
+        std::count_if(fit.frequencies.begin(), fit.frequencies.end(), is_present) == 1;
+    results.het_variance.back() = heterozygosity_variance();
+    write_individuals(own_);
+  }
+
+  double heterozygosity_variance() const {
+    double sum = 0, individuals = 0;
+    for (const Observation& observation : site_.observations) {
+      individuals += observation.count;
+      if (observation.size() == 1) continue;
+      double joint[2] = {};  // of heterozygotes, and of homozygotes
+      for (const GenotypeLikelihood& entry : observation) {
+        const std::size_t g = observation.index_of(entry);
+        joint[site_.set.genotypes[g].homozygous()] += entry.value * own_.probabilities[g];
+      }
+      const double total = joint[0] + joint[1];
+      sum += observation.count * (joint[0] / total) * (joint[1] / total);
+    }
+    return sum / individuals;
+  }
+
+  void write_shared_estimates(std::size_t population, std::size_t resample) {
+    shared_->load(population, resample);
+    shared_->count_by_plugin(options_.impute_missing, genotype_counts_);
+    write_column(results.plugin, resample);
+    shared_->count_by_imputation(options_.impute_missing, genotype_counts_);
+    write_column(results.imputation, resample);
+    if (resample != original_data) return;
+    const Vector frequencies = shared_->frequencies();
+    std::copy(frequencies.begin(), frequencies.end(),
+              results.frequencies.end() - site_.set.alleles);
+    results.monomorphic.back() = expected_minor_copies() < 0.5;
+    if (options_.test_hardy_weinberg) write_shared_inbreeding();
+    write_individuals(*shared_);
+  }
+
+  // Of all but the commonest allele, by `genotype_counts_`.
+  double expected_minor_copies() const {
+    Vector copies(site_.set.alleles);
+    for (std::size_t g = 0; g < site_.set.genotypes.size(); ++g)
+      for (std::size_t k = site_.set.genotypes[g].begin; k < site_.set.genotypes[g].end; ++k)
+        copies[site_.set.dosages[k].allele] += genotype_counts_[g] * site_.set.dosages[k].copies;
+    return std::accumulate(copies.begin(), copies.end(), 0.0) -
+           *std::max_element(copies.begin(), copies.end());
+  }
+
+  // The test of Hardy-Weinberg stays the site's own. f compares the diploids' imputed
+  // heterozygotes, which are in `genotype_counts_`, with those that Hardy-Weinberg expects.
+  void write_shared_inbreeding() {
+    if (!fit_model(original_data).converged) results.converged.back() = 0;
+    if (std::isnan(results.lrt.back())) return;
+    const Stratum& diploids = site_.stratum_of(2);
+    double heterozygotes = 0;
+    for (std::size_t g = diploids.begin; g < diploids.end; ++g)
+      if (!site_.set.genotypes[g].homozygous()) heterozygotes += genotype_counts_[g];
+    const double expected = shared_->expected_heterozygosity(diploids);
+    results.f.back() = expected > 0 ? 1 - heterozygotes / (included(diploids) * expected) : NAN;
+    results.f_weight.back() = expected;
+  }
+
+  // ---- Estimates for each individual ----
+
+  // Makes room for the genotypes of each sample at the current site.
+  void append_samples() {
+    first_genotypes_.clear();
+    std::size_t end = results.sample_genotypes.size();
+    for (std::size_t sample = 0; sample < site_.input.samples; ++sample) {
+      const Pattern& pattern = site_.patterns[site_.pattern_of[sample]];
+      results.sample_ploidies.push_back(pattern.is_absent ? 0 : pattern.ploidy);
+      first_genotypes_.push_back(end);
+      if (!pattern.is_absent) end += genotype_count(site_.set.alleles, pattern.ploidy);
+    }
+    first_genotypes_.push_back(end);
+    results.sample_genotypes.resize(end, NAN);
+  }
+
+  template <typename Fit>
+  void write_individuals(Fit& fit) {
+    if (options_.sum_individuals) add_to_individual_sums(fit);
+    if (!options_.list_genotypes) return;
+    const std::vector<std::size_t>& members = site_.members();
+    for (std::size_t member = 0; member < members.size(); ++member) {
+      double* begin = results.sample_genotypes.data() + first_genotypes_[members[member]];
+      double* end = results.sample_genotypes.data() + first_genotypes_[members[member] + 1];
+      std::fill(begin, end, 0);
+      if (begin != end) fit.write_genotypes(member, begin);
+    }
+  }
+
+  template <typename Fit>
+  void add_to_individual_sums(Fit& fit) {
+    fit.prepare_individuals();
+    Vector called(site_.pattern_total);
+    for (const std::size_t k : site_.patterns_present) {
+      if (site_.patterns[k].evidence == Evidence::none) continue;
+      const Observation observation = site_.observation_of(k);
+      double ties = 0;
+      for (const GenotypeLikelihood& entry : observation) {
+        if (entry.value != 1) continue;
+        ++ties;
+        called[k] += !site_.set.genotypes[observation.index_of(entry)].homozygous();
+      }
+      called[k] /= ties;
+    }
+    const std::vector<std::size_t>& members = site_.members();
+    for (std::size_t member = 0; member < members.size(); ++member) {
+      const std::size_t k = site_.pattern_of[members[member]];
+      const bool has_data = site_.patterns[k].evidence != Evidence::none;
+      if (site_.patterns[k].ploidy == 1 || site_.patterns[k].is_absent) continue;
+      if (!has_data && !options_.impute_missing) continue;
+      const Heterozygosity het = fit.of_individual(member);
+      const double score = std::clamp(het.score, -largest_score, largest_score);
+      const double values[individual_sum_count] = {
+          double(has_data), 1,     called[k],     het.expected,          het.plugin,
+          het.imputation,   score, score * score, het.imputation * score};
+      std::int64_t* sums = &results.individual_sums[members[member] * individual_sum_count];
+      for (int sum = 0; sum < individual_sum_count; ++sum)
+        sums[sum] +=
+            static_cast<std::int64_t>(values[sum] / sum_unit + std::copysign(0.5, values[sum]));
+    }
   }
 
   // Returns the fit of the chosen model. For the original data, it also records f and its test.
   FrequencyFit fit_model(std::size_t resample) {
-    const bool biallelic = set_.alleles == 2 && set_.highest_ploidy <= 2;
-    if (biallelic) biallelic_.load(data_);
-    FrequencyFit hardy_weinberg = biallelic
-                                      ? biallelic_.fit_hardy_weinberg()
-                                      : fit_hardy_weinberg(set_, data_, Vector(set_.alleles, 1));
+    const bool biallelic = site_.set.alleles == 2 && site_.set.highest_ploidy <= 2;
+    if (biallelic) biallelic_.load(site_.observations);
+    FrequencyFit hardy_weinberg =
+        biallelic ? biallelic_.fit_hardy_weinberg()
+                  : fit_hardy_weinberg(site_.set, site_.observations, Vector(site_.set.alleles, 1));
 
     const bool needs_f =
         options_.inbreeding_model || (options_.test_hardy_weinberg && resample == original_data);
     const auto is_diploid = [](const Observation& observation) { return observation.ploidy == 2; };
-    if (!needs_f || std::none_of(data_.begin(), data_.end(), is_diploid)) return hardy_weinberg;
+    if (!needs_f || std::none_of(site_.observations.begin(), site_.observations.end(), is_diploid))
+      return hardy_weinberg;
 
     FrequencyFit inbreeding;
     if (biallelic) inbreeding = biallelic_.fit_inbreeding(hardy_weinberg);
     if (!biallelic || !inbreeding.converged)
-      inbreeding = fit_inbreeding(set_, data_, hardy_weinberg);
-    if (set_.alleles > 2) allow_greater_excess(set_, data_, hardy_weinberg, inbreeding);
-    const double gain = compare_fits(set_, data_, hardy_weinberg, inbreeding);
+      inbreeding = fit_inbreeding(site_.set, site_.observations, hardy_weinberg);
+    if (site_.set.alleles > 2)
+      allow_greater_excess(site_.set, site_.observations, hardy_weinberg, inbreeding);
+    const double gain = compare_fits(site_.set, site_.observations, hardy_weinberg, inbreeding);
     if (resample == original_data) {
       double heterozygosity = 0;
       for (const double frequency : inbreeding.frequencies)
@@ -247,14 +304,14 @@ class SiteEstimator {
   }
 
   void sample_posterior() {
-    load_resample(original_data);
-    if (data_.empty()) return;
-    AlleleSampler sampler(set_, data_, options_.prior, options_.inbreeding_model,
+    site_.load_resample(original_data);
+    if (site_.observations.empty()) return;
+    AlleleSampler sampler(site_.set, site_.observations, options_.prior, options_.inbreeding_model,
                           options_.seeds[current_group()]);
     // For an individual without data, every genotype has the same likelihood.
     std::vector<GenotypeLikelihood> flat;
     if (options_.impute_missing)
-      for (std::size_t g = 0; g < set_.genotypes.size(); ++g) flat.push_back({g, 1});
+      for (std::size_t g = 0; g < site_.set.genotypes.size(); ++g) flat.push_back({g, 1});
 
     run_gibbs(options_.mcmc, sampler, [&](std::size_t draw) {
       count_by_plugin(sampler.probabilities);
@@ -263,7 +320,7 @@ class SiteEstimator {
       write_column(results.bayes_imputation, draw);
 
       genotype_counts_ = sampler.genotype_counts;
-      for (const Stratum& stratum : strata_) {
+      for (const Stratum& stratum : site_.strata) {
         if (imputed(stratum) == 0) continue;
         const Observation without_data{flat.data() + stratum.begin, flat.data() + stratum.end, 0,
                                        stratum.ploidy, imputed(stratum)};
@@ -275,7 +332,7 @@ class SiteEstimator {
 
   // The plug-in estimate: the genotypes that the model expects in any individuals.
   void count_by_plugin(const Vector& probabilities) {
-    for (const Stratum& stratum : strata_)
+    for (const Stratum& stratum : site_.strata)
       for (std::size_t g = stratum.begin; g < stratum.end; ++g)
         genotype_counts_[g] = included(stratum) * probabilities[g];
   }
@@ -283,10 +340,10 @@ class SiteEstimator {
   // The imputation estimate: the genotypes that it expects in these individuals, given their data.
   // For those without data, that is just the model's distribution.
   void count_by_imputation(const Vector& probabilities) {
-    for (const Stratum& stratum : strata_)
+    for (const Stratum& stratum : site_.strata)
       for (std::size_t g = stratum.begin; g < stratum.end; ++g)
         genotype_counts_[g] = imputed(stratum) * probabilities[g];
-    add_expected_counts(data_, probabilities, genotype_counts_);
+    add_expected_counts(site_.observations, probabilities, genotype_counts_);
   }
 
   // ---- Turning `genotype_counts_` into results ----
@@ -303,36 +360,25 @@ class SiteEstimator {
   template <typename Individuals>
   double write_frequencies(double* column, std::size_t stride, Individuals individuals_in) const {
     double heterozygotes = 0, individuals = 0;
-    for (const Stratum& stratum : strata_) {
+    for (const Stratum& stratum : site_.strata) {
       if (!stratum.reported) continue;
       for (std::size_t g = stratum.begin; g < stratum.end; ++g) {
         const std::size_t row = stratum.first_row + g - stratum.begin;
         column[row * stride] = genotype_counts_[g] / individuals_in(stratum);
-        if (!set_.genotypes[g].homozygous()) heterozygotes += genotype_counts_[g];
+        if (!site_.set.genotypes[g].homozygous()) heterozygotes += genotype_counts_[g];
       }
       if (stratum.ploidy > 1) individuals += individuals_in(stratum);
     }
     return heterozygotes / individuals;
   }
 
-  const Likelihoods& input_;
   const SiteOptions& options_;
-  std::vector<std::vector<std::size_t>> samples_in_;  // each population
-
-  // Of the current site
-  const Pattern* patterns_ = nullptr;
-  std::vector<int> ploidies_;
-  GenotypeSet set_{0};
-  std::vector<Stratum> strata_;
-
-  // Of the current population
-  std::vector<std::uint32_t> pattern_counts_;  // [pattern][resample]
-  std::vector<std::size_t> patterns_present_;
-
-  // Of the current resample
-  Observations data_;
+  SiteData site_;
+  OwnFit own_;
+  std::optional<SharedFit> shared_;
   BiallelicFitter biallelic_;
-  Vector probabilities_, genotype_counts_;
+  Vector genotype_counts_;
+  std::vector<std::size_t> first_genotypes_;  // of each sample at this site, in `sample_genotypes`
 };
 
 }  // namespace

@@ -1,28 +1,24 @@
 // Fits each site in each population, and computes the genotype frequencies that follow.
-//
-// Three words are used throughout:
-//   a group is one site in one population;
-//   a stratum is the individuals of one ploidy in a group;
-//   a resample is one weighting of the samples. Resample 0 is the data as they are, and any others
-//   are bootstrap replicates.
+// site_data.hpp explains the words group, stratum and resample.
 #pragma once
 
 #include <array>
 
 #include "common/gibbs.hpp"
-#include "genotypes/likelihoods.hpp"
+#include "genotypes/site_polynomials.hpp"
 
 namespace seqimpute {
 
 struct SiteOptions {
-  const std::int32_t* population_of = nullptr;  // for each sample
-  std::size_t populations = 0;
-  const std::uint8_t* weights = nullptr;  // [sample][resample]: how many times the sample counts
-  std::size_t resamples = 0;
+  Samples samples;
+  SharedModel shared;  // if there is one, the estimates are based on it
+  CpuPath path = CpuPath::portable;
 
   bool inbreeding_model = false;     // base the estimates on the fit with inbreeding
   bool test_hardy_weinberg = false;  // also compute f, the likelihood ratio and the exact test
   bool impute_missing = false;       // include the individuals without data in the estimates
+  bool sum_individuals = false;      // fill `individual_sums`
+  bool list_genotypes = false;       // fill `sample_ploidies` and `sample_genotypes`
 
   McmcSettings mcmc;                     // with no draws, the posterior is not sampled
   double prior = 1;                      // the Dirichlet parameter of each allele
@@ -36,6 +32,24 @@ struct EstimatorValues {
   std::vector<double> heterozygosity;        // a row for each group
 };
 
+// What is summed over the sites for each sample, except where it is haploid.
+enum IndividualSum {
+  sites_with_data,
+  sites_included,  // those, and any at which its genotype is imputed without data
+  het_called_sum,
+  het_expected_sum,  // under Hardy-Weinberg
+  het_plugin_sum,
+  het_imputation_sum,
+  // Under the shared model. The score is the derivative of the log-likelihood in the sample's F.
+  score_sum,
+  squared_score_sum,
+  het_times_score_sum,
+  individual_sum_count
+};
+
+// Those sums are whole multiples of this, so that the order of adding them can't change a result.
+constexpr double sum_unit = 0x1p-34;
+
 // This becomes seqimpute.models.genotypes.hardy_weinberg.SiteEstimates. Groups are in order of
 // site, and then of population. Whatever is undefined is NaN.
 struct SiteEstimates {
@@ -48,6 +62,10 @@ struct SiteEstimates {
   std::vector<double> f_weight;         // the expected heterozygosity in the fit that gave f
   std::vector<double> lrt;              // the likelihood ratio statistic for f = 0
   std::vector<double> exact_p;
+  std::vector<std::int64_t> monomorphic;  // 1 if the fit finds only one allele among the samples
+  // The mean over individuals with data of P (1 - P), with P the posterior chance to be
+  // heterozygous. It is 0 for certain genotypes, and is not computed under the shared model.
+  std::vector<double> het_variance;
 
   // For each allele of each group
   std::vector<double> frequencies;
@@ -58,6 +76,13 @@ struct SiteEstimates {
 
   // For each genotype of each stratum: its frequency among the individuals' most likely genotypes
   std::vector<double> called;
+
+  std::vector<std::int64_t> individual_sums;  // [sample][IndividualSum]
+
+  // For each site and sample: its ploidy, or 0 if it lacks the chromosome. Each then has the
+  // posterior of every genotype of that ploidy, which is NaN if its population has no data.
+  std::vector<std::int32_t> sample_ploidies;
+  std::vector<double> sample_genotypes;
 
   EstimatorValues plugin, imputation;                             // for each resample
   EstimatorValues bayes_plugin, bayes_sampled, bayes_imputation;  // for each posterior draw
