@@ -300,3 +300,16 @@ def test_what_cannot_be_done_is_refused(arguments, status, facts, cli, save):
 def test_a_sequence_without_data_is_named(letters, label):
     with pytest.raises(seqimpute.InputError, match=all_of("'blank'", "Remove")):
         changes({"a": "ACGACG", "b": "ACGACT", "blank": letters}, label=label)
+
+
+def test_a_very_long_branch_that_is_not_saturated_gets_a_warning(cli, save):
+    """Transitions are saturated on the branch to `far`, but transversions are not."""
+    rng = np.random.default_rng(0)
+    bases = np.tile(rng.integers(4, size=3000), (4, 1))
+    bases[:3] ^= (rng.random((3, 3000)) < 0.2) + 2 * (rng.random((3, 3000)) < 0.005)
+    bases[3] ^= rng.integers(2, size=3000) + 2 * (rng.random(3000) < 0.2)
+    rows = ["".join(row) for row in np.array(list("AGCT"))[bases]]
+    path = save(fasta(dict(zip(["a", "b", "c", "far"], rows, strict=True))))
+    result = cli("changes", path, "--model", "k2p", "--label", "total")
+    assert "saturated" not in result.out
+    assert_mentions(result.err, "over 5 changes per site", "'far'")

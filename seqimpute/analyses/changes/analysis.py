@@ -14,7 +14,7 @@ from seqimpute.analyses.changes.estimates import ChangeEstimates
 from seqimpute.analyses.changes.options import ChangesOptions
 from seqimpute.analyses.changes.pairs import PairRows
 from seqimpute.analyses.changes.report import ChangesReportBuilder, ChangesSummaryBuilder
-from seqimpute.analyses.distance.analysis import BLOCK_ROWS
+from seqimpute.analyses.distance.analysis import BLOCK_ROWS, LONG_DISTANCE
 from seqimpute.analyses.distance.analysis import COLUMNS as PAIR_COLUMNS
 from seqimpute.analyses.reports import ESTIMATORS
 from seqimpute.core.arrays import Booleans, Codes, Floats
@@ -180,6 +180,12 @@ class ChangesAnalysis:
                 "saturated. Values for sites, and lengths in a written tree, are then only lower "
                 "bounds. Check that those sequences are aligned and on the same strand, or "
                 "remove them"
+            )
+        very_long = (np.array(self.estimates.tree.lengths) > LONG_DISTANCE) & ~branches.saturated
+        if very_long.any():
+            warn(
+                f"there are over {LONG_DISTANCE} changes per site on {above(very_long)}, which is "
+                "very uncertain. Check the alignment of those sequences, and add --bootstrap"
             )
         if replicates is not None:
             affected = replicates.saturated.any(axis=1) & ~branches.saturated

@@ -68,10 +68,10 @@ _OVERCOUNTED = CountedWarning(
     "suggest: use --model auto",
 )
 
-_LONG_DISTANCE = 5
+LONG_DISTANCE = 5
 _VERY_LONG = CountedWarning(
     "pair",
-    f"with over {_LONG_DISTANCE} changes per site under auto, which is very uncertain: check "
+    f"with over {LONG_DISTANCE} changes per site under auto, which is very uncertain: check "
     "their alignment, and add --bootstrap",
 )
 
@@ -336,7 +336,7 @@ def _count_statuses(fits: Fits) -> dict[CountedWarning, int]:
     )
     if AUTO in fits:
         plugin = np.array([values for fit in fits[AUTO].values() for values in fit.plugin])
-        counts[_VERY_LONG] = int(((plugin > _LONG_DISTANCE) & (plugin < np.inf)).any(axis=0).sum())
+        counts[_VERY_LONG] = int(((plugin > LONG_DISTANCE) & (plugin < np.inf)).any(axis=0).sum())
     return counts
 
 
