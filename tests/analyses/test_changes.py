@@ -313,3 +313,9 @@ def test_a_very_long_branch_that_is_not_saturated_gets_a_warning(cli, save):
     result = cli("changes", path, "--model", "k2p", "--label", "total")
     assert "saturated" not in result.out
     assert_mentions(result.err, "over 5 changes per site", "'far'")
+
+
+def test_unrelated_sequences_are_not_said_to_have_too_few_changes(cli, save):
+    letters = np.random.default_rng(1).choice(list("ACGT"), (4, 100))
+    path = save(fasta({f"s{number}": "".join(row) for number, row in enumerate(letters)}))
+    assert_mentions(cli("changes", path).err, "too far apart to show it")

@@ -26,6 +26,7 @@ _FEWEST_FOR_SHAPE = 4  # different sequences
 # A gain in log-likelihood that one more parameter brings by chance in about 1 of 40 alignments
 _CLEAR_GAIN = 2.0
 _TYPICAL_VARIANCE = 2.0  # a gamma shape of 0.5
+_FAR_APART = 1.0  # changes per base on one branch
 _TILE_CELLS = 1 << 19
 
 
@@ -142,7 +143,11 @@ class _Search:
             start = replace(equal, model=equal.model.with_variance(_TYPICAL_VARIANCE, fitted=False))
             if self._optimise(start, rival=needed).loglik < needed:
                 return equal
-            cause = "the sequences have too few changes to show it"
+            bases_per_site = 3 if equal.model.amino_acids else 1
+            if equal.lengths.max() > _FAR_APART * bases_per_site:
+                cause = "the sequences are too short or too far apart to show it"
+            else:
+                cause = "the sequences have too few changes to show it"
         self._warnings.append(
             f"the variation of rates among sites can't be estimated, because {cause}. Equal rates "
             "are used, so long distances may be too low. Add sequences, or give a shape with "
