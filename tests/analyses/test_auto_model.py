@@ -193,6 +193,13 @@ def test_when_the_check_speaks(path, flags, sign, cli):
     assert np.sign(stated_gap(view) or 0) == sign
 
 
+def test_the_check_is_silent_when_only_a_few_sites_vary(cli, save):
+    path = save(fasta({"a": "ATG", "b": "ATA", "c": "CTG", "d": "ATG", "e": "TTG"}))
+    result = cli("distance", path, "--format", "table")
+    assert result.status == 0
+    assert stated_gap(result.out) is None
+
+
 def test_the_check_of_a_long_alignment_with_many_pairs(cli, save):
     history = evolution.simulate("GTR+G", 0.3, 18, 60_000, seed=1)
     view = cli("distance", save(history.fasta()), "--format", "table").out

@@ -31,6 +31,7 @@ class _Limits(NamedTuple):
 _BASE_LIMITS = _Limits(Effort(24, 36_000, tolerance=0.1, rebuilds=0), 50_000, 0.05)
 _CODON_LIMITS = _Limits(Effort(8, 1600, tolerance=0.3, rebuilds=0), 10_000, 0.1)
 
+_FEWEST_VARIABLE = 10  # sites; with fewer, two models differ mostly by chance
 _MOST_PAIRS = 120
 _PAIRS_SEARCHED = 2000  # for some that are within the maximum distance
 _MOST_COMPARISONS = 3e8  # of sites
@@ -59,6 +60,8 @@ def check_model(
             continue
         labels = [label for label in labels if label.built_in == "total"] or labels
         auto = _auto_distances(source, sample, labels, limits)
+        if auto is None:
+            continue
         gaps = {}
         for number, label in enumerate(labels):
             of_models = {}
@@ -106,7 +109,8 @@ def _gap(sample: _Sample, column: int, auto: Distances, label: int, estimator: s
 
 def _auto_distances(
     source: DistanceInput, sample: _Sample, labels: Sequence[Label], limits: _Limits
-) -> Distances:
+) -> Distances | None:
+    """None if too few sites vary for the fit to mean anything."""
     alignments = source.all_sequences(labels[0].on_codons)
     first, first_rows = np.unique(sample.first, return_inverse=True)
     second, second_rows = np.unique(sample.second, return_inverse=True)
@@ -114,6 +118,8 @@ def _auto_distances(
         alignments[0].take(first.astype(np.int64)).shortened(limits.sites),
         alignments[-1].take(second.astype(np.int64)).shortened(limits.sites),
     )
+    if sequences.varies().sum() < _FEWEST_VARIABLE:
+        return None
     choice = fit_sample([sequences], AUTO, None, Runner(1), by_position=True, effort=limits.effort)
     pairs = SequencePairs(sequences, choice.fit.model, labels)
     places = zip(first_rows.tolist(), (len(first) + second_rows).tolist(), strict=True)
