@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from Bio import AlignIO
 from support import EXAMPLE, ROOT, assert_mentions, assert_refused, fasta, real_alignment
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import seqimpute
 from seqimpute.analyses.distance import model_check, shared_fit
 from seqimpute.biopython import LabeledDistanceCalculator
+from seqimpute.models.blas import one_blas_thread
 
 GENE = ROOT / "data" / "gene.fasta"
 VARIED = evolution.simulate("GTR+G", 0.4, 8, 900, seed=1).sequences
@@ -218,3 +220,22 @@ def test_a_pipe_a_file_and_a_plot_do_not_pay_for_the_check(cli, monkeypatch, tmp
     assert cli("distance", GENE).status == 0
     assert cli("tree", GENE, "-o", tmp_path / "a.nwk", "--plot", tmp_path / "a.svg").status == 0
     assert cli("distance", GENE, "--format", "table").status != 0
+
+
+def test_a_fit_uses_one_blas_thread_and_then_restores_the_setting(monkeypatch):
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        with one_blas_thread():
+            with one_blas_thread():
+                pass
+            assert blas_threads() <= {1}
+        assert blas_threads() == before
+
+
+def test_a_codon_model_that_would_not_fit_in_memory_is_refused(cli, monkeypatch):
+    monkeypatch.setattr("seqimpute.analyses.changes.estimates.usable_memory", lambda: 1e6)
+    assert_refused(cli("changes", GENE, "--label", "dn"), 1, "10 sequences", "memory")

@@ -29,6 +29,9 @@ from seqimpute.readers.trees import read_tree, tree_source
 _PER_CODON = {"ds": Label("syn"), "dn": Label("nonsyn")}
 _COPIES_OF_REPLICATES = 4  # that are held at once, while their intervals are found
 
+# Two branches, with about six arrays that hold a 64 x 64 matrix for each of eight rate categories
+_CODON_BYTES_PER_SEQUENCE = 2 * 6 * 8 * 64 * 64 * 8
+
 
 class BranchEstimates(NamedTuple):
     """Changes per site, shaped (labels, branches). They are finite even on a saturated branch."""
@@ -53,6 +56,16 @@ class Replicates(NamedTuple):
     parameters: Floats  # shaped (parameters, replicates)
 
 
+def _check_memory(sequences: int) -> None:
+    needed, usable = _CODON_BYTES_PER_SEQUENCE * sequences, usable_memory()
+    if needed > usable:
+        raise InputError(
+            f"a codon model on {sequences:,} sequences needs about {needed / 1e9:,.1f} GB, "
+            f"but this process can have {usable / 1e9:,.1f} GB",
+            "Give the job more memory, or use fewer sequences",
+        )
+
+
 class ChangeEstimates:
     """It reads its input and fits the model when it is made. The rest is computed on first use."""
 
@@ -67,6 +80,8 @@ class ChangeEstimates:
         names = self.input.first.names
         with adding_file_name(self.input.source):
             self._refuse_blank_sequences()
+            if options.has_codon_labels:
+                _check_memory(len(names))
             outgroup = topology.find_outgroup(options.outgroup_items, names)
         if tree is None:
             self.fit, shape = self._fit_on_built_tree(outgroup, runner)

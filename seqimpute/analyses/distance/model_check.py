@@ -32,6 +32,7 @@ _BASE_LIMITS = _Limits(Effort(24, 36_000, tolerance=0.1, rebuilds=0), 50_000, 0.
 _CODON_LIMITS = _Limits(Effort(8, 1600, tolerance=0.3, rebuilds=0), 10_000, 0.1)
 
 _FEWEST_VARIABLE = 10  # sites; with fewer, two models differ mostly by chance
+_NEAR_SATURATION = -0.75
 _MOST_PAIRS = 120
 _PAIRS_SEARCHED = 2000  # for some that are within the maximum distance
 _MOST_COMPARISONS = 3e8  # of sites
@@ -81,6 +82,12 @@ def _sentence(measure: Measure, gap: float) -> str:
     if percent > 10:
         percent = 5 * round(percent / 5)
     fit = "a codon model" if measure.label.on_codons else "one model to all the sequences"
+    if gap < _NEAR_SATURATION:
+        return (
+            f"These distances are likely too low, by about {percent}% for {measure.title}. Use "
+            "--model auto, with --bootstrap: the sequences are so near saturation that any "
+            "estimate is uncertain."
+        )
     return (
         f"These distances are likely too {'low' if gap < 0 else 'high'}, by about {percent}% for "
         f"{measure.title}, according to a quick fit of {fit}. Use --model auto."

@@ -7,6 +7,7 @@ import numpy as np
 
 from seqimpute.core.arrays import Booleans, Codes, Floats, Integers
 from seqimpute.core.table import Workers
+from seqimpute.models.blas import one_blas_thread
 from seqimpute.models.phylogeny.likelihood import TreeLikelihood
 from seqimpute.models.phylogeny.tree_fit import LONGEST_BRANCH, TreeFit
 from seqimpute.models.substitution.kimura import Status
@@ -37,6 +38,7 @@ class SiteChanges(NamedTuple):
     has_data: Booleans
 
 
+@one_blas_thread()
 def branch_changes(fit: TreeFit, labels: Sequence[Label], workers: Workers) -> BranchChanges:
     model, lengths = fit.model, fit.lengths
     likelihood = TreeLikelihood(fit.tree, fit.patterns, workers)
@@ -69,6 +71,7 @@ def _saturated_branches(fit: TreeFit, likelihood: TreeLikelihood) -> list[int]:
     return saturated
 
 
+@one_blas_thread()
 def site_changes(fit: TreeFit, labels: Sequence[Label], workers: Workers) -> SiteChanges:
     """Plug-in is what the model expects of a site of this rate, whatever its bases are."""
     model, lengths, sites = fit.model, fit.lengths, fit.all_sites

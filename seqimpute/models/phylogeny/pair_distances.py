@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes, Floats, Integers
+from seqimpute.models.blas import one_blas_thread
 from seqimpute.models.phylogeny.sequences import BaseSequences, CodonSequences, Sequences
 from seqimpute.models.phylogeny.shared_model import SharedModel
 from seqimpute.models.substitution import columns
@@ -143,6 +144,7 @@ class PairEstimator:
         return self._tables[number]
 
 
+@one_blas_thread()
 def _tabulate(model: SharedModel, labels: Sequence[Label], times: Floats) -> _TimeTables:
     # Each row is what a sequence may have at a site: one codon, or a set of bases.
     sets = np.eye(64) if model.amino_acids else BaseSequences.state_sets

@@ -10,6 +10,7 @@ import numpy as np
 from seqimpute.core.arrays import Booleans, Floats, Integers
 from seqimpute.core.table import Workers
 from seqimpute.core.tree import Tree
+from seqimpute.models.blas import one_blas_thread
 from seqimpute.models.phylogeny.likelihood import TreeLikelihood
 from seqimpute.models.phylogeny.process import Expectations
 from seqimpute.models.phylogeny.sequences import Patterns
@@ -100,6 +101,7 @@ class _Evaluation(NamedTuple):
     expectations: list[Expectations]  # of each part
 
 
+@one_blas_thread()
 def optimise(
     start: TreeFit, workers: Workers, tolerance: float, rival: float = -math.inf
 ) -> TreeFit:
