@@ -50,24 +50,28 @@ def shares_covered(history: History, replicates: int, seed: int) -> list[float]:
     ]
 
 
+def cell(shares: np.ndarray) -> str:
+    """The mean and its standard error."""
+    return f"{shares.mean():.0%} ({100 * shares.std(ddof=1) / np.sqrt(len(shares)):.0f})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sequences", type=int, default=16)
-    parser.add_argument("--sites", type=int, default=1500)
-    parser.add_argument("--alignments", type=int, default=20, help="at least 2")
+    parser.add_argument("--sequences", type=int, default=12)
+    parser.add_argument("--sites", type=int, default=1000)
+    parser.add_argument("--alignments", type=int, default=8, help="at least 2")
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--cases", type=int, default=len(CASES), help="only the first so many")
     given = parser.parse_args()
-    rows = []
+    shares = {}
+    seeds = itertools.count(1)
     for truth, distance in CASES[: given.cases]:
-        shares = []
-        for seed in range(1, given.alignments + 1):
+        of_case = shares[f"{truth}, {distance}"] = []
+        for seed in itertools.islice(seeds, given.alignments):
             history = simulate(truth, distance, given.sequences, given.sites, seed)
-            shares.append(shares_covered(history, given.replicates, seed))
-        means = 100 * np.mean(shares, axis=0)
-        errors = 100 * np.std(shares, axis=0, ddof=1) / np.sqrt(len(shares))
-        cells = [f"{mean:.0f}% ({error:.0f})" for mean, error in zip(means, errors, strict=True)]
-        rows.append([f"{truth}, {distance}", *cells])
+            of_case.append(shares_covered(history, given.replicates, seed))
+    shares["All"] = list(itertools.chain(*shares.values()))
+    rows = [[case, *map(cell, np.transpose(values))] for case, values in shares.items()]
     print_table(["Truth, distance", *KINDS], rows)
 
 

@@ -184,7 +184,7 @@ def test_auto_accuracy(benchmark):
 
 def test_auto_coverage(benchmark):
     flags = ["--sequences", 6, "--sites", 600, "--alignments", 2, "--replicates", 10, "--cases", 1]
-    [[case]] = tables(benchmark("auto_coverage.py", *flags))
+    [[_, case]] = tables(benchmark("auto_coverage.py", *flags))
     percents = [numbers(cell)[0] for cell in list(case.values())[1:]]
     assert 50 < np.mean(percents) <= 100  # the range of ten replicates covers 9 in 11
 
