@@ -27,7 +27,13 @@ from seqimpute.core.table import (
 )
 from seqimpute.inference import bayes, bootstrap
 from seqimpute.models.substitution import kimura
-from seqimpute.models.substitution.distances import AUTO, NUMERICAL_MODELS, ClassCounts, Distances
+from seqimpute.models.substitution.distances import (
+    AUTO,
+    NUMERICAL_MODELS,
+    ClassCounts,
+    Distances,
+    codon_status,
+)
 from seqimpute.models.substitution.kimura import Status
 from seqimpute.models.substitution.pairs import Tile
 from seqimpute.parallel.runner import Runner
@@ -41,6 +47,7 @@ _BLOCK_FITS = 1 << 16
 _BLOCK_SITES = 1 << 31
 # The time that one fit takes, relative to a closed form
 _GENERAL_FIT_COST = 4
+_AUTO_FIT_COST = 16
 _NUMERICAL_FIT_COST = 64
 # An alignment larger than this is counted a band of rows at a time.
 CACHE_BYTES = 1 << 24
@@ -55,6 +62,11 @@ _FIT_WARNINGS = {
     Status.saturated: "too far apart for {} to give a finite distance: status saturated",
     Status.not_converged: "whose {} fit stopped short of the maximum: status not_converged",
 }
+_OVERCOUNTED = CountedWarning(
+    "pair",
+    "with so many synonymous changes that dn or nonsyn is at least 50% above what the proteins "
+    "suggest: use --model auto",
+)
 
 _LONG_DISTANCE = 5
 _VERY_LONG = CountedWarning(
@@ -76,6 +88,12 @@ class _RowSource(NamedTuple):
 
     def distances(self, fits: Fits) -> Distances:
         return fits[self.measure.model][self.label_set]
+
+    def status(self, fits: Fits) -> Codes:
+        fit = self.distances(fits)
+        if self.measure.label.on_codons:
+            return codon_status(fit.status, np.isfinite(fit.plugin[self.label_index]))
+        return fit.status
 
 
 class DistanceAnalysis:
@@ -169,8 +187,10 @@ class DistanceAnalysis:
         numerical = options.has_codon_labels or not set(options.models).isdisjoint(NUMERICAL_MODELS)
         if numerical:
             cost = _NUMERICAL_FIT_COST
+        elif AUTO in options.models:
+            cost = _AUTO_FIT_COST
         else:
-            cost = 1 if options.in_closed_form and AUTO not in options.models else _GENERAL_FIT_COST
+            cost = 1 if options.in_closed_form else _GENERAL_FIT_COST
         size = min(
             BLOCK_ROWS // max(2, rows_per_pair),
             _BLOCK_FITS // (cost * max(1, replicates, 8 * draws)),
@@ -234,7 +254,7 @@ class DistanceAnalysis:
             "model": _cycle(models.ravel(), len(first)),
             "label": _cycle(labels.ravel(), len(first)),
             "sites": _interleave([site_counts[source.label_set] for source in sources]),
-            "status": _interleave([source.distances(fits).status for source in sources]),
+            "status": _interleave([source.status(fits) for source in sources]),
         }
         for name in ("observed", "plugin", "imputation"):
             values[name] = _interleave(
@@ -310,6 +330,10 @@ def _count_statuses(fits: Fits) -> dict[CountedWarning, int]:
         for status, text in _FIT_WARNINGS.items():
             warning = CountedWarning("pair", text.format(model))
             counts[warning] = int(_has_status(status, of_model).sum())
+    # One poor model beside a better one misleads nobody, since the table shows them both.
+    counts[_OVERCOUNTED] = min(
+        sum(fit.overcounted for fit in of_model.values()) for of_model in fits.values()
+    )
     if AUTO in fits:
         plugin = np.array([values for fit in fits[AUTO].values() for values in fit.plugin])
         counts[_VERY_LONG] = int(((plugin > _LONG_DISTANCE) & (plugin < np.inf)).any(axis=0).sum())

@@ -1,6 +1,7 @@
 """From sequences to a fitted model: the guide tree, and the choice among nested models."""
 
 import math
+import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from seqimpute._native import kernels
-from seqimpute.core.table import Work
+from seqimpute.core.table import Workers
 from seqimpute.core.tree import Tree
 from seqimpute.models.phylogeny import sampling
 from seqimpute.models.phylogeny.pair_distances import SequencePairs
 from seqimpute.models.phylogeny.sequences import Patterns, Sequences
 from seqimpute.models.phylogeny.shared_model import MOST_VARIANCE, SharedModel
-from seqimpute.models.phylogeny.tree_fit import TOLERANCE, TreeFit, optimise
+from seqimpute.models.phylogeny.tree_fit import TreeFit, optimise
 from seqimpute.models.substitution.distances import AUTO
 from seqimpute.models.substitution.labels import parse_label
-from seqimpute.parallel.runner import Runner
 
 Gamma = float | str | None  # a shape, AUTO, or None for the model's default
 
@@ -26,7 +26,6 @@ _FEWEST_FOR_SHAPE = 4  # different sequences
 # A gain in log-likelihood that one more parameter brings by chance in about 1 of 40 alignments
 _CLEAR_GAIN = 2.0
 _TYPICAL_VARIANCE = 2.0  # a gamma shape of 0.5
-_MOST_REBUILDS = 2
 _TILE_CELLS = 1 << 19
 
 
@@ -34,12 +33,13 @@ class Effort(NamedTuple):
     """How much of a large alignment a model is fitted to, and how closely."""
 
     sequences: int
-    variable_sites: int
-    tolerance: float = TOLERANCE
-    rebuilds: int = _MOST_REBUILDS
+    data: int  # the number of sequences times the number of sites that vary
+    tolerance: float  # in standard errors
+    rebuilds: int  # of the guide tree
 
 
-FULL_EFFORT = {"bases": Effort(64, 20_000), "codons": Effort(32, 3_000, tolerance=0.03)}
+_SAMPLE_EFFORT = {"bases": Effort(64, 256_000, 0.03, 1), "codons": Effort(32, 64_000, 0.05, 1)}
+_FULL_EFFORT = Effort(sys.maxsize, sys.maxsize, 0.02, 2)
 
 
 class ModelChoice(NamedTuple):
@@ -48,11 +48,10 @@ class ModelChoice(NamedTuple):
 
 
 def fit_all_sequences(
-    sequences: Sequences, model: str, gamma: Gamma, runner: Runner, tree: Tree | None = None
+    sequences: Sequences, model: str, gamma: Gamma, workers: Workers, tree: Tree | None = None
 ) -> TreeFit:
     """Fit the model to every site of every sequence, on the given tree or else on a BIONJ tree."""
-    effort = FULL_EFFORT["codons" if sequences.amino_acids else "bases"]
-    search = _Search(sequences, sampling.SiteSample.of_all(sequences), effort, runner)
+    search = _Search(sequences, sampling.SiteSample.of_all(sequences), _FULL_EFFORT, workers)
     choice = search.choose(model, gamma, tree, by_position=model == AUTO)
     for message in choice.warnings:
         warnings.warn(message, stacklevel=1)
@@ -63,7 +62,7 @@ def fit_sample(
     alignments: Sequence[Sequences],
     model: str,
     gamma: Gamma,
-    runner: Runner,
+    workers: Workers,
     *,
     by_position: bool,
     effort: Effort | None = None,
@@ -72,26 +71,26 @@ def fit_sample(
 
     With `by_position`, each codon position gets its own parameters if BIC prefers that.
     """
-    effort = effort or FULL_EFFORT["codons" if alignments[0].amino_acids else "bases"]
+    effort = effort or _SAMPLE_EFFORT["codons" if alignments[0].amino_acids else "bases"]
     sequences = sampling.choose_sequences(alignments, effort.sequences)
     search = _Search(
-        sequences, sampling.choose_sites(sequences, effort.variable_sites), effort, runner
+        sequences, sampling.choose_sites(sequences, effort.data // len(sequences)), effort, workers
     )
     return search.choose(model, gamma, None, by_position)
 
 
 class _Search:
     def __init__(
-        self, sequences: Sequences, sample: sampling.SiteSample, effort: Effort, runner: Runner
+        self, sequences: Sequences, sample: sampling.SiteSample, effort: Effort, workers: Workers
     ) -> None:
         self._sequences = sequences
         self._sample = sample
         self._effort = effort
-        self._runner = runner.without_cluster()
+        self._workers = workers
         self._warnings: list[str] = []
 
     def choose(self, name: str, gamma: Gamma, tree: Tree | None, by_position: bool) -> ModelChoice:
-        self._runner.progress.begin(Work(None, "fitting step"))
+        self._workers.begin_fit()
         code = self._sequences.amino_acids
         if name == AUTO:
             name, gamma = "gtr", gamma or AUTO
@@ -126,7 +125,7 @@ class _Search:
         return ModelChoice(fit, self._warnings)
 
     def _optimise(self, start: TreeFit, rival: float = -math.inf) -> TreeFit:
-        return optimise(start, self._runner, self._effort.tolerance, rival)
+        return optimise(start, self._workers, self._effort.tolerance, rival)
 
     def _with_fitted_shape(self, equal: TreeFit) -> TreeFit:
         """Rates stay equal unless the sequences clearly show otherwise."""
@@ -183,7 +182,7 @@ class _Search:
         tiles = list(all_pairs.pairs.tiles(_TILE_CELLS // (512 if model.amino_acids else 48)))
         matrix = np.zeros((size, size))
         for tile, distances in zip(
-            tiles, self._runner.map(all_pairs.distances, tiles), strict=True
+            tiles, self._workers.map_locally(all_pairs.distances, tiles), strict=True
         ):
             first, second = all_pairs.pairs.sequence_numbers(tile)
             matrix[first, second] = matrix[second, first] = distances.plugin[0]

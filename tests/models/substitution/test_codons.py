@@ -165,10 +165,8 @@ def test_incomplete_codons_and_stops_are_left_out_for_that_pair():
 
 def test_a_saturated_position():
     rows = frame({"a": "GCT" * 9, "b": "GCAGCCGCG" * 3}, "syn,dn", model="jc")
-    assert (
-        rows[["plugin", "imputation", "status"]].to_numpy().tolist()
-        == [[np.inf, np.inf, "saturated"]] * 2
-    )
+    found = rows[["plugin", "imputation", "status"]].to_numpy().tolist()
+    assert found == [[np.inf, np.inf, "saturated"], [0, 0, "ok"]]
 
 
 def test_frame_problems(cli):
@@ -177,6 +175,8 @@ def test_frame_problems(cli):
     command = ["distance", real_alignment("mtCDNApri.nuc"), "--label", "dn"]
     assert_mentions(cli(*command).err, "611 stop codons", "reading frame", "--genetic-code")
     assert cli(*command, "--genetic-code", 2).err == ""
+    # Under jc alone, dn is up to half as much again as codeml's.
+    assert_mentions(cli(*command, "--genetic-code", 2, "--model", "jc").err, "--model auto")
 
 
 def test_last_stops_are_no_frame_problem(cli, save):
