@@ -10,6 +10,8 @@ import iqtree
 import workloads
 from measure import SEQIMPUTE, Cost, measure, measure_in_turn, print_table
 
+RATES = ["Equal", "GTR+G"]  # of the large alignments
+
 
 def row(job: str, cost: Cost, ratio: str = "") -> list[str]:
     return [job, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}", ratio]
@@ -68,6 +70,7 @@ def main() -> None:
     parser.add_argument("--sequences", type=int, default=2000)
     parser.add_argument("--columns", type=int, default=10_000)
     parser.add_argument("--runs", type=int, default=3, help="of all but the large `changes`")
+    parser.add_argument("--rates", nargs="+", choices=RATES, default=RATES)
     given = parser.parse_args()
     headings = ["Job", "Seconds", "Peak MB", "Ratio"]
     with tempfile.TemporaryDirectory() as name:
@@ -79,8 +82,8 @@ def main() -> None:
         varied.write_text(history.fasta())
         rows = [
             [rates, *cells]
-            for rates, alignment in {"Equal": close, "GTR+G": varied}.items()
-            for cells in on_many(alignment, folder, given.runs)
+            for rates in given.rates
+            for cells in on_many(close if rates == "Equal" else varied, folder, given.runs)
         ]
         print()
         print_table(["Rates", *headings], rows)

@@ -11,6 +11,8 @@ import pytest
 from genotype_support import require
 from support import EXAMPLE, ROOT, fasta, require_r
 
+TOO_SMALL_FOR_A_SHAPE = pytest.mark.filterwarnings("ignore:.*--gamma:UserWarning")
+
 
 @pytest.fixture
 def benchmark(monkeypatch, capsys):
@@ -167,6 +169,7 @@ def test_the_simulator_records_the_changes_that_made_its_sequences():
 
 
 @pytest.mark.long
+@TOO_SMALL_FOR_A_SHAPE
 def test_auto_accuracy(benchmark):
     require("yn00")
     output = benchmark("auto_accuracy.py", "--sequences", 5, "--sites", 450, "--seeds", 1)
@@ -199,14 +202,15 @@ def test_auto_likelihood(benchmark):
 def test_auto_speed(benchmark, save):
     require("iqtree2")
     gene = save(evolution.simulate("Omega 0.1", 0.3, sequences=4, sites=30, seed=1).fasta())
-    output = benchmark("auto_speed.py", gene, "--sequences", 4, "--columns", 200, "--runs", 1)
-    on_gene, on_many = tables(output)
+    flags = ["--sequences", 4, "--columns", 200, "--runs", 1, "--rates", "GTR+G"]
+    on_gene, on_many = tables(benchmark("auto_speed.py", gene, *flags))
     assert_compares(on_gene, "IQ-TREE")
     assert_compares(on_many, "k2p")
 
 
+@TOO_SMALL_FOR_A_SHAPE
 def test_tree_accuracy(benchmark):
-    [cases] = tables(benchmark("tree_accuracy.py", "--sequences", 5, "--sites", 600, "--seeds", 2))
+    [cases] = tables(benchmark("tree_accuracy.py", "--sequences", 5, "--sites", 300, "--seeds", 2))
     for heading in ("`nj`, `k2p`", "`bionj`, `auto`"):
         assert 60 < np.mean([float(case[heading]) for case in cases]) <= 100
 

@@ -49,21 +49,21 @@ def tree_of(parents, lengths=None):
     return Tree(names, list(parents), lengths, [None] * len(parents))
 
 
-def fitted(sequences, tree=None, model="auto", gamma=None, on_codons=False, threads=1):
-    """Small inputs draw warnings about the gamma shape, which are tested on their own."""
+def packed(sequences, on_codons):
     alignment = read_alignment(sequences, keep_ambiguous=True)
     if on_codons:
-        codons, code = (
-            columns.unpack_codons(alignment.planes, alignment.length),
-            columns.amino_acids(1),
-        )
+        codons = columns.unpack_codons(alignment.planes, alignment.length)
+        code = columns.amino_acids(1)
         columns.leave_out_stops(codons, code)
-        data = CodonSequences(codons, code)
-    else:
-        used = columns.at_positions(alignment.planes, alignment.length, (1, 2, 3))
-        data = BaseSequences(alignment.planes, alignment.ambiguous, used)
+        return CodonSequences(codons, code)
+    used = columns.at_positions(alignment.planes, alignment.length, (1, 2, 3))
+    return BaseSequences(alignment.planes, alignment.ambiguous, used)
+
+
+def fitted(sequences, tree=None, model="auto", gamma=None, on_codons=False, threads=1):
+    """Small inputs draw warnings about the gamma shape, which are tested on their own."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return fit_all_sequences(data, model, gamma, Runner(threads), tree)
+        return fit_all_sequences(packed(sequences, on_codons), model, gamma, Runner(threads), tree)
 
 
 def on_branches(fit, labels, threads=1):

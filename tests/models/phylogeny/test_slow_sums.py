@@ -12,6 +12,7 @@ from phylogeny_support import (
     evolved,
     fitted,
     on_branches,
+    packed,
     slow_parts,
     tree_of,
     with_holes,
@@ -20,6 +21,8 @@ from reference import slow_phylogeny as slow
 from scipy.optimize import minimize
 
 import seqimpute
+from seqimpute.models.phylogeny.model_choice import fit_sample
+from seqimpute.parallel.runner import Runner
 
 BASE_LABELS = ["total", "ts", "C>T", "A>C+G>T+T>C"]
 CODON_LABELS = ["syn", "nonsyn", "C>T"]
@@ -154,7 +157,9 @@ def test_a_pair_has_only_its_time_fitted(truth, size, ambiguous, labels):
     history = evolved(TOPOLOGIES["polytomy"], truth, size)
     sequences = with_holes(history.sequences, "-RK" if impute else "-", 0.03)
     result = seqimpute.distance(sequences, model="auto", label=labels, ambiguous=ambiguous)
-    parts = slow_parts(fitted(sequences, on_codons=on_codons), sequences)
+    fit = fit_sample([packed(sequences, on_codons)], "auto", None, Runner(1), by_position=True).fit
+    assert result.parameters["auto"]["loglik"] == pytest.approx(fit.loglik, rel=1e-8)
+    parts = slow_parts(fit, sequences)
     for first, second in [(0, 1), (2, 5)]:
         pair = slow.pair(parts, first, second)
         time = slow.pair_time(pair)

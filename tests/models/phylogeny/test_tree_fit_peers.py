@@ -73,7 +73,7 @@ def test_on_a_tree_imputation_corrects_most_of_a_wrong_model():
 
 def test_imputation_finds_the_lineage_of_the_example_with_its_own_omega():
     names = seqimpute.distance(GENE).names
-    fit = fitted(GENE, read_tree(GENE.with_suffix(".nwk"), names), on_codons=True)
+    fit = fitted(GENE, read_tree(GENE.with_suffix(".nwk"), names), "hky", 0.5, on_codons=True)
     changes, cave = on_branches(fit, ["nonsyn"]), names.index("cave")
     plugin, imputation = 500 * changes.plugin[0], 500 * changes.imputation[0]
     assert np.argmax(imputation - plugin) == cave

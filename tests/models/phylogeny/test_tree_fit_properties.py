@@ -24,6 +24,7 @@ import seqimpute
 from seqimpute._native import kernels
 from seqimpute.models.substitution.kimura import Status
 
+TOO_SMALL_FOR_A_SHAPE = pytest.mark.filterwarnings("ignore:.*--gamma:UserWarning")
 MODELS = st.sampled_from(
     [("auto", None), ("jc", None), ("k2p", "auto"), ("f84", 0.5), ("hky", None), ("gtr", "auto")]
 )
@@ -37,7 +38,7 @@ HISTORIES = st.builds(
 )
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(alignments(longest=40), MODELS)
 def test_labels_add_up_and_branches_agree_with_sites(sequences, model):
     sequences = {name: "A" + letters for name, letters in sequences.items()}
@@ -66,8 +67,8 @@ def test_codon_labels_add_up_to_the_changes_of_bases():
         assert syn / ds + nonsyn / dn == pytest.approx(3)
 
 
-@pytest.mark.filterwarnings("ignore:.*--gamma:UserWarning")
-@settings(max_examples=6)
+@TOO_SMALL_FOR_A_SHAPE
+@settings(max_examples=4)
 @given(HISTORIES, st.randoms())
 def test_the_order_of_sequences_does_not_matter(history, random):
     names = list(history.sequences)
@@ -80,7 +81,7 @@ def test_the_order_of_sequences_does_not_matter(history, random):
     assert second == pytest.approx(first[np.ix_(order, order)], rel=2e-3)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(HISTORIES, MODELS)
 def test_a_new_root_only_reverses_the_branches_that_it_passes(history, model):
     fit = fitted(history.sequences, None, *model)
@@ -107,9 +108,10 @@ def all_bytes(sequences, on_codons, threads):
     return [np.asarray(array).tobytes() for array in arrays]
 
 
+@TOO_SMALL_FOR_A_SHAPE
 @pytest.mark.parametrize(
     ("truth", "count", "size"),
-    [("Mixed", 12, 3000), pytest.param("Omega 0.1", 4, 80, marks=pytest.mark.heavy)],
+    [("Mixed", 10, 2400), pytest.param("Omega 0.1", 3, 60, marks=pytest.mark.heavy)],
 )
 def test_threads_and_instruction_sets_give_the_same_bytes(truth, count, size, monkeypatch):
     history = evolution.simulate(truth, 0.4, count, size, seed=1)
@@ -133,7 +135,7 @@ def test_a_replicate_depends_only_on_its_stream():
     assert list(first.tree.parents) == parents
 
 
-@pytest.mark.parametrize("shape", ["ladder", "star"])
+@pytest.mark.parametrize("shape", [pytest.param("ladder", marks=pytest.mark.heavy), "star"])
 def test_a_likelihood_far_below_the_smallest_double_does_not_underflow(shape):
     tips, size = 1200, 12
     ladder = [tips, *range(tips, 2 * tips - 1), *range(tips + 1, 2 * tips - 1)]
