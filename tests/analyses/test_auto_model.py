@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from Bio import AlignIO
 from support import EXAMPLE, ROOT, assert_mentions, assert_refused, fasta, real_alignment
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import seqimpute
 from seqimpute.analyses.distance import model_check, shared_fit
 from seqimpute.biopython import LabeledDistanceCalculator
+from seqimpute.models.blas import one_blas_thread
 
 GENE = ROOT / "data" / "gene.fasta"
 VARIED = evolution.simulate("GTR+G", 0.4, 8, 900, seed=1).sequences
@@ -193,6 +195,13 @@ def test_when_the_check_speaks(path, flags, sign, cli):
     assert np.sign(stated_gap(view) or 0) == sign
 
 
+def test_the_check_is_silent_when_only_a_few_sites_vary(cli, save):
+    path = save(fasta({"a": "ATG", "b": "ATA", "c": "CTG", "d": "ATG", "e": "TTG"}))
+    result = cli("distance", path, "--format", "table")
+    assert result.status == 0
+    assert stated_gap(result.out) is None
+
+
 def test_the_check_of_a_long_alignment_with_many_pairs(cli, save):
     history = evolution.simulate("GTR+G", 0.3, 18, 60_000, seed=1)
     view = cli("distance", save(history.fasta()), "--format", "table").out
@@ -211,3 +220,22 @@ def test_a_pipe_a_file_and_a_plot_do_not_pay_for_the_check(cli, monkeypatch, tmp
     assert cli("distance", GENE).status == 0
     assert cli("tree", GENE, "-o", tmp_path / "a.nwk", "--plot", tmp_path / "a.svg").status == 0
     assert cli("distance", GENE, "--format", "table").status != 0
+
+
+def test_a_fit_uses_one_blas_thread_and_then_restores_the_setting(monkeypatch):
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        with one_blas_thread():
+            with one_blas_thread():
+                pass
+            assert blas_threads() <= {1}
+        assert blas_threads() == before
+
+
+def test_a_codon_model_that_would_not_fit_in_memory_is_refused(cli, monkeypatch):
+    monkeypatch.setattr("seqimpute.analyses.changes.estimates.usable_memory", lambda: 1e6)
+    assert_refused(cli("changes", GENE, "--label", "dn"), 1, "10 sequences", "memory")
