@@ -327,6 +327,12 @@ class Likelihoods:
         after a scan with no likelihood `fields`.
         """
 
+# The grid of frequencies, each population's weights on it, and each sample's inbreeding coefficient
+_SharedModel = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]
+
+# The `individual_sums` of `estimate_sites` are whole multiples of this.
+SUM_UNIT: float
+
 def estimate_sites(
     likelihoods: Likelihoods,
     sites: Sequence[int],
@@ -339,6 +345,10 @@ def estimate_sites(
     prior: float,
     seeds: NDArray[np.uint64],
     /,
+    shared: _SharedModel | None = None,
+    sum_individuals: bool = False,
+    list_genotypes: bool = False,
+    path: CpuPath = ...,
 ) -> dict[str, NDArray[Any]]:
     """Fit these sites in each population, for `models.genotypes.hardy_weinberg.SiteEstimates`.
 
@@ -348,6 +358,56 @@ def estimate_sites(
 
     The arrays are flat. genotypes/site_estimates.hpp describes each of them.
     """
+
+def likelihood_polynomials(
+    likelihoods: Likelihoods,
+    sites: Sequence[int],
+    population_of: NDArray[np.int32],
+    weights: NDArray[np.uint8],
+    terms: int,
+    /,
+) -> NDArray[np.float32]:
+    """Each sample's likelihood as a polynomial, flat, for the shape (sites, samples, 2, terms)."""
+
+def likelihoods_on_grid(
+    polynomials: NDArray[np.float32],
+    inbreeding: NDArray[np.float64],
+    points: NDArray[np.float64],
+    path: CpuPath,
+    /,
+) -> NDArray[np.float64]:
+    """Of one population, relative to each site's highest. Flat, for the shape (sites, points)."""
+
+def inbreeding_scores(
+    polynomials: NDArray[np.float32],
+    inbreeding: NDArray[np.float64],
+    points: NDArray[np.float64],
+    posteriors: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    path: CpuPath,
+    /,
+) -> NDArray[np.float64]:
+    """The three arrays of `models.genotypes.shared_model.InbreedingScores`, one after another."""
+
+class MissingRule(enum.Enum):
+    """Whether `group_diversity` imputes the individuals without data."""
+
+    skip = 0
+    impute = 1
+    auto = 2  # only where others have likelihoods
+
+def group_diversity(
+    likelihoods: Likelihoods,
+    sites: Sequence[int],
+    population_of: NDArray[np.int32],
+    weights: NDArray[np.uint8],
+    shared: _SharedModel,
+    rule: MissingRule,
+    with_spectra: bool,
+    path: CpuPath,
+    /,
+) -> dict[str, NDArray[np.float64]]:
+    """The arrays are flat. genotypes/diversity.hpp describes each of them."""
 
 class Phenotypes:
     """A `models.genotypes.phenotypes.PhenotypeModel`, made from its fields, that can be fitted."""

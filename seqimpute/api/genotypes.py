@@ -216,7 +216,10 @@ def genotypes(
         sample_count=sample_count,
         ploidy=ploidy,
     )
-    with open_runner(threads, scheduler) as runner, analyse_genotypes(calls, options) as analysis:
+    with (
+        open_runner(threads, scheduler) as runner,
+        analyse_genotypes(calls, options, runner) as analysis,
+    ):
         return GenotypeResult(analysis.table(runner), runner, identities(options.all_inputs(calls)))
 
 
@@ -251,7 +254,10 @@ def _parts(
     calls: Any, options: GenotypeOptions, threads: int | None, scheduler: Any
 ) -> Iterator[GenotypeResult]:
     inputs = identities(options.all_inputs(calls))
-    with open_runner(threads, scheduler) as runner, analyse_genotypes(calls, options) as analysis:
+    with (
+        open_runner(threads, scheduler) as runner,
+        analyse_genotypes(calls, options, runner) as analysis,
+    ):
         table = analysis.table(runner)
         for block in TablePass(table.rows, runner).blocks():
             if len(block):

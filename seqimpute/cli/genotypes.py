@@ -92,7 +92,7 @@ def command(calls: str, **given: Any) -> None:
 
     with (
         output.open(options.all_inputs(calls)) as writer,
-        analyse_genotypes(calls, options) as analysis,
+        analyse_genotypes(calls, options, writer.runner) as analysis,
     ):
         if output.format == "vcf":
             table, header, tags = analysis.annotated_vcf(writer.runner)

@@ -185,22 +185,27 @@ def read_up_to(stream: IO[bytes], size: int) -> bytes:
     return b"".join(pieces)
 
 
+def stored_chunks(handle: IO[Any]) -> Iterator[bytes]:
+    """Yield the rest of an open file as bytes, even if it was opened as text."""
+    try:
+        while chunk := handle.read(CHUNK_SIZE):
+            yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"the content is not {error.encoding} text", "Pass the path, or open it with mode 'rb'"
+        ) from error
+
+
 def _source_from_handle(
     name: str, handle: IO[Any], path: str | None, accept_workbook: bool
 ) -> Source:
-    def stored_chunks() -> Iterator[bytes]:
-        try:
-            while chunk := handle.read(CHUNK_SIZE):
-                source.position += len(chunk)
-                yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
-        except UnicodeDecodeError as error:
-            raise InputError(
-                f"the content is not {error.encoding} text",
-                "Pass the path, or open it with mode 'rb'",
-            ) from error
+    def counted_chunks() -> Iterator[bytes]:
+        for chunk in stored_chunks(handle):
+            source.position += len(chunk)
+            yield chunk
 
     size = os.path.getsize(path) if path else None
-    content = refuse_archives(decompress(stored_chunks()), accept_workbook)
+    content = refuse_archives(decompress(counted_chunks()), accept_workbook)
     source = Source(name, content, path, size)
     return source
 

@@ -4,47 +4,37 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from copy import deepcopy
-from dataclasses import replace
+from copy import copy, deepcopy
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from seqimpute.analyses.genotypes import columns, vcf_tags
-from seqimpute.analyses.genotypes.batches import Batch, Batcher, Share
+from seqimpute.analyses.genotypes.batches import Batch
 from seqimpute.analyses.genotypes.fit import SiteFitter
+from seqimpute.analyses.genotypes.input import BlockMaker, GenotypeInput, open_input
 from seqimpute.analyses.genotypes.means import SUMMARY_COLUMNS, SiteMeans
-from seqimpute.analyses.genotypes.options import GenotypeOptions
+from seqimpute.analyses.genotypes.options import AUTO, GenotypeOptions
 from seqimpute.analyses.genotypes.report import GenotypeReportBuilder, GenotypeSummaryBuilder
-from seqimpute.analyses.options import check_one_pipe
-from seqimpute.analyses.selection import renamed
 from seqimpute.core.table import (
     Block,
     Column,
     CountedWarning,
     InfoTag,
-    Job,
     Provenance,
     Table,
     Text,
     Vocabulary,
-    Work,
 )
-from seqimpute.errors import OptionError
+from seqimpute.errors import OptionError, counted
 from seqimpute.inference import bayes
+from seqimpute.models.genotypes.hardy_weinberg import FEWEST_SITES_TO_LEARN
 from seqimpute.parallel.runner import Runner, TablePass
-from seqimpute.readers.genotypes.angsd import check_distinct_samples
-from seqimpute.readers.genotypes.read import open_genotypes
-from seqimpute.readers.genotypes.regions import Regions
-from seqimpute.readers.genotypes.sites import POSTERIOR_FIELDS, SiteFile
 
 _HEAVY_PRIOR = CountedWarning(
     "population", "whose heterozygosity the prior inflates: try a smaller --prior"
 )
-
-# Fits a batch of sites, and lays it out as the rows of one kind of table
-BlockMaker = Callable[[SiteFitter, Batch], Block]
 
 
 class AnnotatedVcf(NamedTuple):
@@ -54,35 +44,40 @@ class AnnotatedVcf(NamedTuple):
 
 
 @contextmanager
-def analyse_genotypes(data: Any, options: GenotypeOptions) -> Iterator["GenotypeAnalysis"]:
-    """The input is open within the `with` block, and can be read through once."""
-    check_one_pipe([data, *options.files()])
-    read_options = options.read_options()
-    with open_genotypes(data, options.input_format, read_options) as file:
-        if options.field != "auto" and not file.vcf:
-            raise OptionError(f"only VCF and BCF have fields to choose from, and not {file.name}")
-        if options.field in POSTERIOR_FIELDS:
-            warnings.warn(
-                f"{options.field} holds posteriors, not likelihoods: the caller's prior counts "
-                "twice, and estimates lean towards it",
-                stacklevel=1,
-            )
-        if options.sample_names is not None:
-            if file.vcf:
-                raise OptionError("VCF and BCF name their own samples; give no sample names")
-            file = replace(file, samples=renamed(file.samples, options.sample_names))
-        else:
-            check_distinct_samples(file.samples)
-        yield GenotypeAnalysis(file, read_options.regions, options)
+def analyse_genotypes(
+    data: Any, options: GenotypeOptions, runner: Runner
+) -> Iterator["GenotypeAnalysis"]:
+    """The input is open within the `with` block, and one table can be made from it."""
+    with open_input(data, options, twice=options.model == AUTO) as source:
+        yield GenotypeAnalysis(source, options, runner)
 
 
 class GenotypeAnalysis:
-    def __init__(self, file: SiteFile, regions: Regions | None, options: GenotypeOptions) -> None:
-        self._file = file
+    """It learns the shared model when it is made, if the options ask for one."""
+
+    def __init__(self, source: GenotypeInput, options: GenotypeOptions, runner: Runner) -> None:
+        self._input = source
+        self._sizes = source.fitter.sizes
         self._options = options
-        self._batcher = Batcher(SiteFitter(file, options), regions)
-        self._sizes = self._batcher.fitter.sizes
-        self._provenance = Provenance("genotypes", options.recorded(), options.seed)
+        if options.model == AUTO:
+            self._learn_model(runner)
+        self._file = source.file
+        self._provenance = Provenance("genotypes", self._options.recorded(), options.seed)
+
+    def _learn_model(self, runner: Runner) -> None:
+        model = self._input.learn_model(runner)
+        if model is not None and model.sites >= FEWEST_SITES_TO_LEARN:
+            self._input.use_model(model)
+            return
+        if model is not None:
+            warnings.warn(
+                f"{self._input.file.name} has only {counted(model.sites, 'site')}, and the auto "
+                f"model needs {FEWEST_SITES_TO_LEARN} to learn from. Each site was fitted alone, "
+                "as with --model hwe. Give it more of the genome",
+                stacklevel=1,
+            )
+        self._options = copy(self._options)
+        self._options.model = "hwe"
 
     def table(self, runner: Runner, with_summary: bool = False) -> Table:
         """The table that the options ask for.
@@ -112,7 +107,7 @@ class GenotypeAnalysis:
     ) -> Table:
         return Table(
             columns=names,
-            rows=self._job(make_block, runner),
+            rows=self._input.job(make_block, runner),
             provenance=self._provenance,
             new_summary_builder=partial(
                 GenotypeSummaryBuilder, self._file.name, self._sizes, self._options
@@ -125,7 +120,7 @@ class GenotypeAnalysis:
         means = SiteMeans(self._sizes, options)
         report_builder = GenotypeReportBuilder(self._sizes, options)
         warning_counts: Counter[CountedWarning] = Counter()
-        job = self._job(partial(_table_block, _no_columns, True), runner)
+        job = self._input.job(partial(_table_block, _no_columns, True), runner)
         for block in TablePass(job, runner).blocks():
             means.add(block.details)
             report_builder.add(block)
@@ -144,25 +139,6 @@ class GenotypeAnalysis:
             ),
             new_report_builder=partial(deepcopy, report_builder),
         )
-
-    def _job(self, make_block: BlockMaker, runner: Runner) -> Job:
-        """A cluster's workers read an indexed file themselves. Any other is read here."""
-        source, batcher = self._file.source, self._batcher
-        work = Work(source.size, "byte") if source else Work(None, "site")
-        shares = batcher.shares(self._file) if runner.on_cluster else None
-        if shares is not None:
-            return Job(partial(_blocks_of_share, make_block), batcher, shares, work)
-        batches = batcher.of_stream(self._file)
-        return Job(partial(_blocks_of_batch, make_block), batcher, batches, work)
-
-
-def _blocks_of_batch(make_block: BlockMaker, batcher: Batcher, batch: Batch) -> Iterator[Block]:
-    yield make_block(batcher.fitter, batch)
-
-
-def _blocks_of_share(make_block: BlockMaker, batcher: Batcher, share: Share) -> Iterator[Block]:
-    for batch in batcher.of_share(share):
-        yield make_block(batcher.fitter, batch)
 
 
 def _no_columns(fitted: columns.FittedSites) -> dict[str, Column]:

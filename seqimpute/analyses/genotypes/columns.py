@@ -111,8 +111,7 @@ def by_site(fitted: FittedSites, with_intervals: bool = True) -> dict[str, Colum
     fit = fitted.estimates
     alleles = fitted.alleles.repeat(len(fitted.populations.words))
     starts = alleles.cumsum() - alleles  # of each group's frequencies, where REF's comes first
-    present = np.add.reduceat(fit.frequencies > 0, starts) if len(starts) else starts
-    f = np.where(present == 1, np.nan, fit.f)
+    f = np.where(fit.monomorphic, np.nan, fit.f)
     columns: dict[str, Column] = {
         **fitted.first_columns(np.arange(len(alleles))),
         "n": fit.n,

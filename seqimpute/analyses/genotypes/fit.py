@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from seqimpute.analyses.genotypes.columns import FittedSites
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.analyses.genotypes.reading_warnings import count_reading_warnings
 from seqimpute.analyses.selection import Selection, select_samples, split_negation
+from seqimpute.core.arrays import Codes
 from seqimpute.core.table import CountedWarning, Vocabulary
 from seqimpute.errors import OptionError
 from seqimpute.inference import bayes, bootstrap
@@ -19,6 +20,9 @@ from seqimpute.models.genotypes import hardy_weinberg
 from seqimpute.models.genotypes.hardy_weinberg import PosteriorRequest
 from seqimpute.readers.genotypes.sites import Site, SiteFile
 from seqimpute.readers.tabular.ploidy import PloidyMap, read_sexes
+
+if TYPE_CHECKING:
+    from seqimpute.models.genotypes.shared_model import SharedGenotypeModel
 
 _NOT_CONVERGED = CountedWarning("fit", "stopped short of the maximum: status not_converged")
 _EMPTY_REPLICATES = CountedWarning(
@@ -55,6 +59,20 @@ class SiteFitter:
         }
         self.sizes = {name: len(samples) for name, samples in members.items()}
         self._weights = bootstrap.resample_individuals(members, options.bootstrap, options.seed)
+        self.shared_model: SharedGenotypeModel | None = None
+        # Each site's own model serves the filters, and the estimates if there is no shared model.
+        self._own_model = options.model if options.model in hardy_weinberg.MODELS else "hwe"
+
+    def with_model(self, model: "SharedGenotypeModel | None") -> Self:
+        """A copy, because a cluster keeps the fitter that it was sent for the first pass."""
+        fitter = copy.copy(self)
+        fitter.shared_model = model
+        return fitter
+
+    @property
+    def population_of(self) -> Codes:
+        """For each sample that is kept."""
+        return self._selection.population_of
 
     @property
     def fits_per_site(self) -> int:
@@ -76,14 +94,14 @@ class SiteFitter:
         options = self.options
         likelihoods = self.scan(sites)
         warning_counts = self._count_reading_warnings(likelihoods, sites)
-        kept = self._kept_sites(likelihoods, sites)
+        kept = self.kept_sites(likelihoods, sites)
         sites = [sites[index] for index in kept]
         estimates = hardy_weinberg.estimate(
             likelihoods,
             kept,
             self._selection.population_of,
             self._weights,
-            options.model,
+            self.shared_model or self._own_model,
             test=test,
             impute_missing=options.missing == "impute",
             posterior=self._posterior_request(sites) if options.bayes else None,
@@ -104,7 +122,7 @@ class SiteFitter:
                     counts[_CONTIG_SPELLING] += site_count
         return counts
 
-    def _kept_sites(self, likelihoods: kernels.Likelihoods, sites: list[Site]) -> Sequence[int]:
+    def kept_sites(self, likelihoods: kernels.Likelihoods, sites: list[Site]) -> Sequence[int]:
         options = self.options
         kept = self._common_sites(likelihoods, sites) if options.min_maf else range(len(sites))
         if not options.min_call_rate:
@@ -130,7 +148,7 @@ class SiteFitter:
         one_population = np.zeros(samples, np.int32)
         equal_weights = np.ones((samples, 1), np.uint8)
         fit = hardy_weinberg.estimate(
-            likelihoods, range(len(sites)), one_population, equal_weights, self.options.model
+            likelihoods, range(len(sites)), one_population, equal_weights, self._own_model
         )
         first_alleles = np.cumsum([0, *(site.record.alleles for site in sites[:-1])])
         minor = 1 - np.maximum.reduceat(fit.frequencies, first_alleles)

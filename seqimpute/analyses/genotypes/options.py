@@ -20,10 +20,12 @@ from seqimpute.readers.genotypes.sites import (
 )
 from seqimpute.readers.source import FileLike, is_file
 
+AUTO = "auto"  # the model that is learned from all the sites
+
 CHOICES = {
     "table": ("genotypes", "sites", "summary"),
     "field": ("auto", *LIKELIHOOD_FIELDS, *READ_COUNT_FIELDS, "GT"),
-    "model": MODELS,
+    "model": (*MODELS, AUTO),
     "missing": ("skip", "impute"),
 }
 
@@ -63,6 +65,8 @@ class GenotypeOptions(SelectionOptions, UncertaintyOptions):
             raise OptionError(
                 f"the least minor allele frequency is from 0 to 1, not {self.min_maf}"
             )
+        if self.bayes and self.model == AUTO:
+            raise OptionError("bayes is for the models hwe and inbreeding; use the bootstrap here")
         self._check_error_rate()
         self._check_filters()
 

@@ -69,7 +69,7 @@ class GenotypeSummaryBuilder:
             self._first_rows += block.first_rows(_FIRST_ROWS - len(self._first_rows))
 
     def summary(self) -> Summary:
-        model = "Hardy-Weinberg" if self._options.model == "hwe" else "inbreeding"
+        model = "Hardy-Weinberg" if self._options.model == "hwe" else self._options.model
         samples = counted(sum(self._sizes.values()), "sample")
         shown = len(self._sizes) if self._options.table == "summary" else len(self._first_rows)
         return Summary(

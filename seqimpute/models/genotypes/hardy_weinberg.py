@@ -4,16 +4,20 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute._native import kernels
+from seqimpute._native import cpu_path, kernels
 from seqimpute.core.arrays import Codes, Floats, Integers
 from seqimpute.models.rounding import settle_rounding
 
+if TYPE_CHECKING:
+    from seqimpute.models.genotypes.shared_model import SharedGenotypeModel
+
 MODELS = ("hwe", "inbreeding")
+FEWEST_SITES_TO_LEARN = 50  # the model that all the sites share
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,12 @@ class SiteEstimates:
     het_plugin: Floats
     het_imputation: Floats
     het_posterior: Floats  # (plugin, sampled or imputation; group; posterior draw)
+    # The mean of P (1 - P) over the individuals with data, where P is the posterior chance to be
+    # heterozygous. It is 0 for certain genotypes, and NaN under the shared model.
+    het_variance: Floats
     f: Floats
-    f_weight: Floats  # 1 - sum(p^2) in the inbreeding fit
+    f_weight: Floats  # the heterozygosity that f is relative to
+    monomorphic: Integers  # 1 if the fit finds only one allele among the samples
     lrt: Floats
     exact_p: Floats
     # For each allele of each group
@@ -50,6 +58,13 @@ class SiteEstimates:
     plugin: Floats
     imputation: Floats
     posterior: Floats
+    # If they were asked for: what `individuals.IndividualTotals` adds up
+    individual_sums: Integers
+    # If they were asked for, for each site and sample: its ploidy, or 0 if it lacks the chromosome.
+    # Each then has the posterior of every genotype of that ploidy, which is NaN if its population
+    # has no data at the site.
+    sample_ploidies: Codes
+    sample_genotypes: Floats
 
 
 class PosteriorRequest(NamedTuple):
@@ -63,13 +78,15 @@ def estimate(
     sites: Sequence[int],
     population_of: Codes,
     weights: NDArray[np.uint8],
-    model: str,
+    model: "str | SharedGenotypeModel",
     *,
     test: bool = False,
     impute_missing: bool = False,
     posterior: PosteriorRequest | None = None,
+    sum_individuals: bool = False,
+    list_genotypes: bool = False,
 ) -> SiteEstimates:
-    """Fit these sites in each population.
+    """Fit these sites in each population, under one of the MODELS or a shared model.
 
     `weights` is how often each sample counts in each draw, shaped (samples, draws). `test` asks for
     f and the tests of Hardy-Weinberg as well.
@@ -86,6 +103,10 @@ def estimate(
         posterior.mcmc,
         posterior.prior,
         np.array(posterior.keys, np.uint64),
+        shared=None if isinstance(model, str) else model.arrays,
+        sum_individuals=sum_individuals,
+        list_genotypes=list_genotypes,
+        path=cpu_path(),
     )
     # The kernel's arrays are flat. Shape those for genotypes, and then those for heterozygosity.
     shaped: dict[str, Any] = {}

@@ -34,6 +34,8 @@ from seqimpute.readers.source import Source, WarningHandler, is_file, open_sourc
 # A format either has a native scanner for its own bytes, or yields arrays as plugins do.
 AnyFormat = ScannedFormat | GenotypeFormat
 
+VARIANT_FILE_NAME = "the VariantFile"
+
 _SINGLE_FILE_EXTENSIONS = (".vcf", ".bcf", ".beagle")
 _CONTIG_DECLARATION = re.compile(r"##contig=<(?:.*?,)??ID=([^,>]+)")
 
@@ -53,8 +55,8 @@ def open_genotypes(
         raise OptionError("ploidy is only for an array; a file gives its own")
 
     if is_variant_file(data):
-        with adding_file_name("the VariantFile"):
-            yield _with_settled_regions(_from_pysam("the VariantFile", data, options), options)
+        with adding_file_name(VARIANT_FILE_NAME):
+            yield _with_settled_regions(_from_pysam(VARIANT_FILE_NAME, data, options), options)
     elif is_file(data):
         with open_source(main_file(data, file_format)) as source:
             file_format = file_format or detect_format(source)

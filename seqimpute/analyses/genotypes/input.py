@@ -1,0 +1,115 @@
+"""An open genotype file with its selection of samples and sites, for one pass or two."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from seqimpute.analyses.genotypes.batches import Batch, Batcher, Share
+from seqimpute.analyses.genotypes.fit import SiteFitter
+from seqimpute.analyses.genotypes.options import GenotypeOptions
+from seqimpute.analyses.options import check_one_pipe
+from seqimpute.analyses.selection import renamed
+from seqimpute.core.table import Block, Job, Work
+from seqimpute.errors import InputError, OptionError, add_file_name
+from seqimpute.parallel.runner import Runner
+from seqimpute.readers.genotypes.angsd import check_distinct_samples
+from seqimpute.readers.genotypes.read import open_genotypes
+from seqimpute.readers.genotypes.sites import POSTERIOR_FIELDS, SiteFile
+
+if TYPE_CHECKING:
+    from seqimpute.analyses.genotypes.learning import SiteLengths
+    from seqimpute.models.genotypes.shared_model import SharedGenotypeModel
+
+# Fits a batch of sites, and lays it out as the rows of one kind of table
+BlockMaker = Callable[[SiteFitter, Batch], Block]
+
+
+@contextmanager
+def open_input(data: Any, options: GenotypeOptions, twice: bool) -> Iterator["GenotypeInput"]:
+    """The input is open within the `with` block. `twice` allows for `learn_model`."""
+    check_one_pipe([data, *options.files()])
+    with ExitStack() as stack:
+        if not twice:
+            yield GenotypeInput(lambda: data, options, stack)
+            return
+        from seqimpute.readers.genotypes.spool import spooled
+
+        yield GenotypeInput(stack.enter_context(spooled(data)), options, stack)
+
+
+class GenotypeInput:
+    def __init__(
+        self, get_data: Callable[[], Any], options: GenotypeOptions, stack: ExitStack
+    ) -> None:
+        self._get_data = get_data
+        self._input_format = options.input_format
+        self._read_options = options.read_options()
+        self._open_files = stack.enter_context(ExitStack())
+        file = self._open()
+        if options.field != "auto" and not file.vcf:
+            raise OptionError(f"only VCF and BCF have fields to choose from, and not {file.name}")
+        if options.field in POSTERIOR_FIELDS:
+            warnings.warn(
+                f"{options.field} holds posteriors, not likelihoods: the caller's prior counts "
+                "twice, and estimates lean towards it",
+                stacklevel=1,
+            )
+        self._samples_in_file = list(file.samples)
+        if options.sample_names is not None:
+            if file.vcf:
+                raise OptionError("VCF and BCF name their own samples; give no sample names")
+            file = replace(file, samples=renamed(file.samples, options.sample_names))
+        else:
+            check_distinct_samples(file.samples)
+        self.file = file
+        self._batcher = Batcher(SiteFitter(file, options), self._read_options.regions)
+
+    @property
+    def fitter(self) -> SiteFitter:
+        return self._batcher.fitter
+
+    def learn_model(
+        self, runner: Runner, *, with_pairs: bool = False, lengths_of: "SiteLengths | None" = None
+    ) -> "SharedGenotypeModel | None":
+        """Read through the file to fit the shared model, and open it again. None without a site."""
+        from seqimpute.analyses.genotypes.learning import learn_model
+
+        model = learn_model(self.file, self._batcher, runner, with_pairs, lengths_of)
+        self._open_files.close()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the first opening has given them
+            file = self._open()
+        if list(file.samples) != self._samples_in_file:
+            error = InputError("it changed while it was being read", "Wait until it is complete")
+            raise add_file_name(error, file.name)
+        self.file = replace(file, samples=self.file.samples)
+        return model
+
+    def use_model(self, model: "SharedGenotypeModel") -> None:
+        self._batcher = replace(self._batcher, fitter=self.fitter.with_model(model))
+
+    def job(self, make_block: BlockMaker, runner: Runner) -> Job:
+        """A cluster's workers read an indexed file themselves. Any other is read here."""
+        source, batcher = self.file.source, self._batcher
+        work = Work(source.size, "byte") if source else Work(None, "site")
+        shares = batcher.shares(self.file) if runner.on_cluster else None
+        if shares is not None:
+            return Job(partial(_blocks_of_share, make_block), batcher, shares, work)
+        batches = batcher.of_stream(self.file)
+        return Job(partial(_blocks_of_batch, make_block), batcher, batches, work)
+
+    def _open(self) -> SiteFile:
+        opening = open_genotypes(self._get_data(), self._input_format, self._read_options)
+        return self._open_files.enter_context(opening)
+
+
+def _blocks_of_batch(make_block: BlockMaker, batcher: Batcher, batch: Batch) -> Iterator[Block]:
+    yield make_block(batcher.fitter, batch)
+
+
+def _blocks_of_share(make_block: BlockMaker, batcher: Batcher, share: Share) -> Iterator[Block]:
+    for batch in batcher.of_share(share):
+        yield make_block(batcher.fitter, batch)
