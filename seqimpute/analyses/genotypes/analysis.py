@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqimpute.analyses.genotypes import columns, vcf_tags
+from seqimpute.analyses.genotypes import columns, individuals, vcf_tags
 from seqimpute.analyses.genotypes.batches import Batch
 from seqimpute.analyses.genotypes.fit import SiteFitter
 from seqimpute.analyses.genotypes.input import BlockMaker, GenotypeInput, open_input
@@ -92,6 +92,8 @@ class GenotypeAnalysis:
         if self._options.table == "sites":
             make_block = partial(_table_block, columns.by_site, True)
             return self._table_of_sites(columns.SITE_COLUMNS + intervals, make_block, runner)
+        if self._options.table == "individuals":
+            return self._table_of_individuals(runner)
         return self._table_of_means(runner)
 
     def annotated_vcf(self, runner: Runner) -> AnnotatedVcf:
@@ -108,6 +110,22 @@ class GenotypeAnalysis:
         return Table(
             columns=names,
             rows=self._input.job(make_block, runner),
+            provenance=self._provenance,
+            new_summary_builder=partial(
+                GenotypeSummaryBuilder, self._file.name, self._sizes, self._options
+            ),
+            new_report_builder=partial(GenotypeReportBuilder, self._sizes, self._options),
+        )
+
+    def _table_of_individuals(self, runner: Runner) -> Table:
+        table = individuals.IndividualTable(self._input.fitter)
+        warning_counts: Counter[CountedWarning] = Counter()
+        for block in TablePass(self._input.job(individuals.sums_block, runner), runner).blocks():
+            table.add(block.details)
+            warning_counts += block.warning_counts
+        return Table(
+            columns=individuals.INDIVIDUAL_COLUMNS,
+            rows=[Block(table.columns(), warning_counts=warning_counts)],
             provenance=self._provenance,
             new_summary_builder=partial(
                 GenotypeSummaryBuilder, self._file.name, self._sizes, self._options

@@ -52,6 +52,8 @@ class SiteFitter:
         self.file = file.without_sites()
         self.options = options.without_files()
         self._selection, self._ploidies = _select_with_ploidies(file, options)
+        places = zip(self._selection.places, file.samples, strict=True)
+        self.samples = [name for place, name in sorted(places) if place >= 0]
         self._populations = Vocabulary(self._selection.populations)
         members = {
             name: np.flatnonzero(self._selection.population_of == number)
@@ -89,7 +91,7 @@ class SiteFitter:
                 kernels.set_ploidies(likelihoods, self._ploidies.at(sites), self._ploidies.sex_of)
         return likelihoods
 
-    def fit(self, sites: list[Site], test: bool) -> BatchFit:
+    def fit(self, sites: list[Site], test: bool, *, sum_individuals: bool = False) -> BatchFit:
         """`test` asks for f and the tests of Hardy-Weinberg as well."""
         options = self.options
         likelihoods = self.scan(sites)
@@ -105,6 +107,7 @@ class SiteFitter:
             test=test,
             impute_missing=options.missing == "impute",
             posterior=self._posterior_request(sites) if options.bayes else None,
+            sum_individuals=sum_individuals,
         )
         warning_counts[_NOT_CONVERGED] = int((estimates.converged == 0).sum())
         undefined = np.isnan(estimates.plugin)

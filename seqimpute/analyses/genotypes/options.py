@@ -23,7 +23,7 @@ from seqimpute.readers.source import FileLike, is_file
 AUTO = "auto"  # the model that is learned from all the sites
 
 CHOICES = {
-    "table": ("genotypes", "sites", "summary"),
+    "table": ("genotypes", "sites", "summary", "individuals"),
     "field": ("auto", *LIKELIHOOD_FIELDS, *READ_COUNT_FIELDS, "GT"),
     "model": (*MODELS, AUTO),
     "missing": ("skip", "impute"),
