@@ -12,6 +12,7 @@ few reads. Each function here fits a simple model to such data, and gives two es
 | `distance`, `tree` | Evolutionary distances from an alignment, and a tree from those |
 | `changes` | The changes on each branch of a tree, and at each site |
 | `genotypes`, `iter_genotypes` | Genotype frequencies from calls or likelihoods |
+| `diversity` | Pi, theta, Tajima's D, dxy, Fst and the frequency spectrum, from the same |
 | `phenotypes` | Genotype frequencies from blood groups, HLA typings and the like |
 | `haplotypes` | Haplotype frequencies and phases from unphased genotypes |
 | `mixture` | The components of a mixture of normal distributions |
@@ -39,6 +40,7 @@ from seqimpute.version import __version__
 if TYPE_CHECKING:
     from seqimpute.api.changes import ChangesResult, changes
     from seqimpute.api.distance import DistanceResult, distance
+    from seqimpute.api.diversity import DiversityResult, diversity
     from seqimpute.api.estimate import EstimateResult, estimate
     from seqimpute.api.genotypes import GenotypeResult, genotypes, iter_genotypes
     from seqimpute.api.haplotypes import HaplotypeResult, haplotypes
@@ -54,6 +56,7 @@ __all__ = [
     "BayesianModel",
     "ChangesResult",
     "DistanceResult",
+    "DiversityResult",
     "EstimateResult",
     "GenotypeBlock",
     "GenotypeFormat",
@@ -67,6 +70,7 @@ __all__ = [
     "__version__",
     "changes",
     "distance",
+    "diversity",
     "estimate",
     "genotypes",
     "haplotypes",
@@ -80,6 +84,7 @@ __all__ = [
 _MODULES = {
     "api.changes": ["ChangesResult", "changes"],
     "api.distance": ["DistanceResult", "distance"],
+    "api.diversity": ["DiversityResult", "diversity"],
     "api.estimate": ["EstimateResult", "estimate"],
     "api.genotypes": ["GenotypeResult", "genotypes", "iter_genotypes"],
     "api.haplotypes": ["HaplotypeResult", "haplotypes"],

@@ -18,6 +18,7 @@ _COMMANDS = (
     "tree",
     "changes",
     "genotypes",
+    "diversity",
     "phenotypes",
     "haplotypes",
     "mixture",
@@ -57,6 +58,7 @@ Examples:
   seqimpute tree aln.fasta --bootstrap 1000 -o tree.nwk
   seqimpute changes cds.fasta --label syn,nonsyn --plot changes.pdf
   seqimpute genotypes calls.vcf.gz --table sites -o sites.tsv
+  seqimpute diversity all_sites.vcf.gz --window 50k --plot tracks.pdf
 """
 
 

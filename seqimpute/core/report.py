@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from seqimpute.core.arrays import Floats
+from seqimpute.core.arrays import Floats, Integers
 from seqimpute.core.tree import Tree
 
 PAPER = (
@@ -126,6 +126,27 @@ class TrackChart(NamedTuple):
     imputation: Floats
 
 
+class GenomeChart(NamedTuple):
+    """Lines along the genome, which have a gap wherever a value is NaN."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Floats
+    series: Mapping[str, Floats]
+    contigs: Sequence[str] = ()  # if several are laid end to end
+    contig_edges: Sequence[int] = ()
+
+
+class SpectrumChart(NamedTuple):
+    """The number of sites with each count of an allele, by each estimator."""
+
+    title: str
+    x_label: str
+    counts: Integers
+    series: Mapping[str, Floats]
+
+
 Chart = (
     ScatterChart
     | HeatMapChart
@@ -135,6 +156,8 @@ Chart = (
     | TreeChart
     | ColouredTreeChart
     | TrackChart
+    | GenomeChart
+    | SpectrumChart
 )
 
 

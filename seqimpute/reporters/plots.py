@@ -22,9 +22,11 @@ from seqimpute.core.report import (
     DeFinettiChart,
     DensityChart,
     EstimatesChart,
+    GenomeChart,
     HeatMapChart,
     Points,
     ScatterChart,
+    SpectrumChart,
     TrackChart,
     TreeChart,
 )
@@ -57,6 +59,12 @@ _SCORE_COLOURS = LinearSegmentedColormap.from_list(
     "scores", [(0, _COLOURS[0]), (0.375, "0.68"), (0.625, "0.68"), (1, _COLOURS[1])]
 ).with_extremes(bad="black")
 _LEAST_SCORE_RANGE = 4
+_MOST_CONTIGS = 40  # that are shaded and named
+_MOST_BARS = 40  # a longer spectrum is drawn as lines
+_MOST_MARKED_POINTS = 120
+_ESTIMATOR_COLOURS = {"called": "0.6", "plug-in": _COLOURS[0], "imputation": _COLOURS[1]}
+
+_Track = TrackChart | GenomeChart
 
 
 def draw(charts: Sequence[Chart], format_name: str, title: str = "") -> bytes:
@@ -103,8 +111,8 @@ class _Size(NamedTuple):
 
 def _lay_out(figure: Figure, charts: Sequence[Chart]) -> list[tuple[Axes, Chart]]:
     """Size the figure, and give each chart its axes. A track gets a row of its own."""
-    rows: list[list[Chart]] = [[chart for chart in charts if not isinstance(chart, TrackChart)]]
-    rows += [[chart] for chart in charts if isinstance(chart, TrackChart)]
+    rows: list[list[Chart]] = [[chart for chart in charts if not isinstance(chart, _Track)]]
+    rows += [[chart] for chart in charts if isinstance(chart, _Track)]
     rows = [row for row in rows if row]
     if not rows:
         figure.set_size_inches(_PANEL, 1)
@@ -123,7 +131,7 @@ def _lay_out(figure: Figure, charts: Sequence[Chart]) -> list[tuple[Axes, Chart]
 
 
 def _size(chart: Chart) -> _Size:
-    if isinstance(chart, TrackChart):
+    if isinstance(chart, _Track):
         return _Size(9, 2.1)
     if isinstance(chart, ColouredTreeChart):
         tips = len(chart.tree.names)
@@ -309,6 +317,48 @@ def _track(axes: Axes, chart: TrackChart) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
+def _along_genome(axes: Axes, chart: GenomeChart) -> None:
+    # Markers show a value that has a gap on both sides.
+    size = 3 if len(chart.x) <= _MOST_MARKED_POINTS else 1
+    handles = []
+    for number, (name, values) in enumerate(chart.series.items()):
+        colour = _ESTIMATOR_COLOURS.get(name, _COLOURS[number])
+        look: Any = {"color": colour, "marker": _MARKERS[number], "markersize": size}
+        handles += axes.plot(chart.x, values, linewidth=0.9, **look)
+    if 0 < len(chart.contigs) <= _MOST_CONTIGS:
+        edges = np.array(chart.contig_edges)
+        for start, end in zip(edges[1::2], edges[2::2], strict=False):
+            axes.axvspan(start, end, color="0.94", zorder=0)
+        names = [_label(name, 12) for name in chart.contigs]
+        angle = 90 if sum(map(len, names)) > 70 else 0
+        axes.set_xticks((edges[:-1] + edges[1:]) / 2, names, rotation=angle, size=7)
+        axes.set_xlim(edges[0], edges[-1])
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+    if axes.dataLim.ymin >= 0:
+        axes.set_ylim(bottom=0)
+    axes.set(xlabel=_label(chart.x_label, 90), ylabel=chart.y_label)
+    axes.legend(handles, map(_label, chart.series), loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _spectrum(axes: Axes, chart: SpectrumChart) -> None:
+    width = 0.8 / len(chart.series)
+    for number, (name, sites) in enumerate(chart.series.items()):
+        look: Any = {"color": _ESTIMATOR_COLOURS[name], "label": name}
+        if len(chart.counts) <= _MOST_BARS:
+            axes.bar(chart.counts - 0.4 + (number + 0.5) * width, sites, width, **look)
+        else:
+            axes.plot(chart.counts, sites, linewidth=1, **look)
+    if len(chart.counts) <= _MOST_BARS:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    else:
+        axes.set_xscale("log")  # most sites have few copies
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set(xlabel=chart.x_label, ylabel="sites", ylim=(0, None))
+    axes.legend(loc="upper right")
+
+
 def _branch_lines(tree: Tree, nodes: Points) -> list[list[tuple[float, float]]]:
     """Each branch goes up or down from its parent, and then across."""
     x, y = nodes
@@ -362,4 +412,6 @@ _DRAWERS: Mapping[type, Any] = {
     TreeChart: _tree,
     ColouredTreeChart: _coloured_tree,
     TrackChart: _track,
+    GenomeChart: _along_genome,
+    SpectrumChart: _spectrum,
 }

@@ -1,0 +1,1 @@
+"""`diversity`: pi, theta, Tajima's D, dxy, Fst and the frequency spectrum."""
