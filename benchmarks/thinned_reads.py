@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from measure import print_table
@@ -39,11 +40,21 @@ def of_sample(fields: dict[str, str], ref: str, alt: str) -> list[int]:
     return [0, 0] if "." in counts else [int(count) for count in counts]
 
 
+def are_heterozygous(reads: Reads) -> np.ndarray:
+    return np.minimum(reads.ref, reads.alt) > np.maximum(1, 0.1 * (reads.ref + reads.alt))
+
+
+def measured_error_rate(reads: Reads) -> float:
+    """The share of the other allele in the reads of well-covered homozygotes."""
+    depths = reads.ref + reads.alt
+    counted = (depths >= 20) & ~are_heterozygous(reads)
+    return np.minimum(reads.ref, reads.alt)[counted].sum() / depths[counted].sum()
+
+
 def alt_share_in_heterozygotes(reads: Reads) -> float:
     """The median. The likelihoods assume 0.5, which reads from a paralogue upset."""
-    depths = reads.ref + reads.alt
-    is_heterozygous = np.minimum(reads.ref, reads.alt) > np.maximum(1, 0.1 * depths)
-    return np.median(reads.alt[is_heterozygous] / depths[is_heterozygous])
+    counted = are_heterozygous(reads)
+    return np.median(reads.alt[counted] / (reads.ref + reads.alt)[counted])
 
 
 def write_vcf(path: Path, samples: list[str], reads: Reads) -> Path:
@@ -55,9 +66,8 @@ def write_vcf(path: Path, samples: list[str], reads: Reads) -> Path:
     return path
 
 
-def answers(path: Path, populations: Path | None) -> dict[str, list[float]]:
+def answers(path: Path, options: dict[str, Any]) -> dict[str, list[float]]:
     """By calls, under hwe and under auto. Each is a mean over the populations or their pairs."""
-    options = {"field": "AD", "populations": populations}
     hwe, auto = (
         seqimpute.genotypes(path, table="summary", model=model, **options)
         for model in ("hwe", "auto")
@@ -74,16 +84,16 @@ def answers(path: Path, populations: Path | None) -> dict[str, list[float]]:
 
 
 def compare(
-    samples: list[str], reads: Reads, share: float, seeds: int, populations: Path | None
+    samples: list[str], reads: Reads, share: float, seeds: int, options: dict[str, Any]
 ) -> Iterator[list[str]]:
     """Each read is kept with the probability `share`."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "reads.vcf"
-        at_full_depth = answers(write_vcf(path, samples, reads), populations)
+        at_full_depth = answers(write_vcf(path, samples, reads), options)
         runs = []
         for seed in range(1, seeds + 1):
             thinned = Reads(*np.random.default_rng(seed).binomial(reads, share))
-            runs.append(answers(write_vcf(path, samples, thinned), populations))
+            runs.append(answers(write_vcf(path, samples, thinned), options))
     for statistic, (*_, full) in at_full_depth.items():
         percents = 100 * (np.array([run[statistic] for run in runs]).mean(axis=0) / full - 1)
         cells = ["" if np.isnan(percent) else f"{percent:+.1f}" for percent in percents]
@@ -95,16 +105,20 @@ def main() -> None:
     parser.add_argument("calls", type=Path, help="of diploids, with AD, RO and AO, or CATG")
     parser.add_argument("--populations", type=Path)
     parser.add_argument("--depth", type=float, default=2, help="where a sample had any reads")
+    parser.add_argument("--error-rate", type=float, help="by default, that of the homozygotes")
     parser.add_argument("--seeds", type=int, default=3)
     given = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # about low depth, and about having only variants
     samples, reads = read_counts(given.calls)
     depths = reads.ref + reads.alt
     full_depth = depths[depths > 0].mean()
-    rows = compare(samples, reads, min(1, given.depth / full_depth), given.seeds, given.populations)
+    error_rate = given.error_rate or measured_error_rate(reads)
+    options = {"field": "AD", "error_rate": error_rate, "populations": given.populations}
+    rows = compare(samples, reads, min(1, given.depth / full_depth), given.seeds, options)
     print_table(["Statistic", "At full depth", "Calls", "`hwe`", "`auto`"], rows)
     print(
-        f"\n{len(depths)} SNPs in {len(samples)} samples at depth {full_depth:.0f}. "
+        f"\n{len(depths)} SNPs in {len(samples)} samples at depth {full_depth:.0f}, with the "
+        f"error rate {error_rate:.2g}. "
         f"ALT has {alt_share_in_heterozygotes(reads):.0%} of a typical heterozygote's reads."
     )
 
