@@ -364,10 +364,9 @@ def likelihood_polynomials(
     sites: Sequence[int],
     population_of: NDArray[np.int32],
     weights: NDArray[np.uint8],
-    terms: int,
     /,
-) -> NDArray[np.float32]:
-    """Each sample's likelihood as a polynomial, flat, for the shape (sites, samples, 2, terms)."""
+) -> tuple[NDArray[np.float32], NDArray[np.int64], NDArray[np.float64]]:
+    """The three arrays of LikelihoodPolynomials, in genotypes/shared_fit.hpp."""
 
 def likelihoods_on_grid(
     polynomials: NDArray[np.float32],

@@ -107,13 +107,13 @@ nb::dict py_estimate_sites(const Likelihoods& likelihoods, const Sites& sites,
   return to_dict(without_gil([&] { return estimate_sites(likelihoods, sites, options); }));
 }
 
-OutputArray<float> py_likelihood_polynomials(const Likelihoods& likelihoods, const Sites& sites,
-                                             InputArray<std::int32_t> population_of,
-                                             Weights weights, std::size_t terms) {
+nb::tuple py_likelihood_polynomials(const Likelihoods& likelihoods, const Sites& sites,
+                                    InputArray<std::int32_t> population_of, Weights weights) {
   const Samples samples = to_samples(likelihoods, sites, population_of, weights);
-  require(terms >= 3 && terms > std::size_t(likelihoods.highest_ploidy), "too few terms");
-  return to_numpy(
-      without_gil([&] { return likelihood_polynomials(likelihoods, sites, samples, terms); }));
+  LikelihoodPolynomials found =
+      without_gil([&] { return likelihood_polynomials(likelihoods, sites, samples); });
+  return nb::make_tuple(to_numpy(std::move(found.values)), to_numpy(std::move(found.terms)),
+                        to_numpy(std::move(found.carriers)));
 }
 
 using Polynomials = InputArray<float, nb::shape<-1, -1, 2, -1>>;

@@ -35,7 +35,9 @@ struct ChunkCount {
     }
     mean += first;
     variance += second - first * first;
-    all = all * chances[ploidy] + tiny_probability;
+    // A constant index lets the chances stay in registers.
+    for (std::size_t x = 1; x < terms; ++x)
+      if (x == std::size_t(ploidy)) all = all * chances[x] + tiny_probability;
     none = none * chances[0] + tiny_probability;
   }
 };
@@ -262,7 +264,7 @@ class DiversityEstimator {
       ChunkCount count;
       with_terms(terms_, grid_.path, [&](auto terms) {
         ChunkCount sums;
-        GridChunk chances[max_ploidy + 1];
+        GridChunk chances[most_terms<decltype(terms)>];
         for (std::size_t i = 0; i < included_.size(); ++i) {
           find_chances(i, terms, point, chances);
           sums.add(chances, terms, ploidies_[i]);
@@ -295,7 +297,7 @@ class DiversityEstimator {
           return std::accumulate(at(count), at(count) + chunk_points, 0.0);
         };
         chunk_at(at(0)) = chunk_at(&grid_.posterior[point]);
-        GridChunk chances[max_ploidy + 1];
+        GridChunk chances[most_terms<decltype(terms)>];
         for (std::size_t i = 0; i < ploidies_.size(); ++i) {
           if (ploidies_[i] == 0) continue;
           find_chances(i, terms, point, chances);

@@ -152,20 +152,19 @@ void FrequencyGrid::find_posterior(const double* prior) {
 
 void FrequencyGrid::find_term_weights(const double* coefficients, std::size_t individuals,
                                       double* weights) const {
-  Vector ratios(padded_size);
   with_terms(terms_, path, [&](auto terms) {
+    GridChunk sums[most_terms<decltype(terms)>];
     for (std::size_t i = 0; i < individuals; ++i) {
+      for (std::size_t j = 0; j < terms; ++j) sums[j] = GridChunk{};
       for (std::size_t point = begin; point < end; point += chunk_points) {
         GridChunk value;
         evaluate(coefficients + i * terms, terms, point, value);
-        chunk_at(&ratios[point]) = chunk_at(&posterior[point]) / (value + tiny_likelihood);
+        const GridChunk ratio = chunk_at(&posterior[point]) / (value + tiny_likelihood);
+        for (std::size_t j = 0; j < terms; ++j)
+          sums[j] += ratio * chunk_at(&basis_[point * terms + j * chunk_points]);
       }
-      for (std::size_t j = 0; j < terms; ++j) {
-        GridChunk sum = {};
-        for (std::size_t point = begin; point < end; point += chunk_points)
-          sum += chunk_at(&ratios[point]) * chunk_at(&basis_[point * terms + j * chunk_points]);
-        weights[i * terms + j] = (sum[0] + sum[1]) + (sum[2] + sum[3]);
-      }
+      for (std::size_t j = 0; j < terms; ++j)
+        weights[i * terms + j] = (sums[j][0] + sums[j][2]) + (sums[j][1] + sums[j][3]);
     }
   });
 }

@@ -13,6 +13,7 @@
 
 #include "common/cpu.hpp"
 #include "common/maximise.hpp"
+#include "genotypes/genotype_space.hpp"
 
 namespace seqimpute {
 
@@ -35,6 +36,10 @@ void with_terms(std::size_t terms, CpuPath path, Work work) {
   if (terms != 3) return work(terms);
   run_on(path, [&] { work(std::integral_constant<std::size_t, 3>{}); });
 }
+
+// The size of an array with a value for each term. A short one can be kept in registers.
+template <typename Terms>
+constexpr std::size_t most_terms = std::is_integral_v<Terms> ? max_ploidy + 1 : 3;
 
 // It is reused from one site to the next.
 class FrequencyGrid {

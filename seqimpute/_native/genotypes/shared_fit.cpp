@@ -1,5 +1,8 @@
 #include "genotypes/shared_fit.hpp"
 
+#include <cmath>
+#include <numeric>
+
 #include "common/interrupts.hpp"
 
 namespace seqimpute {
@@ -18,26 +21,50 @@ const float* load_site(const StoredSites& stored, std::size_t site, Vector& coef
   return polynomials;
 }
 
+double extra_chance_of_alt(const double* coefficients, const Vector& basis) {
+  const double without_alt = coefficients[0] * basis[0];
+  const double total =
+      std::inner_product(basis.begin(), basis.end(), coefficients, tiny_likelihood);
+  return std::fmax(0, basis[0] - without_alt / total);
+}
+
 }  // namespace
 
-std::vector<float> likelihood_polynomials(const Likelihoods& likelihoods,
-                                          const std::vector<std::size_t>& sites,
-                                          const Samples& samples, std::size_t terms) {
-  const std::size_t width = 2 * terms;
-  std::vector<float> result(sites.size() * likelihoods.samples * width);
+LikelihoodPolynomials likelihood_polynomials(const Likelihoods& likelihoods,
+                                             const std::vector<std::size_t>& sites,
+                                             const Samples& samples) {
+  constexpr double rare = 0.01;
+  LikelihoodPolynomials result;
+  result.values.reserve(sites.size() * likelihoods.samples * 6);
   SiteData data(likelihoods, samples);
   SitePolynomials polynomials;
-  for (std::size_t row = 0; row < sites.size(); ++row) {
-    data.load_site(sites[row]);
+  Vector basis;
+  for (const std::size_t site : sites) {
+    data.load_site(site);
     allow_interrupt(10 * likelihoods.samples);
+    const std::size_t terms = SitePolynomials::terms_for(data), first = result.values.size();
+    if (basis.size() != terms) {
+      basis.resize(terms);
+      for (std::size_t j = 0; j < terms; ++j)
+        basis[j] = binomial(terms - 1, j) * std::pow(rare, j) * std::pow(1 - rare, terms - 1 - j);
+    }
+    result.values.resize(first + likelihoods.samples * 2 * terms);
+    double carriers = 0;
     for (std::size_t population = 0; population < samples.populations; ++population) {
       data.load_population(population);
       data.load_resample(original_data);
-      polynomials.load(data, terms);
-      for (const std::size_t sample : data.members())
-        std::copy_n(polynomials.likelihoods[data.pattern_of[sample]], width,
-                    &result[(row * likelihoods.samples + sample) * width]);
+      polynomials.load(data);
+      with_terms(terms, CpuPath::portable, [&](auto count) {
+        for (const std::size_t sample : data.members())
+          std::copy_n(polynomials.likelihoods[data.pattern_of[sample]], 2 * count,
+                      &result.values[first + sample * 2 * count]);
+      });
+      for (const std::size_t k : data.patterns_present)
+        carriers += data.pattern_count(k, original_data) *
+                    extra_chance_of_alt(polynomials.likelihoods[k], basis);
     }
+    result.terms.push_back(terms);
+    result.carriers.push_back(carriers);
   }
   return result;
 }

@@ -6,10 +6,17 @@
 
 namespace seqimpute {
 
-// [site][sample][2][term], as in InbredPolynomials. Single precision halves the memory.
-std::vector<float> likelihood_polynomials(const Likelihoods& likelihoods,
-                                          const std::vector<std::size_t>& sites,
-                                          const Samples& samples, std::size_t terms);
+struct LikelihoodPolynomials {
+  std::vector<float> values;        // [site][sample][2][term], as in InbredPolynomials
+  std::vector<std::int64_t> terms;  // of each site
+  // Of each site: how many more individuals would be thought to carry a rare ALT allele with their
+  // data than without
+  Vector carriers;
+};
+
+LikelihoodPolynomials likelihood_polynomials(const Likelihoods& likelihoods,
+                                             const std::vector<std::size_t>& sites,
+                                             const Samples& samples);
 
 // Those polynomials for the individuals of one population.
 struct StoredSites {

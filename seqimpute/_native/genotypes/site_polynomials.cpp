@@ -54,8 +54,8 @@ void SitePolynomials::make_genotypes(const SiteData& data) {
   }
 }
 
-void SitePolynomials::load(SiteData& data, std::size_t least_terms) {
-  const std::size_t needed = std::max<std::size_t>(least_terms, data.set.highest_ploidy + 1);
+void SitePolynomials::load(SiteData& data) {
+  const std::size_t needed = terms_for(data);
   fit_shares(data);
   const auto has_ploidy = [](int ploidy, const Stratum& stratum) {
     return stratum.ploidy == ploidy;

@@ -49,7 +49,10 @@ void at_inbreeding(const Number* polynomial, Terms terms, double f, double* out)
 class SitePolynomials {
  public:
   // For the site, population and resample that `data` has loaded.
-  void load(SiteData& data, std::size_t least_terms = 3);
+  void load(SiteData& data);
+  static std::size_t terms_for(const SiteData& data) {
+    return 1 + std::max(2, data.set.highest_ploidy);
+  }
 
   std::size_t terms = 0;
   Vector shares;                  // of each ALT allele

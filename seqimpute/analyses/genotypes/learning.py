@@ -40,7 +40,7 @@ def learn_model(
 
     Warnings about the input are left to the pass that follows. A record of length 0 is ignored.
     """
-    sampler = SiteSampler()
+    sampler = SiteSampler(len(batcher.fitter.population_of))
     source = file.source
     runner.progress.begin(Work(source.size, "byte") if source else Work(None, "site"))
     with warnings.catch_warnings():
@@ -89,12 +89,12 @@ def _candidates(
     likelihoods = fitter.scan(sites)
     kept = list(fitter.kept_sites(likelihoods, sites))
     without_alt = np.array([sites[index].record.alleles == 1 for index in kept], bool)
-    found = site_sample.candidates(
+    return site_sample.candidates(
         likelihoods,
         kept,
         fitter.population_of,
         without_alt,
         lengths[rows[kept]],
         numbers[rows[kept]],
+        threshold,
     )
-    return found.take(found.keys < threshold)

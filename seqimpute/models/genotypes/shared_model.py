@@ -138,7 +138,7 @@ class _PopulationFitter:
     def __init__(
         self, sample: SiteSample, members: Booleans, points: Floats, workers: Workers
     ) -> None:
-        polynomials = sample.sites.polynomials
+        polynomials = sample.polynomials
         self._polynomials: Polynomials = (
             polynomials if members.all() else polynomials.compress(members, axis=1)
         )

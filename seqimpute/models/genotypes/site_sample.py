@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute._native import kernels
-from seqimpute.core.arrays import Booleans, Codes, Floats
+from seqimpute.core.arrays import Booleans, Codes, Floats, Integers
 
 # Each individual's likelihood as a polynomial in the frequency of ALT, shaped (sites, samples, 2,
 # terms). _native/genotypes/site_polynomials.hpp explains the last two axes.
@@ -24,26 +24,28 @@ MOST_SITES = 60_000
 MOST_VALUES = 18_000_000  # in the polynomials: six for each diploid genotype
 _FEWEST_SITES = 100  # that are kept, however many samples there are
 _CONSTANT_PRIORITY = 0.02  # of a site that shows no sign of varying, beside 1 for one that varies
-_RARE_FREQUENCY = 0.01
 
 
 class Candidates(NamedTuple):
     """Some sites, of which those with the lowest keys are kept."""
 
-    polynomials: Polynomials
+    # An array of its own for each site, so that dropping some sites copies none of the others
+    polynomials: NDArray[np.object_]
+    terms: Integers  # of those polynomials
     without_alt: Booleans  # whether the record has no ALT allele
     lengths: Floats  # how many sites the record stands for
     priorities: Floats
     keys: Floats
 
-    def take(self, rows: NDArray[np.intp] | Booleans | slice) -> "Candidates":
+    def take(self, rows: NDArray[np.intp] | slice) -> "Candidates":
         return Candidates._make(values[rows] for values in self)
 
 
 class SiteSample(NamedTuple):
     """In the order of their keys, so that its first sites are a smaller sample of the same kind."""
 
-    sites: Candidates
+    polynomials: Polynomials
+    sites: Candidates  # without their polynomials
     threshold: float  # the lowest key that was left out; infinite if none was
 
     @property
@@ -53,9 +55,10 @@ class SiteSample(NamedTuple):
         return weights / weights.min() if len(weights) else weights
 
     def first(self, count: int) -> "SiteSample":
-        if count >= len(self.sites.keys):
+        if count >= len(self.polynomials):
             return self
-        return SiteSample(self.sites.take(slice(count)), float(self.sites.keys[count]))
+        sites = self.sites.take(slice(count))
+        return SiteSample(self.polynomials[:count], sites, float(self.sites.keys[count]))
 
 
 def random_numbers(names: Iterable[str]) -> Floats:
@@ -81,65 +84,67 @@ def candidates(
     without_alt: Booleans,
     lengths: Floats,
     numbers: Floats,
+    threshold: float,
 ) -> Candidates:
-    """The last three arguments have a value for each of the `sites`."""
-    terms = 1 + max(2, likelihoods.highest_ploidy)
-    once = np.ones((len(population_of), 1), np.uint8)
-    polynomials = kernels.likelihood_polynomials(likelihoods, sites, population_of, once, terms)
-    polynomials = polynomials.reshape(len(sites), len(population_of), 2, terms)
-    # The number of individuals who would be thought to carry ALT, even if it were rare
-    basis = _bernstein_basis(terms - 1, _RARE_FREQUENCY)
-    with_alt = sum(polynomials[:, :, 0, term] * basis[term] for term in range(1, terms))
-    total = polynomials[:, :, 0, 0] * basis[0] + with_alt + np.finfo(np.float32).tiny
-    excess = np.maximum(with_alt / total - (1 - basis[0]), 0).sum(axis=1, dtype=float)
-    priorities = lengths * (_CONSTANT_PRIORITY + np.minimum(1, excess))
-    return Candidates(polynomials, without_alt, lengths, priorities, numbers / priorities)
+    """Those of the `sites` whose keys are below the threshold. The arrays have a value for each."""
+    samples = len(population_of)
+    values, terms, carriers = kernels.likelihood_polynomials(
+        likelihoods, sites, population_of, np.ones((samples, 1), np.uint8)
+    )
+    priorities = lengths * (_CONSTANT_PRIORITY + np.minimum(1, carriers))
+    keys = numbers / priorities
+    kept = np.flatnonzero(keys < threshold)
+    ends = (2 * samples * terms).cumsum()
+    polynomials = np.empty(len(sites), object)
+    for row, end, count in zip(
+        kept.tolist(), ends[kept].tolist(), terms[kept].tolist(), strict=True
+    ):
+        polynomials[row] = values[end - 2 * samples * count : end].reshape(-1, 2, count).copy()
+    return Candidates(polynomials, terms, without_alt, lengths, priorities, keys).take(kept)
 
 
 class SiteSampler:
-    def __init__(self) -> None:
-        self.threshold = math.inf  # no site with a higher key will be kept
+    def __init__(self, samples: int) -> None:
+        self.threshold = math.inf  # only sites with lower keys will be kept
+        self._samples = samples
         self._parts: list[Candidates] = []
+        self._unsorted = 0  # the sites that were added since the highest were last dropped
 
     def add(self, found: Candidates) -> None:
-        if not len(found.keys):
-            return
-        self._parts.append(found.take(found.keys < self.threshold))
-        if sum(len(part.keys) for part in self._parts) > 1.3 * self._capacity():
-            self._drop_highest()
+        found = found.take(np.flatnonzero(found.keys < self.threshold))
+        if len(found.keys):
+            self._parts.append(found)
+            self._unsorted += len(found.keys)
+            if self._unsorted > self._capacity(found.terms).min() / 10:
+                self._drop_highest()
 
     def sample(self) -> SiteSample | None:
-        """None if there was no site."""
+        """None if there was no site. It can be taken only once."""
         if not self._parts:
             return None
         self._drop_highest()
-        return SiteSample(self._parts[0], self.threshold)
+        sites = self._parts.pop()
+        terms = int(sites.terms.max())
+        polynomials = np.empty((len(sites.keys), self._samples, 2, terms), np.float32)
+        for row in range(len(polynomials)):
+            polynomials[row] = _with_terms(sites.polynomials[row], terms)
+            sites.polynomials[row] = None
+        return SiteSample(polynomials, sites, self.threshold)
 
-    def _capacity(self) -> int:
-        values = max(math.prod(part.polynomials.shape[1:]) for part in self._parts)
-        return max(_FEWEST_SITES, min(MOST_SITES, MOST_VALUES // values))
+    def _capacity(self, terms: Integers) -> Integers:
+        """The number of sites to keep, if their polynomials all have so many terms."""
+        fitting = MOST_VALUES // (2 * self._samples * terms)
+        return np.maximum(_FEWEST_SITES, np.minimum(MOST_SITES, fitting))
 
     def _drop_highest(self) -> None:
-        """The polynomials are copied only once, since they are nearly all of the memory."""
-        parts, capacity = self._parts, self._capacity()
-        others = [np.concatenate(values) for values in zip(*(p[1:] for p in parts), strict=True)]
-        keys = others[-1]
-        order = keys.argsort(kind="stable")
-        if len(order) > capacity:
-            self.threshold = float(keys[order[capacity]])
-        places = order.argsort()
-        shape = max(part.polynomials.shape[1:] for part in parts)
-        polynomials = np.empty((min(capacity, len(keys)), *shape), np.float32)
-        while parts:
-            part = parts.pop()
-            places, of_part = np.split(places, [len(places) - len(part.keys)])
-            kept = of_part < capacity
-            polynomials[of_part[kept]] = _with_terms(part.polynomials[kept], shape[-1])
-        parts.append(Candidates(polynomials, *(values[order[:capacity]] for values in others)))
-
-
-def _bernstein_basis(degree: int, p: float) -> list[float]:
-    return [math.comb(degree, j) * p**j * (1 - p) ** (degree - j) for j in range(degree + 1)]
+        sites = Candidates._make(map(np.concatenate, zip(*self._parts, strict=True)))
+        order = sites.keys.argsort(kind="stable")
+        # In the end, all the sites that are kept get as many terms as any of them has.
+        capacities = self._capacity(np.maximum.accumulate(sites.terms[order]))
+        count = np.count_nonzero(np.arange(len(order)) < capacities)
+        if count < len(order):
+            self.threshold = float(sites.keys[order[count]])
+        self._parts, self._unsorted = [sites.take(order[:count])], 0
 
 
 def _with_terms(polynomials: Polynomials, terms: int) -> Polynomials:
