@@ -229,7 +229,9 @@ class ReadCountUse(enum.Enum):
     always = 2
 
 # The members of `ScanRules` in readers/genotypes/sites.py.
-_Rules = tuple[bool, ReadCountUse, float, float | None, float | None, float | None, bool, bool]
+_Rules = tuple[
+    bool, ReadCountUse, float, float | None, float | None, float | None, bool, bool, bool
+]
 # For each record: its bytes, where its samples start and end in them, and its number of alleles.
 _Records = Sequence[tuple[bytes, int, int, int]]
 # For each sample in the file: its place among those that are kept (0, 1, 2, ...), or -1.
@@ -302,6 +304,36 @@ def set_ploidies(
 
 def call_rates(likelihoods: Likelihoods, /) -> NDArray[np.float64]:
     """For each site, the share of samples that have data, among those that are not absent."""
+
+def sum_coverage(
+    likelihoods: Likelihoods,
+    sites: Sequence[int],
+    population_of: NDArray[np.int32],
+    impute_missing: bool,
+    /,
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    """For each sample: its reads, the sites that they are at, and the sites where it is haploid.
+
+    The first two are over the sites that its heterozygosity is a mean of. They are 0 unless the
+    scanner was asked to keep the depths. The third counts only sites at which it has data.
+    """
+
+def add_dosages(
+    lines: Sequence[str],
+    likelihoods: Likelihoods,
+    sites: Sequence[int],
+    places: _Places,
+    posteriors: NDArray[np.float64],
+    impute_missing: bool,
+    old_gp_name: str,
+    old_ds_name: str,
+    /,
+) -> tuple[list[str], int]:
+    """Add GP and DS to the VCF line of each site, from the `sample_genotypes` of its estimates.
+
+    A GP or DS that a line has already gets the name that is given, or is removed if that is empty.
+    The second result counts the lines in which one was renamed.
+    """
 
 # ---- genotypes/ ----
 

@@ -16,7 +16,7 @@ from seqimpute.reporters.destination import identities
 
 
 class GenotypeResult(Result):
-    """The estimates from `seqimpute.genotypes`, as one of three tables.
+    """The estimates from `seqimpute.genotypes`, as one of four tables.
 
     Each has three estimates. `called` counts each individual's likeliest genotype. `plugin` is what
     the fitted model expects. `imputation` is the mean of the individuals' posterior probabilities.
@@ -46,6 +46,20 @@ class GenotypeResult(Result):
     **`summary`** has a row for each population. `n` counts its samples. `het_called`, `het_plugin`,
     `het_imputation` and `f` are over its `sites`.
 
+    **`individuals`** has a row for each sample. Sites at which it is haploid don't count.
+
+    | Column | Meaning |
+    | --- | --- |
+    | `sample`, `population` | The sample, and its population |
+    | `sites` | The sites at which it has data, and with `missing="impute"` those imputed too |
+    | `depth` | Its mean number of reads at those sites, or NaN if the input has no depths |
+    | `het_called`, `het_plugin`, `het_imputation` | The share of sites where it is heterozygous |
+    | `f` | One minus `het_imputation` over the heterozygosity that Hardy-Weinberg expects |
+    | `status` | `ok` or `not_converged`; without `f`, `monomorphic`, `not_diploid` or `no_data` |
+
+    With `model="auto"`, `alt_freq` is a posterior mean, and every `f` is one minus the imputed over
+    the expected heterozygosity. The tests of Hardy-Weinberg still use each site alone.
+
     `bootstrap` adds `plugin_se`, `plugin_lo` and `plugin_hi`, the same three for `imputation`, and
     `difference_lo` and `difference_hi`, the interval of imputation minus plug-in. `bayes` adds the
     mean, `_sd`, `_lo` and `_hi` of each of `bayes_plugin`, `bayes_sampled` and `bayes_imputation`,
@@ -61,6 +75,24 @@ class GenotypeResult(Result):
         1  1000      A/G    0.28    0.50        0.46
         2  1000      G/G    0.41    0.29        0.31
     """
+
+    @property
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """For each population, what `model="auto"` has learned. It is empty under other models.
+
+        `sites` is the number of sites that the model was fitted to. `mean_inbreeding` is the mean
+        of the samples' inbreeding coefficients. `variable_share` is the share of sites at which
+        the model expects the samples, taken as diploids, to carry more than one allele.
+
+        Examples:
+            >>> import seqimpute
+            >>> result = seqimpute.genotypes(
+            ...     "data/example.vcf", populations="data/populations.tsv", model="auto"
+            ... )
+            >>> round(result.parameters["island"]["mean_inbreeding"], 1)
+            0.5
+        """
+        return {name: dict(values) for name, values in self._table.provenance.parameters.items()}
 
 
 def genotypes(
@@ -116,13 +148,17 @@ def genotypes(
             genotypes in VCF order. It is shaped (sites, samples, genotypes), or (samples,
             genotypes) for one site.
         table: `genotypes` has a row for each genotype at each site, `sites` a row for each site,
-            and `summary` the means over all sites.
+            `summary` the means over all sites, and `individuals` each sample's heterozygosity and
+            inbreeding. The last takes neither `bootstrap` nor `bayes`.
         field: The VCF field to read: `PL`, `GL`, `GP`, `PP`, `AD` or `GT`, or the local-allele
             form `LPL`, `LGL`, `LGP`, `LPP` or `LAD`. `AD` makes likelihoods from the read counts.
             `auto` takes the first of `PL`, `GL`, `LPL` and `LGL` that a sample has, and otherwise
             `GT`. It takes `AD` in a record that has none of those.
         model: `hwe` for Hardy-Weinberg, or `inbreeding` to fit an inbreeding coefficient at each
-            site as well.
+            site as well. `auto` learns the distribution of allele frequencies, and each sample's
+            inbreeding, from all the sites. Use it at low depth, or if most sites don't vary. It
+            reads the input twice, so an open file is copied to a temporary one. With fewer than 50
+            sites it warns, and uses `hwe`.
         missing: `skip` leaves out the individuals that have no data at a site. `impute` includes
             them, which pulls imputation towards the model.
         populations: A file or a mapping that gives each sample's population. Each population is
@@ -148,7 +184,7 @@ def genotypes(
         bootstrap: The number of bootstrap replicates, such as 1000. They resample the individuals,
             and add standard errors and intervals.
         bayes: The number of draws to keep from the posterior, such as 4000. They add posterior
-            means and intervals.
+            means and intervals. It is not for the `auto` model.
         chains: The number of Markov chains that share those draws; by default 4.
         prior: For `bayes`, the parameter of the Dirichlet prior for each allele; by default 1.
         level: The coverage of the intervals; by default 0.95.
@@ -185,6 +221,17 @@ def genotypes(
           population  het_plugin  het_imputation     f
         0     island        0.40            0.31  0.49
         1   mainland        0.41            0.40  0.09
+
+        The `auto` model comes nearer, and can tell each sample's own heterozygosity:
+
+        >>> result = seqimpute.genotypes(
+        ...     "data/example.vcf",
+        ...     populations="data/populations.tsv",
+        ...     model="auto",
+        ...     table="individuals",
+        ... )
+        >>> result.to_pandas().groupby("population")["het_imputation"].mean().round(2).to_dict()
+        {'island': 0.2, 'mainland': 0.38}
     """
     options = GenotypeOptions(
         table=table,
@@ -235,7 +282,8 @@ def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
 
     Returns:
         An iterator of results, each for some consecutive sites, in the order of the file. The rows
-            of one site are never divided between two.
+            of one site are never divided between two. The tables `summary` and `individuals` come
+            as one result, once all the sites have been read.
 
     Examples:
         Count the sites that reject Hardy-Weinberg:
@@ -246,6 +294,8 @@ def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
         10
     """
     threads, scheduler = options.pop("threads", None), options.pop("scheduler", None)
+    if "dosages" in options:
+        raise TypeError("dosages are only for the vcf format of the command line")
     # The options are checked here, so that a bad one fails at the call and not at the first part.
     return _parts(calls, GenotypeOptions(**options), threads, scheduler)
 

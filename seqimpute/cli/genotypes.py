@@ -18,14 +18,16 @@ _EXAMPLES = """\b
 Examples:
   seqimpute genotypes calls.vcf.gz
   seqimpute genotypes calls.bcf --populations map.tsv --table summary
+  seqimpute genotypes calls.bcf --table individuals --plot depth.png
   seqimpute genotypes angsd.beagle.gz --table sites -o sites.tsv
   seqimpute genotypes calls.vcf.gz --regions chr2 -o annotated.vcf.gz
+  seqimpute genotypes calls.vcf.gz --model auto --dosages -o dosages.vcf.gz
 """
 
 
 @click.command("genotypes", epilog=_EXAMPLES)
 @click.argument("calls", type=flags.INPUT)
-@flags.choice(CHOICES, "table", "A row for each genotype, each site, or each population.")
+@flags.choice(CHOICES, "table", "A row for each genotype, site, population or sample.")
 @flags.choice(
     CHOICES, "field", "What to read. auto is the first of PL, GL, LPL and LGL, else GT, else AD."
 )
@@ -35,9 +37,17 @@ Examples:
     metavar="X",
     help="For AD, the chance that a read shows a wrong allele.  [default: 0.01]",
 )
-@flags.choice(CHOICES, "model", "Hardy-Weinberg, or with an inbreeding coefficient for each site.")
+@flags.choice(
+    CHOICES,
+    "model",
+    "Hardy-Weinberg, or an inbreeding coefficient for each site. auto learns the frequencies and "
+    "each sample's inbreeding from all sites: use it at low depth, or if most sites don't vary.",
+)
 @flags.choice(
     CHOICES, "missing", "Leave out the individuals with no data at a site, or impute them."
+)
+@click.option(
+    "--dosages", is_flag=True, help="With --format vcf, add each sample's posterior GP and DS."
 )
 @flags.selection()
 @click.option(
@@ -89,6 +99,13 @@ def command(calls: str, **given: Any) -> None:
     options = GenotypeOptions(**given)
     if output.format == "vcf" and options.table == "summary":
         raise OptionError("the vcf format has a record for each site, and no place for a summary")
+    if output.format == "vcf" and options.table == "individuals":
+        raise OptionError(
+            "the vcf format has a record for each site, and no place for the individuals table: "
+            "write that as tsv, or give --dosages in its place for each sample's genotypes"
+        )
+    if options.dosages and output.format != "vcf":
+        raise OptionError("--dosages adds to a VCF: give --format vcf, or -o FILE.vcf.gz")
 
     with (
         output.open(options.all_inputs(calls)) as writer,

@@ -11,7 +11,7 @@ from seqimpute.version import __version__
 _INFO = 7  # its column, counted from 0
 _SETTINGS = {
     "field", "model", "missing", "bootstrap", "bayes", "prior", "level", "seed",
-    "error_rate", "min_depth", "max_depth", "min_gq", "called_only", "ploidy_file",
+    "error_rate", "min_depth", "max_depth", "min_gq", "called_only", "ploidy_file", "dosages",
 }  # fmt: skip
 
 

@@ -2,7 +2,9 @@
 #include <nanobind/stl/optional.h>
 
 #include "bindings/bindings.hpp"
+#include "io/dosage_text.hpp"
 #include "io/row_text.hpp"
+#include "io/sample_coverage.hpp"
 #include "io/scanners.hpp"
 #include "io/site_filters.hpp"
 
@@ -32,11 +34,11 @@ ScanInput to_scan_input(const RecordTuples& records, const Places& places) {
 }
 
 using Limit = std::optional<double>;
-using RulesTuple = std::tuple<bool, ReadCountUse, double, Limit, Limit, Limit, bool, bool>;
+using RulesTuple = std::tuple<bool, ReadCountUse, double, Limit, Limit, Limit, bool, bool, bool>;
 
 ScanRules to_rules(const RulesTuple& given) {
-  const auto& [needs_reads, use, error_rate, min_depth, max_depth, min_quality, was_split, drops] =
-      given;
+  const auto& [needs_reads, use, error_rate, min_depth, max_depth, min_quality, was_split, drops,
+               keeps_depths] = given;
   require(error_rate > 0 && error_rate < 1, "the error rate is out of range");
   return {needs_reads,
           use,
@@ -45,7 +47,8 @@ ScanRules to_rules(const RulesTuple& given) {
           max_depth.value_or(NAN),
           min_quality.value_or(NAN),
           was_split,
-          drops};
+          drops,
+          keeps_depths};
 }
 
 // For VCF and BCF, which differ only in the type of their keys and in the scanner.
@@ -90,6 +93,25 @@ void py_set_ploidies(Likelihoods& likelihoods, InputArray<std::int32_t, nb::ndim
 
 OutputArray<double> py_call_rates(const Likelihoods& likelihoods) {
   return to_numpy(without_gil([&] { return call_rates(likelihoods); }));
+}
+
+void require_sites(const Likelihoods& likelihoods, const std::vector<std::size_t>& sites) {
+  for (const std::size_t site : sites)
+    require(site < likelihoods.sites.size(), "a site is out of range");
+}
+
+auto py_sum_coverage(const Likelihoods& likelihoods, const std::vector<std::size_t>& sites,
+                     InputArray<std::int32_t> population_of, bool impute_missing) {
+  require_sites(likelihoods, sites);
+  require(population_of.size() == likelihoods.samples, "one population for each sample");
+  for (std::size_t sample = 0; sample < population_of.size(); ++sample)
+    require(std::size_t(population_of(sample)) < likelihoods.samples,
+            "a population is out of range");
+  SampleCoverage coverage = without_gil(
+      [&] { return sum_coverage(likelihoods, sites, population_of.data(), impute_missing); });
+  return std::tuple(to_numpy(std::move(coverage.reads)),
+                    to_numpy(std::move(coverage.sites_with_depth)),
+                    to_numpy(std::move(coverage.haploid_sites)));
 }
 
 void bind_oddities(nb::module_& module) {
@@ -182,6 +204,31 @@ OutputArray<std::uint8_t> py_format_matrix(InputArray<double, nb::ndim<2>> value
   return write_text(MatrixWriter{values.data(), values.shape(1), headings, separator, non_finite});
 }
 
+std::pair<std::vector<std::string>, std::size_t> py_add_dosages(
+    std::vector<std::string> lines, const Likelihoods& likelihoods,
+    const std::vector<std::size_t>& sites, Places places, InputArray<double> posteriors,
+    bool impute_missing, const std::string& old_gp_name, const std::string& old_ds_name) {
+  require_sites(likelihoods, sites);
+  require(lines.size() == sites.size(), "one line for each site");
+  require(to_scan_input({}, places).kept_samples == likelihoods.samples,
+          "one place for each sample");
+  const DosageInput input{likelihoods,    to_vector(places), posteriors.data(),
+                          impute_missing, old_gp_name,       old_ds_name};
+  DosageWriter writer(input);
+  without_gil([&] {
+    require(posteriors.size() == count_posteriors(likelihoods, sites),
+            "one posterior for each genotype");
+    for (std::size_t index = 0; index < lines.size(); ++index) {
+      try {
+        lines[index] = writer.with_dosages(sites[index], lines[index]);
+      } catch (const ScanError& error) {
+        throw ScanError{error.cause, static_cast<std::int64_t>(index), error.sample};
+      }
+    }
+  });
+  return {std::move(lines), writer.renamed_records};
+}
+
 }  // namespace
 
 void bind_io(nb::module_& module) {
@@ -206,10 +253,12 @@ void bind_io(nb::module_& module) {
   module.def("drop_uncalled", drop_uncalled);
   module.def("set_ploidies", py_set_ploidies);
   module.def("call_rates", py_call_rates);
+  module.def("sum_coverage", py_sum_coverage);
 
   nb::class_<Words>(module, "Words").def("__init__", construct_words);
   module.def("format_rows", py_format_rows);
   module.def("format_matrix", py_format_matrix);
+  module.def("add_dosages", py_add_dosages);
 }
 
 }  // namespace seqimpute

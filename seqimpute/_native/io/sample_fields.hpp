@@ -60,6 +60,7 @@ struct ScanRules {
   double min_depth = NAN, max_depth = NAN, min_quality = NAN;
   bool was_split = false;             // whether multiallelic records are known to have been split
   bool caller_drops_alleles = false;  // and whether the caller drops those that have few reads
+  bool keeps_depths = false;          // whether to fill `Likelihoods::depths`
 };
 
 struct LikelihoodField {

@@ -141,6 +141,11 @@ void SampleInterpreter::interpret(const SampleFields& fields, const RecordLayout
   if (is_called) note(finding::called);
 }
 
+std::int32_t SampleInterpreter::depth() {
+  const double reads = sample_.depth();
+  return reads >= 0 && reads < INT32_MAX ? std::lround(reads) : unknown_depth;
+}
+
 Evidence SampleInterpreter::find_evidence() {
   if (rules_.needs_reads && sample_.stated_depth == 0) return Evidence::none;
   if (layout_->uses_read_counts) return use_read_counts();

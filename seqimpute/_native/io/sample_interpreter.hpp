@@ -58,6 +58,9 @@ class SampleInterpreter {
   void interpret(const SampleFields& fields, const RecordLayout& layout, int alleles,
                  Treatment treatment);
 
+  // The reads of the sample that was interpreted last, or `unknown_depth`.
+  std::int32_t depth();
+
   int ploidy = unknown_ploidy;
   Evidence evidence = Evidence::none;
   bool is_called = false;

@@ -16,6 +16,10 @@ void SiteBuilder::begin_site(int alleles) {
   alleles_ = alleles;
   result.pattern_numbers.resize(result.pattern_numbers.size() + result.samples);
   pattern_numbers_ = result.pattern_numbers.data() + result.sites.size() * result.samples;
+  if (rules_.keeps_depths) {
+    result.depths.resize(result.pattern_numbers.size(), unknown_depth);
+    depths_ = result.depths.data() + result.sites.size() * result.samples;
+  }
   result.sites.push_back({result.patterns.size(), 0, alleles});
   first_entry_ = result.entries.size();
   first_read_count_ = result.read_counts.size();
@@ -34,8 +38,10 @@ void SiteBuilder::begin_reading(Treatment treatment) {
 
 Interpretation SiteBuilder::interpret(const SampleFields& fields) {
   sample_.interpret(fields, layout, alleles_, treatment_);
-  if (tallies_.empty() || tallies_.back().findings != sample_.findings || sample_.lost_phred > 0)
-    tallies_.push_back({sample_.findings, 0, sample_.lost_phred});
+  const std::int32_t depth = rules_.keeps_depths ? sample_.depth() : unknown_depth;
+  if (tallies_.empty() || tallies_.back().findings != sample_.findings || sample_.lost_phred > 0 ||
+      tallies_.back().depth != depth)
+    tallies_.push_back({sample_.findings, 0, sample_.lost_phred, depth});
   return {store_pattern(), static_cast<std::uint32_t>(tallies_.size() - 1)};
 }
 

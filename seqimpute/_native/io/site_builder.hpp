@@ -11,7 +11,7 @@ namespace seqimpute {
 // The meaning of a sample's fields. It can be reused for any sample of the site that has the same.
 struct Interpretation {
   std::uint32_t pattern;  // counted from the site's first
-  std::uint32_t tally;    // where the samples with its findings are counted
+  std::uint32_t tally;    // where the samples with its findings and depth are counted
 };
 
 // For each site, call `begin_site`, set `layout`, `assign` every sample, and call `end_site`.
@@ -26,6 +26,7 @@ class SiteBuilder {
   void assign(std::size_t sample, Interpretation interpretation) {
     pattern_numbers_[sample] = interpretation.pattern;
     ++tallies_[interpretation.tally].samples;
+    if (depths_ != nullptr) depths_[sample] = tallies_[interpretation.tally].depth;
   }
   // Returns false if the samples together show a fault in the record. They must then be interpreted
   // and assigned once more, after which it returns true.
@@ -38,6 +39,7 @@ class SiteBuilder {
   struct Tally {
     std::uint32_t findings, samples;
     float lost_phred;
+    std::int32_t depth;
   };
   using FindingCounts = std::array<std::size_t, finding::count>;
 
@@ -58,6 +60,7 @@ class SiteBuilder {
   std::size_t first_entry_ = 0, first_read_count_ = 0;
   std::vector<Tally> tallies_;
   std::uint32_t* pattern_numbers_ = nullptr;  // its row of `result.pattern_numbers`
+  std::int32_t* depths_ = nullptr;            // and of `result.depths`, if they are kept
   SiteCache<std::uint32_t> stored_patterns_;
 };
 

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqimpute.analyses.genotypes import columns, individuals, vcf_tags
+from seqimpute.analyses.genotypes import columns, dosages, individuals, vcf_tags
 from seqimpute.analyses.genotypes.batches import Batch
 from seqimpute.analyses.genotypes.fit import SiteFitter
+from seqimpute.analyses.genotypes.individual_report import IndividualContent
 from seqimpute.analyses.genotypes.input import BlockMaker, GenotypeInput, open_input
+from seqimpute.analyses.genotypes.learned import as_parameters, learned_by
 from seqimpute.analyses.genotypes.means import SUMMARY_COLUMNS, SiteMeans
 from seqimpute.analyses.genotypes.options import AUTO, GenotypeOptions
 from seqimpute.analyses.genotypes.report import GenotypeReportBuilder, GenotypeSummaryBuilder
@@ -39,7 +41,7 @@ _HEAVY_PRIOR = CountedWarning(
 
 class AnnotatedVcf(NamedTuple):
     table: Table  # the input's records, and a column for each tag
-    header: list[str]  # the input's
+    header: list[str]  # the input's, and any FORMAT fields that were added
     tags: list[InfoTag]
 
 
@@ -62,7 +64,10 @@ class GenotypeAnalysis:
         if options.model == AUTO:
             self._learn_model(runner)
         self._file = source.file
-        self._provenance = Provenance("genotypes", self._options.recorded(), options.seed)
+        self._learned = learned_by(source.fitter)
+        self._provenance = Provenance(
+            "genotypes", self._options.recorded(), options.seed, as_parameters(self._learned)
+        )
 
     def _learn_model(self, runner: Runner) -> None:
         model = self._input.learn_model(runner)
@@ -101,8 +106,12 @@ class GenotypeAnalysis:
             raise OptionError("the vcf format adds to the input's records, so it needs VCF or BCF")
         tags = vcf_tags.declare(list(self._sizes), self._options)
         names = [tag.name for tag in tags]
-        table = self._table_of_sites(["record", *names], partial(_vcf_block, names), runner)
-        return AnnotatedVcf(table, self._file.vcf.header(), tags)
+        header, old_names = self._file.vcf.header(), None
+        if self._options.dosages:
+            header, old_names = dosages.declare(header, self._options.model)
+        make_block = partial(_vcf_block, names, old_names)
+        table = self._table_of_sites(["record", *names], make_block, runner)
+        return AnnotatedVcf(table, header, tags)
 
     def _table_of_sites(
         self, names: Sequence[str], make_block: BlockMaker, runner: Runner
@@ -112,31 +121,35 @@ class GenotypeAnalysis:
             rows=self._input.job(make_block, runner),
             provenance=self._provenance,
             new_summary_builder=partial(
-                GenotypeSummaryBuilder, self._file.name, self._sizes, self._options
+                GenotypeSummaryBuilder, self._file.name, self._sizes, self._options, self._learned
             ),
-            new_report_builder=partial(GenotypeReportBuilder, self._sizes, self._options),
+            new_report_builder=partial(
+                GenotypeReportBuilder, self._sizes, self._options, self._learned
+            ),
         )
 
     def _table_of_individuals(self, runner: Runner) -> Table:
-        table = individuals.IndividualTable(self._input.fitter)
+        sums = individuals.IndividualSums(self._input.fitter)
         warning_counts: Counter[CountedWarning] = Counter()
         for block in TablePass(self._input.job(individuals.sums_block, runner), runner).blocks():
-            table.add(block.details)
+            sums.add(block.details)
             warning_counts += block.warning_counts
+        found = sums.individuals()
+        new_builder = partial(
+            IndividualContent, self._file.name, self._sizes, self._options, self._learned, found
+        )
         return Table(
             columns=individuals.INDIVIDUAL_COLUMNS,
-            rows=[Block(table.columns(), warning_counts=warning_counts)],
+            rows=[Block(found.columns, warning_counts=warning_counts)],
             provenance=self._provenance,
-            new_summary_builder=partial(
-                GenotypeSummaryBuilder, self._file.name, self._sizes, self._options
-            ),
-            new_report_builder=partial(GenotypeReportBuilder, self._sizes, self._options),
+            new_summary_builder=new_builder,
+            new_report_builder=new_builder,
         )
 
     def _table_of_means(self, runner: Runner) -> Table:
         options = self._options
         means = SiteMeans(self._sizes, options)
-        report_builder = GenotypeReportBuilder(self._sizes, options)
+        report_builder = GenotypeReportBuilder(self._sizes, options, self._learned)
         warning_counts: Counter[CountedWarning] = Counter()
         job = self._input.job(partial(_table_block, _no_columns, True), runner)
         for block in TablePass(job, runner).blocks():
@@ -153,7 +166,7 @@ class GenotypeAnalysis:
             rows=[Block(found, warning_counts=warning_counts + bayes.mixing_warnings(found))],
             provenance=self._provenance,
             new_summary_builder=partial(
-                GenotypeSummaryBuilder, self._file.name, self._sizes, options, means
+                GenotypeSummaryBuilder, self._file.name, self._sizes, options, self._learned, means
             ),
             new_report_builder=partial(deepcopy, report_builder),
         )
@@ -175,12 +188,19 @@ def _table_block(
     return Block(found, batch.work, warning_counts, fit.fitted, batch.input_warnings)
 
 
-def _vcf_block(tag_names: Sequence[str], fitter: SiteFitter, batch: Batch) -> Block:
+def _vcf_block(
+    tag_names: Sequence[str], old_names: dosages.OldNames | None, fitter: SiteFitter, batch: Batch
+) -> Block:
+    """`old_names` is given if dosages are to be added."""
     assert fitter.file.vcf
     fit = fitter.fit(batch.sites, test=True)
     by_genotype = columns.by_genotype(fit.fitted)
-    records = Vocabulary(fitter.file.vcf.records(fit.sites))
+    warning_counts = fit.warning_counts + bayes.mixing_warnings(by_genotype)
+    lines = fitter.file.vcf.records(fit.sites)
+    if old_names is not None:
+        lines, renamed = dosages.add_to_records(lines, fitter, fit, old_names)
+        warning_counts += renamed
+    records = Vocabulary(lines)
     found: dict[str, Column] = {"record": Text(np.arange(len(fit.sites), dtype=np.int32), records)}
     found.update(zip(tag_names, vcf_tags.values(fit.fitted, by_genotype), strict=True))
-    warning_counts = fit.warning_counts + bayes.mixing_warnings(by_genotype)
     return Block(found, batch.work, warning_counts, fit.fitted, batch.input_warnings)

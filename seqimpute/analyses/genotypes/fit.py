@@ -3,6 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from seqimpute.analyses.genotypes.columns import FittedSites
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.analyses.genotypes.reading_warnings import count_reading_warnings
 from seqimpute.analyses.selection import Selection, select_samples, split_negation
-from seqimpute.core.arrays import Codes
+from seqimpute.core.arrays import Codes, Floats
 from seqimpute.core.table import CountedWarning, Vocabulary
 from seqimpute.errors import OptionError
 from seqimpute.inference import bayes, bootstrap
@@ -34,11 +35,18 @@ _CONTIG_SPELLING = CountedWarning(
     "applied; use the same names in both",
 )
 
+# This many posteriors of a sample take about as much memory as one estimate with its columns.
+_DOSAGES_PER_FIT = 16
+
 
 class BatchFit(NamedTuple):
     sites: list[Site]  # those that passed the filters on call rate and allele frequency
     fitted: FittedSites
     warning_counts: Counter[CountedWarning]
+    likelihoods: kernels.Likelihoods  # of the whole batch
+    kept: Sequence[int]  # where `sites` are among those
+    # As in SiteEstimates. They are large, so they are left out of `fitted`, which is passed on.
+    sample_genotypes: Floats
 
 
 class SiteFitter:
@@ -53,7 +61,7 @@ class SiteFitter:
         self.options = options.without_files()
         self._selection, self._ploidies = _select_with_ploidies(file, options)
         places = zip(self._selection.places, file.samples, strict=True)
-        self.samples = [name for place, name in sorted(places) if place >= 0]
+        self.samples = [name for place, name in places if place >= 0]
         self._populations = Vocabulary(self._selection.populations)
         members = {
             name: np.flatnonzero(self._selection.population_of == number)
@@ -77,9 +85,15 @@ class SiteFitter:
         return self._selection.population_of
 
     @property
+    def places(self) -> Codes:
+        """For each sample in the file, its place among those that are kept, or -1."""
+        return self._selection.places
+
+    @property
     def fits_per_site(self) -> int:
         """A measure of each site's work and memory. A posterior draw counts as four fits."""
-        return len(self.sizes) * (1 + self.options.bootstrap + 4 * self.options.bayes)
+        fits = len(self.sizes) * (1 + self.options.bootstrap + 4 * self.options.bayes)
+        return fits + (len(self.samples) // _DOSAGES_PER_FIT if self.options.dosages else 0)
 
     def scan(self, sites: list[Site]) -> kernels.Likelihoods:
         """Read the likelihoods, and apply the options on genotypes that every format has."""
@@ -108,12 +122,17 @@ class SiteFitter:
             impute_missing=options.missing == "impute",
             posterior=self._posterior_request(sites) if options.bayes else None,
             sum_individuals=sum_individuals,
+            list_genotypes=options.dosages,
+        )
+        sample_genotypes = estimates.sample_genotypes
+        estimates = replace(
+            estimates, sample_ploidies=np.empty(0, np.int32), sample_genotypes=np.empty(0)
         )
         warning_counts[_NOT_CONVERGED] = int((estimates.converged == 0).sum())
         undefined = np.isnan(estimates.plugin)
         warning_counts[_EMPTY_REPLICATES] = int((undefined.any(axis=1) & ~undefined[:, 0]).sum())
         fitted = FittedSites.of(sites, self._populations, estimates, options)
-        return BatchFit(sites, fitted, warning_counts)
+        return BatchFit(sites, fitted, warning_counts, likelihoods, kept, sample_genotypes)
 
     def _count_reading_warnings(
         self, likelihoods: kernels.Likelihoods, sites: list[Site]

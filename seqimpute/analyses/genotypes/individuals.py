@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seqimpute._native import kernels
 from seqimpute.analyses.genotypes.batches import Batch
+from seqimpute.analyses.genotypes.columns import statuses
 from seqimpute.analyses.genotypes.fit import SiteFitter
-from seqimpute.core.arrays import Integers
-from seqimpute.core.table import Block, Column, Text
+from seqimpute.core.arrays import Booleans, Floats, Integers
+from seqimpute.core.table import Block, Column, Text, Vocabulary
 from seqimpute.models.genotypes.individuals import IndividualTotals
 
 INDIVIDUAL_COLUMNS = (
@@ -19,37 +21,73 @@ INDIVIDUAL_COLUMNS = (
 class _BatchSums(NamedTuple):
     sites: int
     individual_sums: Integers
+    coverage: Integers  # a row for each of the three results of `kernels.sum_coverage`
+    converged: Booleans  # for each population
+
+
+class Individuals(NamedTuple):
+    """The table, and what its view and its report need besides."""
+
+    columns: dict[str, Column]
+    sites: int  # that passed the filters
+    call_rates: Floats  # for each sample, the share of those at which it has data
 
 
 def sums_block(fitter: SiteFitter, batch: Batch) -> Block:
-    """A block without rows, whose details are for `IndividualTable.add`."""
+    """A block without rows, whose details are for `IndividualSums.add`."""
     fit = fitter.fit(batch.sites, test=False, sum_individuals=True)
-    sums = _BatchSums(len(fit.sites), fit.fitted.estimates.individual_sums)
+    estimates = fit.fitted.estimates
+    coverage = kernels.sum_coverage(
+        fit.likelihoods, fit.kept, fitter.population_of, fitter.options.missing == "impute"
+    )
+    converged = estimates.converged.reshape(-1, len(fitter.sizes)).all(axis=0)
+    sums = _BatchSums(
+        len(fit.sites), estimates.individual_sums, np.array(coverage), np.asarray(converged)
+    )
     return Block({}, batch.work, fit.warning_counts, sums, batch.input_warnings)
 
 
-class IndividualTable:
+class IndividualSums:
+    """Running sums over the sites, for each sample."""
+
     def __init__(self, fitter: SiteFitter) -> None:
         self._fitter = fitter
-        self._totals = IndividualTotals(len(fitter.population_of))
-        self.sites = 0
+        self._sites = 0
+        self._totals = IndividualTotals(len(fitter.samples))
+        self._coverage = np.zeros((3, len(fitter.samples)), np.int64)
+        model = fitter.shared_model
+        self._converged = np.full(len(fitter.sizes), model is None or model.converged)
 
     def add(self, sums: _BatchSums) -> None:
-        self.sites += sums.sites
+        self._sites += sums.sites
         self._totals.add(sums.individual_sums)
+        self._coverage += sums.coverage
+        self._converged &= sums.converged
 
-    def columns(self) -> dict[str, Column]:
+    def individuals(self) -> Individuals:
         fitter = self._fitter
         found = self._totals.estimates(fitter.population_of, fitter.shared_model)
-        populations = list(fitter.sizes)
-        return {
+        reads, sites_with_depth, haploid_sites = self._coverage
+        with np.errstate(invalid="ignore"):
+            depth = reads / sites_with_depth
+        has_heterozygosity = found.sites_with_data > 0
+        columns: dict[str, Column] = {
             "sample": Text.of(fitter.samples),
-            "population": Text.of([populations[number] for number in fitter.population_of]),
+            "population": Text(fitter.population_of, Vocabulary(list(fitter.sizes))),
             "sites": found.sites,
-            "depth": np.full(len(found.f), np.nan),
+            "depth": depth,
             "het_called": found.het_called,
             "het_plugin": found.het_plugin,
             "het_imputation": found.het_imputation,
-            "f": found.f,
-            "status": Text.of(["ok" if count else "no_data" for count in found.sites_with_data]),
+            # If all of a sample's genotypes are imputed, its f would only repeat the model.
+            "f": np.where(has_heterozygosity, found.f, np.nan),
+            "status": statuses(
+                len(depth),
+                monomorphic=np.isnan(found.f),
+                not_converged=~self._converged[fitter.population_of],
+                not_diploid=~has_heterozygosity,
+                no_data=~has_heterozygosity & (haploid_sites == 0),
+            ),
         }
+        call_rates = (found.sites_with_data + haploid_sites) / max(1, self._sites)
+        return Individuals(columns, self._sites, call_rates)

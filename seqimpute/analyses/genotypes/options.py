@@ -32,6 +32,7 @@ CHOICES = {
 # The options that are recorded with a result only if they were given.
 _OPTIONAL = (
     "error_rate", "min_depth", "max_depth", "min_gq", "called_only", "min_call_rate", "ploidy_file",
+    "dosages",
 )  # fmt: skip
 
 
@@ -53,6 +54,7 @@ class GenotypeOptions(SelectionOptions, UncertaintyOptions):
     called_only: bool = False
     min_call_rate: float | None = None
     ploidy_file: FileLike | None = None
+    dosages: bool = False  # only for the vcf format
 
     def __post_init__(self) -> None:
         SelectionOptions.__post_init__(self)
@@ -64,6 +66,12 @@ class GenotypeOptions(SelectionOptions, UncertaintyOptions):
         if not 0 <= self.min_maf < 1:
             raise OptionError(
                 f"the least minor allele frequency is from 0 to 1, not {self.min_maf}"
+            )
+        if self.table == "individuals" and (self.bootstrap or self.bayes):
+            raise OptionError(
+                "the individuals table has no intervals: leave out "
+                f"{'bootstrap' if self.bootstrap else 'bayes'}, or use the summary table for "
+                "intervals of each population's heterozygosity"
             )
         if self.bayes and self.model == AUTO:
             raise OptionError("bayes is for the models hwe and inbreeding; use the bootstrap here")
@@ -130,4 +138,5 @@ class GenotypeOptions(SelectionOptions, UncertaintyOptions):
             min_depth=self.min_depth,
             max_depth=self.max_depth,
             min_gq=self.min_gq,
+            keeps_depths=self.table == "individuals",
         )

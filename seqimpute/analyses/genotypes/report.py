@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from seqimpute.analyses.genotypes.columns import FittedSites
+from seqimpute.analyses.genotypes.learned import Learned, learned_sections, sites_used
 from seqimpute.analyses.genotypes.means import SiteMeans
-from seqimpute.analyses.genotypes.options import GenotypeOptions
+from seqimpute.analyses.genotypes.options import AUTO, GenotypeOptions
 from seqimpute.analyses.reports import (
     ESTIMATORS,
     MOST_ESTIMATES,
@@ -37,6 +38,9 @@ from seqimpute.core.table import Block, Row
 from seqimpute.errors import counted
 from seqimpute.readers.genotypes.sites import DEFAULT_ERROR_RATE, READ_COUNT_FIELDS
 
+CALLED_NOTE = "'called' counts each sample's likeliest genotype, which misleads at low depth."
+F_NOTE = "f is the inbreeding coefficient: above 0, heterozygotes are scarce."
+
 _HETEROZYGOSITY = ("het_called", "het_plugin", "het_imputation")
 _HEADERS = ("called", "plug-in", "imputation")
 _FIRST_ROWS = 6
@@ -51,12 +55,14 @@ class GenotypeSummaryBuilder:
         source: str,
         sizes: Mapping[str, int],
         options: GenotypeOptions,
+        learned: Learned,
         means: SiteMeans | None = None,
     ) -> None:
         """`means` is given if the sites have been read already."""
         self._source = source
         self._sizes = sizes
         self._options = options
+        self._learned = learned
         self._by_genotype = options.table == "genotypes"
         self._means = means or SiteMeans(sizes, options)
         self._first_rows: list[Row] = []
@@ -69,12 +75,10 @@ class GenotypeSummaryBuilder:
             self._first_rows += block.first_rows(_FIRST_ROWS - len(self._first_rows))
 
     def summary(self) -> Summary:
-        model = "Hardy-Weinberg" if self._options.model == "hwe" else self._options.model
-        samples = counted(sum(self._sizes.values()), "sample")
         shown = len(self._sizes) if self._options.table == "summary" else len(self._first_rows)
         return Summary(
             f"Genotypes in {self._source}",
-            f"{samples}, {counted(self._means.sites, 'site')}, {model} model",
+            subtitle(self._sizes, self._means.sites, self._options),
             list(self._sections()) if self._means.sites else [],
             shown,
         )
@@ -85,6 +89,7 @@ class GenotypeSummaryBuilder:
         if options.bootstrap:
             yield self._intervals_of_means(means)
         yield from posterior_sections(means, ["population"], lambda row: "", options)
+        yield from learned_sections(self._learned)
         if self._means.most_different:
             yield self._most_different()
         if self._first_rows:
@@ -94,13 +99,15 @@ class GenotypeSummaryBuilder:
     def _mean_heterozygosity(self, means: Sequence[Row]) -> Section:
         columns = ["population", "n", "sites", *_HETEROZYGOSITY]
         headers = ["population", "samples", "sites", *_HEADERS]
-        notes = ["'called' counts each sample's likeliest genotype, which misleads at low depth."]
+        notes = [CALLED_NOTE]
         if any(not math.isnan(row["f"]) for row in means):
             columns.append("f")
             headers.append("f")
-            notes.append("f is the inbreeding coefficient: above 0, heterozygotes are scarce.")
+            notes.append(F_NOTE)
         if not any(row["sites"] for row in means):
             notes = ["There is no heterozygosity, because only haploids have data."]
+        elif self._options.model == AUTO:
+            notes.append("Both estimates allow for inbreeding, so their means are usually close.")
         elif not self._means.most_different:
             notes.append("The two estimates of heterozygosity agree at every site.")
             if self._options.model == "inbreeding":
@@ -164,6 +171,11 @@ class GenotypeSummaryBuilder:
         return heading
 
 
+def subtitle(sizes: Mapping[str, int], sites: int, options: GenotypeOptions) -> str:
+    model = "Hardy-Weinberg" if options.model == "hwe" else options.model
+    return f"{counted(sum(sizes.values()), 'sample')}, {counted(sites, 'site')}, {model} model"
+
+
 def _site_name(row: Row) -> str:
     if row["chrom"] == ".":
         return str(row["pos"] if row["id"] == "." else row["id"])
@@ -173,8 +185,11 @@ def _site_name(row: Row) -> str:
 class GenotypeReportBuilder:
     """Heterozygosity at each site by both estimators, a de Finetti diagram, and the means."""
 
-    def __init__(self, sizes: Mapping[str, int], options: GenotypeOptions) -> None:
+    def __init__(
+        self, sizes: Mapping[str, int], options: GenotypeOptions, learned: Learned
+    ) -> None:
         self._populations = list(sizes)
+        self._learned = learned
         self._options = options
         self._means = SiteMeans(sizes, options)
         # For each site and population: the frequency of ALT, and the two heterozygosities
@@ -194,9 +209,9 @@ class GenotypeReportBuilder:
         self._points.add(points.reshape(-1, 3 * len(self._populations)))
 
     def report(self) -> Report:
-        methods = _methods(self._options)
+        text = methods(self._options, self._learned)
         if not self._means.sites:
-            return Report(["No site was left to fit."], [], methods)
+            return Report(["No site was left to fit."], [], text)
 
         points = self._points.rows.reshape(-1, len(self._populations), 3)
         estimators, genotypes = {}, {}
@@ -226,17 +241,31 @@ class GenotypeReportBuilder:
                 ["het_plugin", "het_imputation", "het_called"],
             ),
         )
-        findings = [_finding(row) for row in means[:MOST_ESTIMATES]]
+        findings = [_finding(row, self._learned) for row in means[:MOST_ESTIMATES]]
         if populations > MOST_SERIES:
             findings.append(
                 f"The plots of sites show the first {MOST_SERIES} of the {populations:,} "
                 "populations. The table of means has them all."
             )
-        return Report(findings, charts, methods)
+        return Report(findings, charts, text)
 
 
-def _methods(options: GenotypeOptions) -> str:
+def _fit_methods(options: GenotypeOptions, learned: Learned, data: str) -> str:
+    if learned:
+        return (
+            "In each population, the distribution of allele frequencies among sites and each "
+            f"individual's inbreeding coefficient were fitted to {sites_used(learned)}, from "
+            f"{data}. The estimates at each site are means over the posterior of its allele "
+            "frequency under that model."
+        )
     model = "Hardy-Weinberg equilibrium" if options.model == "hwe" else "inbreeding"
+    return (
+        f"Allele frequencies were fitted at each site by maximum likelihood under {model}, from "
+        f"{data}."
+    )
+
+
+def methods(options: GenotypeOptions, learned: Learned) -> str:
     data = "likelihoods, or else calls" if options.field == "auto" else options.field.upper()
     if options.field in READ_COUNT_FIELDS:
         data = f"read counts ({data}) with an error rate of {options.error_rate:g}"
@@ -245,10 +274,9 @@ def _methods(options: GenotypeOptions) -> str:
         data += f", or else read counts with an error rate of {error_rate:g}"
     missing = "left out" if options.missing == "skip" else "imputed"
     text = (
-        f"Allele frequencies were fitted at each site by maximum likelihood under {model}, from "
-        f"{data}. Individuals without data were {missing}. The plug-in estimate of a genotype's "
-        "frequency is the model's; the imputation estimate is the mean of its posterior over "
-        "individuals."
+        f"{_fit_methods(options, learned, data)} Individuals without data were {missing}. The "
+        "plug-in estimate of a genotype's frequency is the model's; the imputation estimate is the "
+        "mean of its posterior over individuals."
     )
     limits = []
     if options.samples or options.samples_file:
@@ -280,7 +308,7 @@ def _methods(options: GenotypeOptions) -> str:
     return text
 
 
-def _finding(means: Row) -> str:
+def _finding(means: Row, learned: Learned) -> str:
     """About one population."""
     where = "Over all samples" if means["population"] == "all" else f"In {means['population']}"
     if not means["sites"]:
@@ -289,8 +317,13 @@ def _finding(means: Row) -> str:
         f"{where}, mean heterozygosity is {means['het_imputation']:.3g} by imputation and "
         f"{means['het_plugin']:.3g} by plug-in."
     )
-    # Even under Hardy-Weinberg, a sample of n has an f of about -1 / (2n - 1).
-    excess = means["f"] + 1 / (2 * means["n"] - 1)
+    excess = means["f"]
+    if learned:
+        share = learned[means["population"]].variable_share
+        text += f" By the model, {100 * share:.3g}% of the sites vary among these samples."
+    else:
+        # Where each site is fitted alone, n samples in equilibrium give an f near -1 / (2n - 1).
+        excess += 1 / (2 * means["n"] - 1)
     if means["n"] < _FEWEST_TO_JUDGE:
         text += " There are too few samples to judge Hardy-Weinberg by."
     elif abs(excess) >= 0.05:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seqimpute.analyses.genotypes.columns import FittedSites, by_site
-from seqimpute.analyses.genotypes.options import GenotypeOptions
+from seqimpute.analyses.genotypes.options import AUTO, GenotypeOptions
 from seqimpute.core.arrays import Floats, Integers
 from seqimpute.core.table import Column, InfoTag, Lists
 from seqimpute.errors import InputError, listed
@@ -25,6 +25,11 @@ _OF_A_SITE = {
     "hwe_p": InfoTag("HWE_P", "1", "Float", "P-value of the likelihood-ratio test"),
     "hwe_exact_p": InfoTag("HWE_EXACT_P", "1", "Float", "P-value of the exact test on calls"),
 }
+# The tags that mean something else under the auto model
+_DESCRIPTIONS_UNDER_AUTO = {
+    "AF": "Posterior mean frequency of each ALT allele, under a model learned from all sites",
+    "F": "One minus the imputed heterozygosity over that expected under Hardy-Weinberg",
+}
 _PLOIDY = InfoTag("PLOIDY", ".", "Integer", "The ploidies whose genotypes the lists hold, in order")
 # These have Number=. because Number=G would say that the genotypes are diploid.
 _OF_A_GENOTYPE = {
@@ -40,6 +45,11 @@ def declare(populations: Sequence[str], options: GenotypeOptions) -> list[InfoTa
     for name in options.interval_columns:
         descriptions[name] = f"The column {name} for each genotype"
     tags = [*_OF_A_SITE.values(), _PLOIDY]
+    if options.model == AUTO:
+        tags = [
+            tag._replace(description=_DESCRIPTIONS_UNDER_AUTO.get(tag.name, tag.description))
+            for tag in tags
+        ]
     tags += [InfoTag(name.upper(), ".", "Float", text) for name, text in descriptions.items()]
     if options.populations is None:
         return [tag._replace(name=PREFIX + tag.name) for tag in tags]
