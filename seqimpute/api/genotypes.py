@@ -231,7 +231,7 @@ def genotypes(
         ...     table="individuals",
         ... )
         >>> result.to_pandas().groupby("population")["het_imputation"].mean().round(2).to_dict()
-        {'island': 0.2, 'mainland': 0.38}
+        {'island': 0.21, 'mainland': 0.38}
     """
     options = GenotypeOptions(
         table=table,

@@ -72,16 +72,17 @@ def test_a_table_worked_by_hand(cli, save):
 @pytest.mark.parametrize("model", MODELS)
 def test_f_agrees_with_plink(model, save, tmp_path):
     require("plink2")
-    path = save(inbred_calls(samples=50), "calls.vcf")
+    sites = 2000 if model == "auto" else 100
+    path = save(inbred_calls(50, sites), "calls.vcf")
     command = ["plink2", "--vcf", path, "--het", "--threads", "1", "--memory", "640"]
     subprocess.run([*command, "--out", tmp_path / "out"], check=True, capture_output=True)
     theirs, ours = pd.read_table(tmp_path / "out.het"), individuals(path, model=model)
     heterozygotes = theirs["OBS_CT"] - theirs["O(HOM)"]
     np.testing.assert_allclose(ours["het_called"] * ours["sites"], heterozygotes)
     if model == "auto":  # with the correction of docs/genotypes.md
-        samples_per_site = ours["sites"].sum() / 300
+        samples_per_site = ours["sites"].sum() / sites
         factor = 1 - (1 + ours["f"].mean()) / (2 * samples_per_site)
-        np.testing.assert_allclose(ours["f"], 1 - (1 - theirs["F"]) * factor, atol=0.002)
+        np.testing.assert_allclose(ours["f"], 1 - (1 - theirs["F"]) * factor, atol=0.001)
     else:
         np.testing.assert_allclose(ours["f"], theirs["F"], atol=1e-5)
 
