@@ -152,9 +152,11 @@ def _label(text: str, longest: int = 28) -> str:
     return shortened(text, longest)
 
 
-def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+def _legend(
+    axes: Axes, handles: Sequence[Any], names: Sequence[str], corner: str = "upper left"
+) -> None:
     if len(names) > 1 or (names and names[0] != "all"):
-        place: Any = {"loc": "upper left"}
+        place: Any = {"loc": corner}
         if len(names) > len(_COLOURS):  # inside the axes, it would hide the points
             place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "ncols": 3}
         legend: Any = axes.legend(handles, map(_label, names), **place)
@@ -164,7 +166,7 @@ def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
                 handle.set_sizes([30])
 
 
-def _points(axes: Axes, series: Mapping[str, Points]) -> None:
+def _points(axes: Axes, series: Mapping[str, Points], corner: str = "upper left") -> None:
     count = max(1, sum(len(x) for x, _ in series.values()))
     size = float(np.clip(4000 / count, 4, 36))
     alpha = float(np.clip(300 / count, 0.3, 0.85))
@@ -174,13 +176,13 @@ def _points(axes: Axes, series: Mapping[str, Points]) -> None:
         for number, (x, y) in enumerate(series.values())
     ]
     if any(np.isfinite(x + y).any() for x, y in series.values()):
-        _legend(axes, handles, list(series))
+        _legend(axes, handles, list(series), corner)
     else:
         axes.text(0.5, 0.2, "There are no such values.", ha="center", transform=axes.transAxes)
 
 
 def _scatter(axes: Axes, chart: ScatterChart) -> None:
-    _points(axes, chart.series)
+    _points(axes, chart.series, "upper left" if chart.diagonal else "best")
     right, top = axes.get_xlim()[1], axes.get_ylim()[1]
     if chart.diagonal:
         right = top = max(right, top)

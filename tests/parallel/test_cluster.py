@@ -132,6 +132,7 @@ def sent(monkeypatch):
         ["genotypes", CALLS, "--table", "sites", "--bayes", 40, "--min-maf", 0.1],
         ["genotypes", CALLS, "--table", "summary", "--bootstrap", 20],
         ["genotypes", CALLS, "--format", "vcf"],
+        ["genotypes", CALLS, "--model", "auto", "--format", "vcf", "--dosages"],
     ],
     ids=lambda arguments: " ".join(os.path.basename(str(word)) for word in arguments),
 )
@@ -160,8 +161,9 @@ def test_the_same_plot(cluster, cli, tmp_path, small_blocks):
         [],
         ["--table", "summary"],
         ["--format", "vcf", "--regions", "chr10:1-900k,chr2:1m-,small:9m,chr7"],
+        ["--model", "auto", "--table", "individuals", "--regions", "chr10"],
     ],
-    ids=["genotypes", "summary", "regions"],
+    ids=["genotypes", "summary", "regions", "auto"],
 )
 def test_workers_read_an_indexed_file_themselves(
     kind, flags, cluster, cli, tmp_path, monkeypatch, small_blocks, sent

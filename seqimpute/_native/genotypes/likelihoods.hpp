@@ -56,6 +56,8 @@ struct Oddities {
   std::size_t sites_without_calls = 0, sites_with_only_gp = 0, sites_with_only_pp = 0;
 };
 
+constexpr std::int32_t unknown_depth = -1;
+
 struct Likelihoods {
   std::size_t samples = 0;
   std::vector<Site> sites;
@@ -63,6 +65,7 @@ struct Likelihoods {
   std::vector<GenotypeLikelihood> entries;
   std::vector<std::uint32_t> pattern_numbers;  // [site][sample], counted from the site's `begin`
   int highest_ploidy = 0;
+  std::vector<std::int32_t> depths;  // [site][sample], if the scanner was asked to keep them
 
   // For patterns made from reads: a count for each allele, and the chance that a read is wrong.
   std::vector<double> read_counts;

@@ -95,6 +95,7 @@ class ScanRules(NamedTuple):
     min_gq: float | None
     was_split: bool  # whether multiallelic records are known to have been split
     caller_drops_alleles: bool  # whether it drops those with few reads, and does not rescale PL
+    keeps_depths: bool  # whether to keep the depth of each sample, for `kernels.sum_coverage`
 
 
 class Record(NamedTuple):
@@ -136,6 +137,7 @@ class ReadOptions:
     min_depth: float | None = None
     max_depth: float | None = None
     min_gq: float | None = None
+    keeps_depths: bool = False
 
     def likelihood_fields(self) -> list[LikelihoodField]:
         """In order of preference. Each sample uses the first that it has values for."""
@@ -160,6 +162,7 @@ class ReadOptions:
             min_gq=self.min_gq,
             was_split=any(_SPLIT_COMMAND.match(line) for line in header),
             caller_drops_alleles=any(line.startswith("##bcftools_callCommand") for line in header),
+            keeps_depths=self.keeps_depths,
         )
 
 
