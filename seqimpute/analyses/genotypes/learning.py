@@ -14,7 +14,9 @@ from seqimpute.models.genotypes import site_sample
 from seqimpute.models.genotypes.shared_model import SharedGenotypeModel, fit_shared_model
 from seqimpute.models.genotypes.site_sample import Candidates, SiteSampler
 from seqimpute.parallel.runner import Runner
-from seqimpute.readers.genotypes.sites import Site, SiteFile
+from seqimpute.readers.genotypes.sites import READ_COUNT_FIELDS, Site, SiteFile
+
+_MANY_IN_DOUBT = 0.3  # of the genotypes, as at a depth of about 8
 
 # Gives the number of sites that each record stands for. It must be possible to pickle it.
 SiteLengths = Callable[[Sequence[Site]], Floats]
@@ -58,6 +60,15 @@ def learn_model(
     if sample is None:
         return None
     model = fit_shared_model(sample, batcher.fitter.population_of, runner, with_pairs=with_pairs)
+    options = batcher.fitter.options
+    assumes_rate = options.field in READ_COUNT_FIELDS and not options.has_error_rate
+    if assumes_rate and sample.share_in_doubt() > _MANY_IN_DOUBT:
+        warnings.warn(
+            f"the reads are taken to have an error rate of {options.error_rate:g}, and at this "
+            "depth the results depend on it: a rate that is too high hides rare alleles, and one "
+            "that is too low invents them. Give the rate of your reads with --error-rate",
+            stacklevel=1,
+        )
     if not model.converged:
         warnings.warn(
             "the inbreeding coefficients of the auto model did not settle, so the heterozygosities "

@@ -79,6 +79,7 @@ class GenotypeOptions(SelectionOptions, UncertaintyOptions):
         self._check_filters()
 
     def _check_error_rate(self) -> None:
+        self.has_error_rate = self.error_rate is not None  # from the user
         if self.error_rate is None:
             if self.field in READ_COUNT_FIELDS:
                 self.error_rate = DEFAULT_ERROR_RATE

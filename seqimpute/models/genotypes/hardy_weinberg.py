@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,6 @@ from numpy.typing import NDArray
 from seqimpute._native import cpu_path, kernels
 from seqimpute.core.arrays import Codes, Floats, Integers
 from seqimpute.models.rounding import settle_rounding
-
-if TYPE_CHECKING:
-    from seqimpute.models.genotypes.shared_model import SharedGenotypeModel
 
 MODELS = ("hwe", "inbreeding")
 FEWEST_SITES_TO_LEARN = 50  # the model that all the sites share
@@ -67,6 +64,13 @@ class SiteEstimates:
     sample_genotypes: Floats
 
 
+class SharedModel(Protocol):
+    """As `shared_model.SharedGenotypeModel`, which other runs need not import."""
+
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats]: ...
+
+
 class PosteriorRequest(NamedTuple):
     mcmc: kernels.McmcSettings
     prior: float  # the Dirichlet parameter of each allele
@@ -78,7 +82,7 @@ def estimate(
     sites: Sequence[int],
     population_of: Codes,
     weights: NDArray[np.uint8],
-    model: "str | SharedGenotypeModel",
+    model: str | SharedModel,
     *,
     test: bool = False,
     impute_missing: bool = False,

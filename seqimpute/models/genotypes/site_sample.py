@@ -23,6 +23,7 @@ Polynomials = NDArray[np.float32]
 MOST_SITES = 60_000
 MOST_VALUES = 18_000_000  # in the polynomials: six for each diploid genotype
 _FEWEST_SITES = 100  # that are kept, however many samples there are
+_SITES_INSPECTED = 500
 _CONSTANT_PRIORITY = 0.02  # of a site that shows no sign of varying, beside 1 for one that varies
 
 
@@ -53,6 +54,13 @@ class SiteSample(NamedTuple):
         """How many sites each stands for, scaled so that the least is 1."""
         weights: Floats = self.sites.lengths / np.minimum(1, self.threshold * self.sites.priorities)
         return weights / weights.min() if len(weights) else weights
+
+    def share_in_doubt(self) -> float:
+        """Of the genotypes with data: those that are likeliest homozygous, but may well not be."""
+        likelihoods = self.polynomials[:_SITES_INSPECTED, :, 0]
+        between = likelihoods[..., 1:-1].max(axis=2)
+        with_data = np.count_nonzero((likelihoods < 1).any(axis=2))
+        return float(np.count_nonzero((between > 0.01) & (between < 1)) / max(1, with_data))
 
     def first(self, count: int) -> "SiteSample":
         if count >= len(self.polynomials):
