@@ -108,11 +108,28 @@ def as_array(column: Column) -> NDArray[Any]:
     return column
 
 
+class Advice(NamedTuple):
+    """A judgement about the whole input. A terminal shows both parts, so their words differ."""
+
+    warning: str  # what was seen, what goes wrong, and the remedy
+    hint: str  # a short sentence for the view
+
+
+# Takes totals over all blocks, by name. It must be possible to hash it and to pickle it.
+Judge = Callable[[Counter[str]], Advice | None]
+
+
 class CountedWarning(NamedTuple):
-    """A warning that is counted over all blocks, and given once: '3 {noun}s {text}'."""
+    """A warning that is counted over all blocks, and given once: '3 {noun}s {text}'.
+
+    A count with a `judge` says nothing by itself. The judge is given the totals of all its counts,
+    each under its noun, and so it can speak only if one is a large share of another. The counts are
+    whole numbers, so that their totals don't depend on where blocks end.
+    """
 
     noun: str
-    text: str
+    text: str = ""
+    judge: Judge | None = None
 
 
 @dataclass(frozen=True)

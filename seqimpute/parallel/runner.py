@@ -5,7 +5,7 @@ Only a few tasks run ahead of the consumer, so memory stays flat however many th
 """
 
 import warnings
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,7 +14,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, overload
 
 from seqimpute._native import kernels
-from seqimpute.core.table import Block, CountedWarning, Job, Work
+from seqimpute.core.table import Advice, Block, CountedWarning, Job, Judge, Work
 from seqimpute.errors import OptionError, counted
 from seqimpute.parallel.machine import usable_cpus
 
@@ -196,6 +196,26 @@ class TablePass:
     def blocks(self) -> Iterator[Block]:
         return self.map(lambda block: block)
 
+    def separate_blocks(self) -> Iterator[Block]:
+        """The blocks that have rows, for a caller who makes a result of each.
+
+        A block is too little to judge the input by. So each is held back until the next has come,
+        and the last one is given the judges' counts for the whole pass.
+        """
+        held: Block | None = None
+        try:
+            for block in filter(len, self.blocks()):
+                if held is not None:
+                    yield held
+                held = replace(block, warning_counts=_without_judged(block.warning_counts))
+        except Exception:
+            if held is not None:
+                yield held  # the rows before a fault in the input are still good
+            raise
+        if held is not None:
+            judged = self._warning_counts - _without_judged(self._warning_counts)
+            yield replace(held, warning_counts=held.warning_counts + judged)
+
     def map(self, convert: Callable[[Block], T]) -> Iterator[T]:
         """`convert` of each block. It runs in the worker, while the block is still in cache."""
         for converted, rows, block in self._converted_blocks(convert):
@@ -211,10 +231,20 @@ class TablePass:
 
     def warnings(self) -> list[str]:
         """A sentence for each kind of warning that has been counted so far."""
-        return [
+        sentences = [
             f"{counted(count, warning.noun)} {warning.text}"
-            for warning, count in sorted(self._warning_counts.items())
+            for warning, count in sorted(_without_judged(self._warning_counts).items())
         ]
+        return sentences + [advice.warning for advice in self.advice()]
+
+    def advice(self) -> list[Advice]:
+        """What the judges make of all that has been counted so far."""
+        totals: defaultdict[Judge, Counter[str]] = defaultdict(Counter)
+        for warning, count in self._warning_counts.items():
+            if warning.judge is not None:
+                totals[warning.judge][warning.noun] = count
+        verdicts = [judge(counts) for judge, counts in totals.items()]
+        return sorted(advice for advice in verdicts if advice is not None)
 
     def _converted_blocks(self, convert: Callable[[Block], T]) -> Iterator[_ConvertedBlock[T]]:
         convert_block = partial(_convert_block, convert, self._observer is not None)
@@ -226,6 +256,10 @@ class TablePass:
         run_task = partial(_run_task, job.compute, convert_block)
         for blocks in self._runner.map(run_task, job.tasks, shared=job.shared):
             yield from blocks
+
+
+def _without_judged(counts: Counter[CountedWarning]) -> Counter[CountedWarning]:
+    return Counter({warning: count for warning, count in counts.items() if warning.judge is None})
 
 
 def _run_task(

@@ -2,8 +2,21 @@
 
 from collections.abc import Sequence
 
+from seqimpute.readers.genotypes.sites import Site
+
 # The SVLEN of these alleles is a length on the reference. That of an insertion is not.
 _SPANNING_ALLELES = ("<DEL", "<DUP", "<INV", "<CNV")
+_WITHOUT_VARIANT = frozenset({".", "<NON_REF>", "<*>"})
+
+
+def bases_of(site: Site) -> int:
+    """Return the number of bases that a site stands for: a reference block's length, or else 1.
+
+    A long REF alone makes no block. Callers write one where they considered an indel, and the
+    bases after the first then have records of their own.
+    """
+    length = site.last - site.pos + 1
+    return length if site.alt in _WITHOUT_VARIANT and length > len(site.ref) else 1
 
 
 def has_reference_block(alt: str) -> bool:
