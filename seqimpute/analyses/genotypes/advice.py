@@ -30,8 +30,8 @@ _UNITS_IN_ONE = 2**32  # probabilities are added up as whole numbers of these un
 
 _REFERENCE_BLOCKS = CountedWarning(
     "gVCF block",
-    "counted as only one site each, whatever the length, so that means over sites are not per "
-    "base: seqimpute diversity counts every base of a block",
+    "in the input: a block counts as one site, whatever its length, so means over sites are not "
+    "per base. For values per base, use seqimpute diversity",
 )
 
 
