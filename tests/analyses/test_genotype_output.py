@@ -12,7 +12,7 @@ from genotype_support import (
     frame,
     vcf,
 )
-from support import assert_refused, on_terminal
+from support import assert_mentions, assert_refused, on_terminal
 
 from seqimpute.analyses.genotypes import batches as genotype_batches
 
@@ -74,7 +74,10 @@ def test_threads_and_batch_size_change_no_byte(flags, cli, monkeypatch):
 
 def test_standard_input(cli, save, tmp_path):
     as_bcf(save(CALLS.read_text()))
-    assert on_terminal("cat input.bcf | seqimpute genotypes - > out", tmp_path) == ("", 0)
+    shown, status = on_terminal("cat input.bcf | seqimpute genotypes - > out", tmp_path)
+    [warning] = shown.splitlines()
+    assert status == 0
+    assert_mentions(warning, "warning", "low depth", "--model auto")
     assert (tmp_path / "out").read_bytes() == cli("genotypes", CALLS).raw
 
 

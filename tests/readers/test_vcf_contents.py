@@ -24,7 +24,7 @@ NONE = [1, 1, 1]
         ("split_multiallelic.vcf", {}, [8, 8], [0.1875, 0.4375], ["8 sample", "split"]),
         ("masked_calls.vcf", {}, [8], [0.3125], ["4 sample", "--called-only"]),
         ("masked_calls.vcf", {"called_only": True}, [4], [0.125], None),
-        ("no_reads_no_dp.vcf", {}, [2, 2], [0.75, 0], None),
+        ("no_reads_no_dp.vcf", {}, [2, 2], [0.75, 0], ["1 gVCF block", "diversity"]),
         ("bcf21_haploid.bcf", {}, [4, 4], [2 / 3, 2 / 3], None),
         ("bcf21_twin.vcf", {}, [4, 4], [2 / 3, 2 / 3], None),
         ("hail_la.vcf", {}, [5], [0.3, 0.2], None),
@@ -152,7 +152,10 @@ def test_splitting_low_coverage_calls_hardly_changes_them(tmp_path):
     require("bcftools")
     whole, split = real_genotypes("bcftools_call_33.bcf"), tmp_path / "split.bcf"
     subprocess.run(["bcftools", "norm", "-m-", "-Ob", "-o", split, whole], check=True)
-    expected, found = quiet_sites(whole), sites_and_warnings(split)[0]
+    expected, messages = sites_and_warnings(whole)
+    [advice] = messages
+    assert_mentions(advice, "low depth", "--model auto")
+    found = sites_and_warnings(split)[0]
     gaps = abs(np.array(alt_frequencies(found)) - alt_frequencies(expected))
     assert gaps.max() < 0.05
     assert (gaps > 1e-6).sum() < 150  # 118 of the alleles are from multiallelic records
@@ -165,19 +168,22 @@ def test_samples_that_differ_only_in_their_reads_are_told_apart(save):
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "advice"),
     [
-        "1kg_exome_1182.vcf",
-        "1kg_lowcov_629.vcf.gz",
-        "bcftools_mpileup_noGT_52.vcf",
-        "freebayes_7.vcf",
-        "gatk_haploidX_3.vcf",
+        ("1kg_exome_1182.vcf", ["low depth", "--model auto"]),
+        ("1kg_lowcov_629.vcf.gz", ["low depth", "--model auto"]),
+        ("bcftools_mpileup_noGT_52.vcf", ["don't vary", "--model auto"]),
+        ("freebayes_7.vcf", None),
+        ("gatk_haploidX_3.vcf", None),
     ],
 )
-def test_sound_public_files_get_no_false_warning(name):
+def test_sound_public_files_get_no_false_warning(name, advice):
     _, messages = sites_and_warnings(real_genotypes(name))
     true_faults = ("read as PL", "rule out")  # the files of 1000 Genomes have one each
-    assert [text for text in messages if not any(fault in text for fault in true_faults)] == []
+    others = [text for text in messages if not any(fault in text for fault in true_faults)]
+    assert len(others) == (1 if advice else 0)
+    if advice:
+        assert_mentions(others[0], *advice)
 
 
 @pytest.mark.parametrize(
@@ -205,7 +211,9 @@ def test_the_extent_of_a_record(alt, info, sample, last, save):
 
 
 def test_a_region_finds_a_deletion_and_a_block():
-    assert list(quiet_sites(CASES / "svlen.vcf", regions="1:300-310").id) == ["del", "blk"]
+    rows, [message] = sites_and_warnings(CASES / "svlen.vcf", regions="1:300-310")
+    assert list(rows.id) == ["del", "blk"]
+    assert_mentions(message, "1 gVCF block")
 
 
 @pytest.mark.parametrize("field", ["auto", "GT"])
