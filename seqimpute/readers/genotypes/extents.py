@@ -6,7 +6,8 @@ from seqimpute.readers.genotypes.sites import Site
 
 # The SVLEN of these alleles is a length on the reference. That of an insertion is not.
 _SPANNING_ALLELES = ("<DEL", "<DUP", "<INV", "<CNV")
-_WITHOUT_VARIANT = frozenset({".", "<NON_REF>", "<*>"})
+# The ALT of a record without a variant. Old versions of samtools write <X>.
+WITHOUT_VARIANT = frozenset({".", "<NON_REF>", "<*>", "<X>"})
 
 
 def bases_of(site: Site) -> int:
@@ -16,7 +17,7 @@ def bases_of(site: Site) -> int:
     bases after the first then have records of their own.
     """
     length = site.last - site.pos + 1
-    return length if site.alt in _WITHOUT_VARIANT and length > len(site.ref) else 1
+    return length if site.alt in WITHOUT_VARIANT and length > len(site.ref) else 1
 
 
 def has_reference_block(alt: str) -> bool:
