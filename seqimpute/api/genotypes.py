@@ -274,7 +274,8 @@ def iter_genotypes(calls: Any, **options: Any) -> Iterator[GenotypeResult]:
     """Give the rows of `seqimpute.genotypes` a few sites at a time, for a file of any size.
 
     The plug-in and imputation estimates, and the columns, are the same as that function's. Only one
-    part of the result is in memory at a time.
+    part of the result is in memory at a time. The advice to use `model="auto"` is about the whole
+    file, so it is in the `warnings` of the last part.
 
     Args:
         calls: As for `seqimpute.genotypes`.
@@ -309,6 +310,5 @@ def _parts(
         analyse_genotypes(calls, options, runner) as analysis,
     ):
         table = analysis.table(runner)
-        for block in TablePass(table.rows, runner).blocks():
-            if len(block):
-                yield GenotypeResult(replace(table, rows=[block]), Runner(threads=1), inputs)
+        for block in TablePass(table.rows, runner).separate_blocks():
+            yield GenotypeResult(replace(table, rows=[block]), Runner(threads=1), inputs)

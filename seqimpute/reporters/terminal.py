@@ -51,7 +51,10 @@ def view(table: Table, rows: TablePass, on_terminal: bool) -> Iterator[bytes]:
                 "For all of them, add -o FILE.tsv or use a pipe."
             )
         )
-    for sentence in table.check_model() if table.check_model else []:
+    sentences = [advice.hint for advice in rows.advice()]
+    if table.check_model:
+        sentences += table.check_model()
+    for sentence in sentences:
         console.print()
         console.print(_text(sentence, "yellow"))
     yield page.getvalue().encode()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from seqimpute._native import kernels
+from seqimpute.analyses.genotypes.advice import count_for_advice
 from seqimpute.analyses.genotypes.columns import FittedSites
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.analyses.genotypes.reading_warnings import count_reading_warnings
@@ -128,6 +129,7 @@ class SiteFitter:
         estimates = replace(
             estimates, sample_ploidies=np.empty(0, np.int32), sample_genotypes=np.empty(0)
         )
+        warning_counts.update(count_for_advice(sites, estimates, options))
         warning_counts[_NOT_CONVERGED] = int((estimates.converged == 0).sum())
         undefined = np.isnan(estimates.plugin)
         warning_counts[_EMPTY_REPLICATES] = int((undefined.any(axis=1) & ~undefined[:, 0]).sum())
