@@ -1,6 +1,7 @@
 """The examples in the README, the docs and data/ all run, and show what they say."""
 
 import doctest
+import gzip
 import re
 import shutil
 import subprocess
@@ -91,9 +92,12 @@ def test_the_scripts_write_the_example_data(tmp_path):
         subprocess.run([sys.executable, script, tmp_path], check=True)
     kept = [p for p in (ROOT / "data").iterdir() if p.is_file() and p.suffix not in {".md", ".py"}]
     kept = [p for p in kept if not p.name.startswith(("abo", "map_"))]  # those are published
-    assert {p.name: p.read_bytes() for p in tmp_path.iterdir()} == {
-        p.name: p.read_bytes() for p in kept
-    }
+
+    def content(path):
+        """Compressed bytes depend on the version of zlib."""
+        return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+
+    assert {p.name: content(p) for p in tmp_path.iterdir()} == {p.name: content(p) for p in kept}
 
 
 def test_the_right_model_recovers_the_true_values():
