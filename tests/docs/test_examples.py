@@ -121,6 +121,9 @@ def test_the_example_vcf_shows_what_the_readme_says():
     assert het.round(2).to_dict() == {"island": 0.21, "mainland": 0.38}
     assert (abs(found.het_imputation - het) < abs(found.het_plugin - het)).all()
     assert (abs(found.f - f) < 0.05).all()
+    auto = seqimpute.genotypes(CALLS, populations=POPULATIONS, table="summary", model="auto")
+    assert auto["het_imputation"] == pytest.approx(het, abs=0.01)
+    assert auto["f"] == pytest.approx(f, abs=0.02)
 
 
 def test_the_citation_has_this_version():

@@ -25,6 +25,8 @@ MOST_INBREEDING = 0.999
 
 _STARTING_INBREEDING = 0.1
 _MEAN_INBREEDING_SD = 0.5  # of a weak prior at 0, for when the sites say almost nothing
+_FEWEST_NEGATIVE = 3
+_MOST_INFLATION = 25  # of a variance; estimates that are more negative still are of real hybrids
 _MOST_ROUNDS = 40
 _INBREEDING_TOLERANCE = 0.002
 _TASK_GENOTYPES = 1 << 17
@@ -117,6 +119,13 @@ def next_inbreeding(current: Floats, scores: InbreedingScores) -> Floats:
     information = scores.information[known]
     estimates = (current[known] + scores.score[known] / information).clip(-1, 2)
     variances = scores.variance[known] / information**2
+    # Linked sites make the estimates noisier than that. Since the model's F can't be negative, the
+    # negative ones show by how much. Otherwise, cutting them off at 0 would raise the mean.
+    negative = estimates < 0
+    if negative.sum() >= _FEWEST_NEGATIVE:
+        variances *= np.clip(
+            np.mean(estimates[negative] ** 2 / variances[negative]), 1, _MOST_INFLATION
+        )
 
     # The spread of the true values, by the method of DerSimonian and Laird (1986)
     precisions = 1 / variances

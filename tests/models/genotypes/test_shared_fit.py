@@ -224,3 +224,15 @@ def test_a_file_without_any_data_gets_no_estimate():
     assert np.isfinite(learn(text).weights).all()
     assert auto(text, "summary").het_imputation.isna().all()
     assert auto(text, "individuals").het_imputation.isna().all()
+
+
+def test_scatter_on_both_sides_of_zero_is_not_taken_for_inbreeding():
+    def fitted(estimates):
+        information = np.full(len(estimates), 1 / 0.04**2)
+        scores = shared_model.InbreedingScores(estimates * information, information, information)
+        return shared_model.next_inbreeding(np.zeros(len(estimates)), scores)
+
+    scattered = np.linspace(-0.25, 0.25, 20)
+    assert fitted(scattered).mean() < np.maximum(scattered, 0).mean() / 4
+    hybrids_and_selfers = np.repeat([-0.9, 0.9], 5)
+    assert fitted(hybrids_and_selfers)[5:] == pytest.approx(0.9, abs=0.05)
