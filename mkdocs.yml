@@ -27,6 +27,7 @@ nav:
       - distance.md
       - changes.md
       - genotypes.md
+      - diversity.md
       - mixture.md
       - intervals.md
       - input.md

@@ -80,81 +80,86 @@ def diversity(
 ) -> DiversityResult:
     """Estimate pi, Watterson's theta, Tajima's D, dxy, Fst, or the site frequency spectrum.
 
-        At low depth, the likeliest genotypes (**called**) miss heterozygotes and take read errors for
-        rare variants. So the distribution of allele frequencies, and each individual's inbreeding, are
-        learned from the whole file. That gives two better estimates:
+    At low depth, the likeliest genotypes (**called**) miss heterozygotes and take read errors for
+    rare variants. So the distribution of allele frequencies, and each individual's inbreeding, are
+    learned from the whole file. That gives two better estimates:
 
-        - **Plug-in** is what the model expects of such individuals, given each site's frequency.
-        - **Imputation** is the expected value of what the true genotypes would give, given the reads.
+    - **Plug-in** is what the model expects of such individuals, given each site's frequency.
+    - **Imputation** is the expected value of what the true genotypes would give, given the reads.
 
-        With certain calls, imputation equals called. Values are per site with data, so the file must
-        have its invariant sites too, as records or as the blocks of a gVCF. Otherwise give `callable`.
+    With certain calls, imputation equals called. Values are per site with data, so the file must
+    have its invariant sites too, as records or as the blocks of a gVCF. Otherwise give `callable`.
 
-        Args:
-            calls: Anything that `seqimpute.genotypes` reads.
-            table: `statistics` or `spectrum`.
-            window: The length of a window in bases, such as 50000 or `"50k"`. By default there is one
-                row of each statistic for the whole file.
-            step: The bases from the start of one window to that of the next; by default `window`.
-            callable: A BED file of the bases that could be called. Those without a record count as
-                invariant, and records outside them are left out.
-            folded: Whether the spectrum counts the rarer allele, and not the alleles other than REF.
-            field: The VCF field to read, as for `seqimpute.genotypes`.
-            missing: `skip` leaves out the individuals that have no data at a site, and `impute`
-                includes them. `auto` imputes them where others have likelihoods, and skips them where
-                there are only calls. The spectrum is always for all the individuals.
-            populations: A file or a mapping that gives each sample's population. By default they are
-                those in the file, or else one, called `all`.
-            samples: The samples to keep, as a list or a string with commas. A string that begins with
-                `^` names the samples to leave out.
-            samples_file: The same, as a file with a name on each line.
-            regions: The regions to keep, such as `"chr1:100-200"`, as a list or a string with commas.
-            regions_file: The same, as a BED file or a table.
-            pass_only: Whether to keep only the records whose FILTER is `PASS` or `.`.
-            min_maf: Keep only the sites whose minor allele frequency, over all the samples kept, is at
-                least this. It biases the statistics, and so gives a warning.
-            min_call_rate: Keep only the sites at which at least this share of the samples kept have
-                data, after the filters on genotypes.
-            min_depth: Take a genotype as missing if it has fewer reads than this.
-            max_depth: Take a genotype as missing if it has more reads than this.
-            min_gq: Take a genotype as missing if its GQ is below this.
-            called_only: Whether to take a genotype as missing unless its GT is complete, even if it
-                has likelihoods. Use it on a file in which a filter has masked some calls.
-            ploidy_file: A file with CHROM, FROM, TO, SEX and PLOIDY on each line, as for bcftools. It
-                can make males haploid on X. The sexes are in the second column of `samples_file`.
-            error_rate: For `AD`, the chance that a read shows a wrong allele; by default 0.01.
-            bootstrap: The number of bootstrap replicates, such as 1000. They resample blocks of the
-                genome, or of each window, and add standard errors and intervals.
-            level: The coverage of the intervals; by default 0.95.
-            seed: The same seed gives the same intervals. By default it is 1.
-            threads: By default, all the CPUs that this process may use. It never changes the result.
-            scheduler: The address of a Dask scheduler, or a `distributed.Client`, to do the work on a
-                cluster.
-            input_format: `vcf`, `bcf`, `plink`, `genepop`, `structure`, `beagle`, `glf3`, the name of a
-                plugin, or a `GenotypeFormat`. By default it is told from the file, except `glf3`.
-            sample_names: For input without names, a file or a list of them, to replace Ind0, Ind1 and
-                so on.
-            sample_count: The number of samples in a `glf3` file.
-            ploidy: The ploidy of the samples in an array; by default 2.
+    Args:
+        calls: Anything that `seqimpute.genotypes` reads.
+        table: `statistics` or `spectrum`.
+        window: The length of a window in bases, such as 50000 or `"50k"`. By default there is one
+            row of each statistic for the whole file.
+        step: The bases from the start of one window to that of the next; by default `window`.
+        callable: A BED file of the bases that could be called. Those without a record count as
+            invariant, and records outside them are left out.
+        folded: Whether the spectrum counts the rarer allele, and not the alleles other than REF.
+        field: The VCF field to read, as for `seqimpute.genotypes`.
+        missing: `skip` leaves out the individuals that have no data at a site, and `impute`
+            includes them. `auto` imputes them where others have likelihoods, and skips them where
+            there are only calls. The spectrum is always for all the individuals.
+        populations: A file or a mapping that gives each sample's population. By default they are
+            those in the file, or else one, called `all`.
+        samples: The samples to keep, as a list or a string with commas. A string that begins with
+            `^` names the samples to leave out.
+        samples_file: The same, as a file with a name on each line.
+        regions: The regions to keep, such as `"chr1:100-200"`, as a list or a string with commas.
+        regions_file: The same, as a BED file or a table.
+        pass_only: Whether to keep only the records whose FILTER is `PASS` or `.`.
+        min_maf: Keep only the sites whose minor allele frequency, over all the samples kept, is at
+            least this. It biases the statistics, and so gives a warning.
+        min_call_rate: Keep only the sites at which at least this share of the samples kept have
+            data, after the filters on genotypes.
+        min_depth: Take a genotype as missing if it has fewer reads than this.
+        max_depth: Take a genotype as missing if it has more reads than this.
+        min_gq: Take a genotype as missing if its GQ is below this.
+        called_only: Whether to take a genotype as missing unless its GT is complete, even if it
+            has likelihoods. Use it on a file in which a filter has masked some calls.
+        ploidy_file: A file with CHROM, FROM, TO, SEX and PLOIDY on each line, as for bcftools. It
+            can make males haploid on X. The sexes are in the second column of `samples_file`.
+        error_rate: For `AD`, the chance that a read shows a wrong allele; by default 0.01.
+        bootstrap: The number of bootstrap replicates, such as 1000. They resample blocks of the
+            genome, or of each window, and add standard errors and intervals.
+        level: The coverage of the intervals; by default 0.95.
+        seed: The same seed gives the same intervals. By default it is 1.
+        threads: By default, all the CPUs that this process may use. It never changes the result.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`, to do the work on a
+            cluster.
+        input_format: `vcf`, `bcf`, `plink`, `genepop`, `structure`, `beagle`, `glf3`, the name of a
+            plugin, or a `GenotypeFormat`. By default it is told from the file, except `glf3`.
+        sample_names: For input without names, a file or a list of them, to replace Ind0, Ind1 and
+            so on.
+        sample_count: The number of samples in a `glf3` file.
+        ploidy: The ploidy of the samples in an array; by default 2.
 
-        Returns:
-            By default, a row for each population or pair and each statistic, with the columns `chrom`,
-                `start`, `end`, `population`, `population2`, `statistic`, `sites`, `called`, `plugin`,
-                `imputation` and `status`. `DiversityResult` explains these, and the spectrum.
+    Returns:
+        By default, a row for each population or pair and each statistic, with the columns `chrom`,
+            `start`, `end`, `population`, `population2`, `statistic`, `sites`, `called`, `plugin`,
+            `imputation` and `status`. `DiversityResult` explains these, and the spectrum.
 
-        Raises:
-            InputError: The data is broken or ambiguous.
-            ValueError: An option is not valid.
-            OSError: A file can't be read.
+    Raises:
+        InputError: The data is broken or ambiguous.
+        ValueError: An option is not valid.
+        OSError: A file can't be read.
 
-        Examples:
-            >>> import seqimpute
-            >>> result = seqimpute.diversity(
-            ...     "data/genome.vcf.gz", populations="data/genome_populations.tsv"
-            ... )
-            >>> rows = result.to_pandas().query("statistic in ['pi', 'fst']")
-            >>> rows[["population", "statistic", "called", "imputation"]].round(4)
-    EXAMPLE
+    Examples:
+        The true pi is 0.020 in the lake and 0.027 in the river, and Fst is 0.155.
+
+        >>> import seqimpute
+        >>> result = seqimpute.diversity(
+        ...     "data/genome.vcf.gz", populations="data/genome_populations.tsv"
+        ... )
+        >>> rows = result.to_pandas().query("statistic in ['pi', 'fst']")
+        >>> rows[["population", "population2", "statistic", "called", "imputation"]].round(3)
+          population population2 statistic  called  imputation
+        0       lake           .        pi   0.031       0.020
+        4      river           .        pi   0.039       0.028
+        9       lake       river       fst   0.132       0.157
     """
     options = DiversityOptions.of(
         table=table,

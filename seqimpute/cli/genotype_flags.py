@@ -61,7 +61,8 @@ def filters() -> Callable[[F], F]:
             "--ploidy-file",
             type=flags.INPUT,
             metavar="FILE",
-            help="Lines of CHROM FROM TO SEX PLOIDY. Sexes are in the second column of --samples-file.",
+            help="Lines of CHROM FROM TO SEX PLOIDY. Sexes are in the second column of "
+            "--samples-file.",
         ),
     )
 

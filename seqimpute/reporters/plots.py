@@ -111,22 +111,30 @@ class _Size(NamedTuple):
 
 def _lay_out(figure: Figure, charts: Sequence[Chart]) -> list[tuple[Axes, Chart]]:
     """Size the figure, and give each chart its axes. A track gets a row of its own."""
-    rows: list[list[Chart]] = [[chart for chart in charts if not isinstance(chart, _Track)]]
-    rows += [[chart] for chart in charts if isinstance(chart, _Track)]
-    rows = [row for row in rows if row]
-    if not rows:
+    beside: list[Chart] = [chart for chart in charts if not isinstance(chart, _Track)]
+    rows = [beside] if beside else []
+    rows += [[chart] for chart in charts if isinstance(chart, TrackChart)]
+    # These are stacked in one part of the figure, so that their positions line up.
+    stack = [chart for chart in charts if isinstance(chart, GenomeChart)]
+    if not rows and not stack:
         figure.set_size_inches(_PANEL, 1)
         return []
     widths = [[_size(chart).width for chart in row] for row in rows]
     heights = [max(_size(chart).height for chart in row) for row in rows]
+    if stack:
+        widths.append([_size(stack[0]).width])
+        heights.append(sum(_size(chart).height for chart in stack))
     figure.set_size_inches(max(map(sum, widths)), sum(heights))
     parts: Any = [figure]
-    if len(rows) > 1:
-        parts = figure.subfigures(len(rows), height_ratios=heights)
+    if len(heights) > 1:
+        parts = figure.subfigures(len(heights), height_ratios=heights)
     placed: list[tuple[Axes, Chart]] = []
-    for part, row, of_row in zip(parts, rows, widths, strict=True):
+    for part, row, of_row in zip(parts, rows, widths, strict=False):
         [panels] = part.subplots(1, len(row), squeeze=False, width_ratios=of_row)
         placed += zip(panels, row, strict=True)
+    if stack:
+        panels = parts[-1].subplots(len(stack), squeeze=False, sharex=True)[:, 0]
+        placed += zip(panels, stack, strict=True)
     return placed
 
 
@@ -339,6 +347,7 @@ def _along_genome(axes: Axes, chart: GenomeChart) -> None:
     if axes.dataLim.ymin >= 0:
         axes.set_ylim(bottom=0)
     axes.set(xlabel=_label(chart.x_label, 90), ylabel=chart.y_label)
+    axes.label_outer()
     axes.legend(handles, map(_label, chart.series), loc="upper left", bbox_to_anchor=(1, 1))
 
 

@@ -25,6 +25,7 @@ from seqimpute.errors import InputError, add_file_name, adding_file_name, counte
 from seqimpute.parallel.runner import Runner, TablePass
 
 _TERMS_AT_ONCE = 1 << 18
+_FEWEST_RECORDS_AT_ONCE = 16
 
 
 def analyse_diversity(data: Any, options: DiversityOptions, runner: Runner) -> Table:
@@ -92,7 +93,8 @@ class _Analysis:
     def _add_up(self, sums: StatisticSums | SpectrumSums, terms_per_site: int) -> None:
         """The second pass over the file, and the warnings about what it has shown."""
         tally, options = self._tally, self._options
-        for records in in_equal_parts(self._records(), max(16, _TERMS_AT_ONCE // terms_per_site)):
+        size = max(_FEWEST_RECORDS_AT_ONCE, _TERMS_AT_ONCE // terms_per_site)
+        for records in in_equal_parts(self._records(), size):
             sums.add(tally.add(records))
         tally.finish()
         sums.finish()

@@ -12,6 +12,7 @@ import numpy as np
 
 from seqimpute.core.arrays import Booleans, Floats, Integers
 from seqimpute.errors import InputError, add_file_name, quoted
+from seqimpute.readers.genotypes.extents import bases_of
 from seqimpute.readers.genotypes.regions import CONTIG_END, Interval
 from seqimpute.readers.genotypes.sites import Site
 from seqimpute.readers.source import FileLike, name_of
@@ -20,7 +21,7 @@ from seqimpute.readers.tabular.region_files import read_regions
 CONTIG_SPAN = 1 << 36
 LAST_POSITION = CONTIG_SPAN // 2  # which leaves room for a window that begins there
 
-_WITHOUT_VARIANT = frozenset({".", "<*>", "<NON_REF>", "<X>"})
+_WITHOUT_VARIANT = frozenset({".", "<*>", "<NON_REF>"})
 
 
 class Extents(NamedTuple):
@@ -33,9 +34,9 @@ class Extents(NamedTuple):
     @classmethod
     def of(cls, sites: Sequence[Site]) -> Self:
         positions = np.array([0 if site.chrom == "." else site.pos for site in sites], np.int64)
-        lengths = np.array([site.last - site.pos + 1 for site in sites], np.int64)
+        lengths = np.array([bases_of(site) for site in sites], np.int64)
         has_variant = np.array([site.alt not in _WITHOUT_VARIANT for site in sites], bool)
-        lengths[has_variant | (positions <= 0)] = 1
+        lengths[positions <= 0] = 1
         too_far = np.flatnonzero(positions + lengths > LAST_POSITION)
         if len(too_far):
             site = sites[too_far[0]]

@@ -145,7 +145,7 @@ class WindowRows(Sequence[Block]):
         return starts
 
     def _extents(self) -> tuple[Integers, Integers]:
-        """For each contig, in the order of the file: where its first window begins, and how many."""
+        """For each contig, in the file's order: where its first window begins, and how many."""
         tally, window, step = self.sums.tally, self.windows.window, self.windows.step
         genome = tally.genome
         used = tally.keys
