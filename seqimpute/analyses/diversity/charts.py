@@ -41,14 +41,14 @@ def block_tracks(sums: StatisticSums, edges: Integers, populations: Sequence[str
 def window_tracks(rows: WindowRows, populations: Sequence[str]) -> list[Chart]:
     """If there are too many windows to draw, the sums of neighbours are added together."""
     window, step = rows.windows.window, rows.windows.step
-    joined = max(1, math.ceil(rows.count / _MOST_POINTS))
-    edges = np.append(np.arange(0, rows.count, joined), rows.count)
+    joined = max(1, math.ceil(rows.total / _MOST_POINTS))
+    edges = np.append(np.arange(0, rows.total, joined), rows.total)
     sums = np.zeros((len(edges) - 1, rows.sums.statistics.width))
     contig_starts: dict[int, int] = {}  # the number of each contig's first window
-    for first in range(0, rows.count, _WINDOWS_AT_ONCE):
+    for first in range(0, rows.total, _WINDOWS_AT_ONCE):
         starts = rows.starts(first, first + _WINDOWS_AT_ONCE)
         points = (first + np.arange(len(starts))) // joined
-        np.add.at(sums, points, rows.sums.between(starts[:, None] + [0, window])[:, 0])
+        np.add.at(sums, points, rows.sums.between(np.column_stack([starts, starts + window]))[:, 0])
         for number, contig in enumerate((starts // CONTIG_SPAN).tolist(), first):
             contig_starts.setdefault(contig, number)
 
@@ -60,7 +60,7 @@ def window_tracks(rows: WindowRows, populations: Sequence[str]) -> list[Chart]:
             "", f"position on {names[0]}{note}", "", offset + step * _middles(edges), {}
         )
     else:
-        contig_edges = [*contig_starts.values(), rows.count]
+        contig_edges = [*contig_starts.values(), rows.total]
         label = f"windows along {len(names):,} contigs{note}"
         axis = GenomeChart("", label, "", _middles(edges), {}, names, contig_edges)
     return _tracks(axis, sums, rows.sums.statistics, populations)

@@ -15,7 +15,7 @@ from seqimpute.analyses.diversity.options import DiversityOptions
 from seqimpute.analyses.diversity.statistics import ABSENT, StatisticSums, WindowRows
 from seqimpute.analyses.diversity.tally import Tally
 from seqimpute.core.arrays import Integers
-from seqimpute.core.report import PAPER, Cell, Report, Section, Summary
+from seqimpute.core.report import PAPER, Cell, Interval, Report, Section, Summary
 from seqimpute.core.table import Block, Row
 from seqimpute.errors import counted
 from seqimpute.models.genotypes.diversity import ESTIMATORS
@@ -266,7 +266,7 @@ def _counts(row: Row) -> list[Cell]:
     ]
     if "imputation_lo" in row:
         ends = reports.interval(row, "imputation")
-        cells.append(ends if math.isnan(ends.low) else ends._make(map(round, ends)))
+        cells.append(ends if math.isnan(ends.low) else Interval(round(ends.low), round(ends.high)))
     return cells
 
 

@@ -107,12 +107,12 @@ class WindowRows(Sequence[Block]):
         self.contigs = Vocabulary(list(sums.tally.genome.contigs))
         self._first_starts, counts = self._extents()
         self._firsts = np.append(0, counts.cumsum())  # the number of each contig's first window
-        self.count = int(self._firsts[-1])
+        self.total = int(self._firsts[-1])
         of_window = sums.statistics.width * (len(windows.block_edges) + replicates)
         self._at_once = max(1, _SUMS_AT_ONCE // of_window)
 
     def __len__(self) -> int:
-        return max(1, -(-self.count // self._at_once))
+        return max(1, -(-self.total // self._at_once))
 
     def __getitem__(self, index: Any) -> Any:
         number = range(len(self))[index]
@@ -138,7 +138,7 @@ class WindowRows(Sequence[Block]):
 
     def starts(self, first: int, stop: int) -> Integers:
         """The coordinates at which the windows with these numbers begin."""
-        numbers = np.arange(first, min(stop, self.count))
+        numbers = np.arange(first, min(stop, self.total))
         contigs = np.searchsorted(self._firsts, numbers, "right") - 1
         steps = numbers - self._firsts[contigs]
         starts: Integers = self._first_starts[contigs] + steps * self.windows.step
