@@ -7,7 +7,7 @@ import click
 from seqimpute.analyses.genotypes import vcf_tags
 from seqimpute.analyses.genotypes.analysis import analyse_genotypes
 from seqimpute.analyses.genotypes.options import CHOICES, GenotypeOptions
-from seqimpute.cli import flags
+from seqimpute.cli import flags, genotype_flags
 from seqimpute.cli.output import OutputOptions
 from seqimpute.errors import OptionError
 from seqimpute.reporters import output_formats, vcf
@@ -28,15 +28,7 @@ Examples:
 @click.command("genotypes", epilog=_EXAMPLES)
 @click.argument("calls", type=flags.INPUT)
 @flags.choice(CHOICES, "table", "A row for each genotype, site, population or sample.")
-@flags.choice(
-    CHOICES, "field", "What to read. auto is the first of PL, GL, LPL and LGL, else GT, else AD."
-)
-@click.option(
-    "--error-rate",
-    type=float,
-    metavar="X",
-    help="For AD, the chance that a read shows a wrong allele.  [default: 0.01]",
-)
+@genotype_flags.field()
 @flags.choice(
     CHOICES,
     "model",
@@ -49,45 +41,10 @@ Examples:
 @click.option(
     "--dosages", is_flag=True, help="With --format vcf, add each sample's posterior GP and DS."
 )
-@flags.selection()
-@click.option(
-    "--min-maf",
-    type=float,
-    default=0,
-    metavar="X",
-    help="Keep sites whose minor allele frequency, over all samples kept, is at least X.",
-)
-@click.option(
-    "--min-call-rate",
-    type=float,
-    metavar="X",
-    help="Keep sites at which a share X or more of the samples kept have data.",
-)
-@click.option("--min-depth", type=int, metavar="N", help="Drop genotypes with fewer than N reads.")
-@click.option("--max-depth", type=int, metavar="N", help="Drop genotypes with more than N reads.")
-@click.option("--min-gq", type=float, metavar="X", help="Drop genotypes whose GQ is below X.")
-@click.option(
-    "--called-only",
-    is_flag=True,
-    help="Drop genotypes whose GT is missing, even if they have likelihoods.",
-)
-@click.option(
-    "--ploidy-file",
-    type=flags.INPUT,
-    metavar="FILE",
-    help="Lines of CHROM FROM TO SEX PLOIDY. Sexes are in the second column of --samples-file.",
-)
+@genotype_flags.filters()
 @flags.bootstrap()
 @flags.bayes("A", "The Dirichlet prior's parameter for each allele.  [default: 1]")
-@click.option(
-    "--input-format",
-    metavar="NAME",
-    help="One that `seqimpute formats` lists.  [default: told from the file, except glf3]",
-)
-@click.option(
-    "--sample-names", type=flags.INPUT, metavar="FILE", help="Names for Ind0, Ind1, ... in order."
-)
-@click.option("--sample-count", type=int, metavar="N", help="How many samples a glf3 file has.")
+@genotype_flags.input_format()
 @flags.output(_FORMATS, cluster=True)
 def command(calls: str, **given: Any) -> None:
     """Allele and genotype frequencies from calls or likelihoods.

@@ -17,6 +17,7 @@ from seqimpute.errors import InputError, OptionError, add_file_name
 from seqimpute.parallel.runner import Runner
 from seqimpute.readers.genotypes.angsd import check_distinct_samples
 from seqimpute.readers.genotypes.read import open_genotypes
+from seqimpute.readers.genotypes.regions import Interval
 from seqimpute.readers.genotypes.sites import POSTERIOR_FIELDS, SiteFile
 
 if TYPE_CHECKING:
@@ -70,6 +71,11 @@ class GenotypeInput:
     @property
     def fitter(self) -> SiteFitter:
         return self._batcher.fitter
+
+    def region_intervals(self) -> list[Interval]:
+        """Those of the options, as the file's contigs have settled them."""
+        regions = self._read_options.regions
+        return list(regions.intervals()) if regions else []
 
     def learn_model(
         self, runner: Runner, *, with_pairs: bool = False, lengths_of: "SiteLengths | None" = None

@@ -94,6 +94,12 @@ class Regions:
                 self._firsts[contig].append(first)
                 lasts.append(last)
 
+    def intervals(self) -> Iterator[Interval]:
+        """Return the merged intervals, in rising order on each contig."""
+        for contig, firsts in self._firsts.items():
+            for first, last in zip(firsts, self._lasts[contig], strict=True):
+                yield Interval(contig, first, last)
+
     def overlap(self, contig: str, first: int, last: int) -> bool:
         """Return whether any position from `first` to `last` is in the regions."""
         lasts = self._lasts.get(contig, [])
