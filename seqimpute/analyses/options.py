@@ -21,7 +21,13 @@ from seqimpute.inference.bayes import (
 )
 from seqimpute.inference.bayes import COLUMNS as POSTERIOR_COLUMNS
 from seqimpute.inference.bootstrap import COLUMNS as BOOTSTRAP_COLUMNS
-from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED, check_settings
+from seqimpute.inference.bootstrap import (
+    DEFAULT_INTERVAL,
+    DEFAULT_LEVEL,
+    DEFAULT_SEED,
+    INTERVALS,
+    check_settings,
+)
 from seqimpute.readers.source import is_file, name_of
 
 
@@ -32,6 +38,7 @@ class UncertaintyOptions:
     default_prior: ClassVar[Sequence[float]] = ALLELE_PRIOR
 
     bootstrap: int = 0
+    interval: str = DEFAULT_INTERVAL
     bayes: int = 0
     chains: int = DEFAULT_CHAINS
     prior: Prior = None
@@ -45,11 +52,21 @@ class UncertaintyOptions:
         self.seed = operator.index(self.seed)
         self.level = float(self.level)
         check_settings(self.bootstrap, self.level, self.seed)
+        self.interval = parse_choice("interval", self.interval, INTERVALS)
+        if self.adjusts_intervals and not self.bootstrap:
+            raise OptionError(
+                "the adjusted interval is made from bootstrap replicates; give bootstrap a number, "
+                "such as 1000"
+            )
         self.posterior = posterior_settings(
             self.bayes or 0, self.chains, self.prior, self.default_prior
         )
         self.bayes = self.posterior.draws
         self.prior = self.posterior.prior
+
+    @property
+    def adjusts_intervals(self) -> bool:
+        return self.interval == "adjusted"
 
     @property
     def interval_columns(self) -> tuple[str, ...]:
@@ -68,6 +85,8 @@ class UncertaintyOptions:
     def recorded(self) -> dict[str, object]:
         """The options that affect the values, in forms that JSON can hold. The seed is apart."""
         left_out = {"seed", "input_format"}
+        if not self.adjusts_intervals:
+            left_out.add("interval")
         if not self.bayes:
             left_out |= {"bayes", "chains", "prior"}
         return {

@@ -16,7 +16,7 @@ from seqimpute.api.result import Result
 from seqimpute.core.matrix import Matrix, refuse_non_finite
 from seqimpute.errors import OptionError, parse_choice
 from seqimpute.inference.bayes import DEFAULT_CHAINS
-from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.inference.bootstrap import DEFAULT_INTERVAL, DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.parallel.runner import Runner, open_runner
 from seqimpute.readers.source import FileLike
 from seqimpute.reporters import output_formats
@@ -273,6 +273,7 @@ def distance(
     bayes: int | None = None,
     chains: int = DEFAULT_CHAINS,
     prior: tuple[float, float] | None = None,
+    interval: str = DEFAULT_INTERVAL,
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
@@ -329,6 +330,8 @@ def distance(
             means and intervals. It is for the default models and labels only.
         chains: The number of Markov chains that share those draws; by default 4.
         prior: For `bayes`, the shape and rate of the Gamma prior on each rate; by default `(1, 1)`.
+        interval: The kind of bootstrap interval: "percentile" (the default), or "adjusted", which
+            keeps its coverage when a pair has few changes.
         level: The coverage of the intervals; by default 0.95.
         seed: The same seed gives the same intervals. By default it is 1.
         threads: By default, all the CPUs that this process may use. It never changes the result.
@@ -371,6 +374,7 @@ def distance(
         bayes=bayes or 0,
         chains=chains,
         prior=prior,
+        interval=interval,
         level=level,
         seed=seed,
         input_format=input_format,

@@ -77,6 +77,7 @@ def distance_flags(default_model: str, default_label: str) -> Callable[[flags.F]
     "--groups", help="Give means within and between groups: a sequence and its group a line."
 )
 @flags.bootstrap()
+@flags.interval()
 @flags.bayes("SHAPE,RATE", "The Gamma prior of each rate.  [default: 1,1]")
 @flags.output(_FORMATS, cluster=True)
 def command(

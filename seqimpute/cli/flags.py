@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from seqimpute.inference.bayes import DEFAULT_CHAINS
-from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED, INTERVALS
 
 INPUT = click.Path(readable=False, allow_dash=True)
 
@@ -144,6 +144,11 @@ def bootstrap() -> Callable[[F], F]:
         ),
         seed(),
     )
+
+
+def interval() -> Callable[[F], F]:
+    help = "Adjusted intervals hold up when counts are small."
+    return choice({"interval": INTERVALS}, "interval", help)
 
 
 def output(formats: Sequence[str], pages: bool = True, cluster: bool = False) -> Callable[[F], F]:

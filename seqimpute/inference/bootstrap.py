@@ -17,6 +17,8 @@ COLUMNS = (
     "imputation_se", "imputation_lo", "imputation_hi",
     "difference_lo", "difference_hi",
 )  # fmt: skip
+INTERVALS = ("percentile", "adjusted")
+DEFAULT_INTERVAL = INTERVALS[0]
 DEFAULT_LEVEL = 0.95
 DEFAULT_SEED = 1
 MOST_REPLICATES = 1_000_000

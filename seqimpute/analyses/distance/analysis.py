@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqimpute.analyses.distance.input import DistanceInput, Sites
+from seqimpute.analyses.distance.intervals import FEW_CHANGES, adjusted_columns, needs_adjusting
 from seqimpute.analyses.distance.label_sets import Counts, make_label_sets
 from seqimpute.analyses.distance.options import DistanceOptions, Measure
 from seqimpute.analyses.distance.report import DistanceReportBuilder, DistanceSummaryBuilder
@@ -229,6 +230,9 @@ class DistanceAnalysis:
             refits = self._fit_replicates(counts)
             warning_counts.update(_count_saturated_replicates(fits, refits, options.bootstrap))
             values |= self._interval_columns(refits, undefined=np.isnan(values["plugin"]))
+            warning_counts[FEW_CHANGES] = int(needs_adjusting(values, options).sum())
+            if options.adjusts_intervals:
+                values |= adjusted_columns(values, options)
         if with_intervals and options.bayes:
             values |= self._posterior_columns(counts[0])
             warning_counts += bayes.mixing_warnings(values)

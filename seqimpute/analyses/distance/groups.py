@@ -15,6 +15,7 @@ import numpy as np
 
 from seqimpute.analyses.distance.analysis import DistanceAnalysis
 from seqimpute.analyses.distance.input import Sites
+from seqimpute.analyses.distance.intervals import FEW_CHANGES, adjusted_columns, needs_adjusting
 from seqimpute.analyses.distance.options import DistanceOptions, check_symmetric
 from seqimpute.analyses.distance.report import distance_methods, value_cells, value_headers
 from seqimpute.analyses.reports import (
@@ -187,6 +188,9 @@ class GroupAnalysis:
             for values in (plugin, imputation):
                 values[infinite & np.isnan(values)] = np.inf
             columns |= bootstrap.intervals(plugin, imputation, self._options.level)
+            warning_counts[FEW_CHANGES] = int(needs_adjusting(columns, self._options).sum())
+            if self._options.adjusts_intervals:
+                columns |= adjusted_columns(columns, self._options)
             warning_counts[_SATURATED_REPLICATES] = int((infinite.any(axis=1) & ~saturated).sum())
         return Block(columns, warning_counts=warning_counts)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seqimpute.analyses.distance.intervals import needs_adjusting
 from seqimpute.analyses.distance.options import DistanceOptions, Measure
 from seqimpute.analyses.distance.pair_view import PairView, main_model
 from seqimpute.analyses.reports import (
@@ -89,6 +90,7 @@ class DistanceSummaryBuilder:
         self._sums = np.zeros((len(_VALUES), len(self._measures)))
         self._finite = np.zeros(len(self._measures), int)
         self._at_boundary = np.zeros(len(self._measures), int)
+        self._doubtful = 0  # the disagreements that rest on few changes
         self._disagreeing = np.zeros(len(self._measures), int)
 
     def add(self, block: Block) -> None:
@@ -102,6 +104,7 @@ class DistanceSummaryBuilder:
         if self._options.bootstrap:
             apart = (block.numbers("difference_lo") > 0) | (block.numbers("difference_hi") < 0)
             self._disagreeing += apart.reshape(shape).sum(axis=0)
+            self._doubtful += int((apart & needs_adjusting(block.columns, self._options)).sum())
         self._pair_view.add(block)
 
     def summary(self) -> Summary:
@@ -216,6 +219,8 @@ class DistanceSummaryBuilder:
                 )
         if self._disagreeing.any():
             yield "This suggests a wrong model, although related pairs are not independent."
+        if self._doubtful:
+            yield f"{self._doubtful:,} of these may be due to few changes: try --interval adjusted."
 
 
 def distance_methods(options: DistanceOptions) -> str:

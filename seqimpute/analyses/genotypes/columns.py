@@ -2,19 +2,24 @@
 
 import enum
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from seqimpute.analyses.options import UncertaintyOptions
+from seqimpute.analyses.genotypes import intervals
+from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.core.arrays import Floats, Integers
-from seqimpute.core.table import Column, Lists, Text, Vocabulary
-from seqimpute.inference import bayes, bootstrap
+from seqimpute.core.table import Column, CountedWarning, Lists, Text, Vocabulary
+from seqimpute.inference import bayes
 from seqimpute.models.genotypes.hardy_weinberg import SiteEstimates, genotypes, lrt_p_values
 from seqimpute.readers.genotypes.sites import Site
+
+if TYPE_CHECKING:
+    from seqimpute.models.genotypes.shared_model import MeanInbreeding, SharedGenotypeModel
 
 _SITE = ("chrom", "pos", "id", "ref", "alt", "population")
 GENOTYPE_COLUMNS = (*_SITE, "genotype", "n", "called", "plugin", "imputation", "status")
@@ -53,7 +58,9 @@ class FittedSites:
     alleles: Integers  # how many each site has
     populations: Vocabulary
     estimates: SiteEstimates
-    options: UncertaintyOptions
+    options: GenotypeOptions
+    # Of each population under a shared model. It is empty if each site was fitted alone.
+    mean_inbreeding: "tuple[MeanInbreeding, ...]" = ()
 
     @classmethod
     def of(
@@ -61,7 +68,8 @@ class FittedSites:
         sites: Sequence[Site],
         populations: Vocabulary,
         estimates: SiteEstimates,
-        options: UncertaintyOptions,
+        options: GenotypeOptions,
+        model: "SharedGenotypeModel | None" = None,
     ) -> Self:
         site_columns = {
             "chrom": Text.of([site.chrom for site in sites]),
@@ -71,7 +79,19 @@ class FittedSites:
             "alt": Text.of([site.alt for site in sites]),
         }
         alleles = np.array([site.record.alleles for site in sites], np.int64)
-        return cls(site_columns, alleles, populations, estimates, options)
+        inbreeding = model.mean_inbreeding if model else ()
+        return cls(site_columns, alleles, populations, estimates, options, inbreeding)
+
+    @property
+    def group_alleles(self) -> Integers:
+        """How many alleles each group has. A group is a site in a population."""
+        return self.alleles.repeat(len(self.populations.words))
+
+    def interval_warnings(self) -> Counter[CountedWarning]:
+        populations = len(self.populations.words)
+        return intervals.interval_warnings(
+            self.estimates, self.group_alleles, populations, self.options
+        )
 
     def first_columns(self, groups: Integers) -> dict[str, Column]:
         """The columns that name each row, given its group: a site in a population."""
@@ -80,22 +100,15 @@ class FittedSites:
         return columns | {"population": Text(populations.astype(np.int32), self.populations)}
 
 
-def interval_columns(
-    plugin: Floats, imputation: Floats, posterior: Floats, n: Integers, options: UncertaintyOptions
-) -> dict[str, Floats]:
-    """The columns that the options add. A single individual can't be resampled, and gets NaN."""
-    found = bootstrap.intervals_after_first(plugin, imputation, options.level)
-    found = {name: np.where(n > 1, column, np.nan) for name, column in found.items()}
-    if options.bayes:
-        found |= bayes.summarise(posterior, options.chains, options.level)
-    return found
+def posterior_columns(posterior: Floats, options: GenotypeOptions) -> dict[str, Floats]:
+    return bayes.summarise(posterior, options.chains, options.level) if options.bayes else {}
 
 
 def by_genotype(fitted: FittedSites) -> dict[str, Column]:
     fit = fitted.estimates
     groups = fit.stratum_group.repeat(fit.stratum_size)
     n = fit.stratum_n.repeat(fit.stratum_size)
-    return {
+    columns: dict[str, Column] = {
         **fitted.first_columns(groups),
         "genotype": _genotype_names(fitted),
         "n": n,
@@ -103,13 +116,16 @@ def by_genotype(fitted: FittedSites) -> dict[str, Column]:
         "plugin": fit.plugin[:, 0].copy(),
         "imputation": fit.imputation[:, 0].copy(),
         "status": statuses(len(n), not_converged=fit.converged[groups] == 0, no_data=n == 0),
-        **interval_columns(fit.plugin, fit.imputation, fit.posterior, n, fitted.options),
     }
+    if fitted.options.bootstrap:
+        shares = intervals.genotype_frequencies(fit, fitted.group_alleles, fitted.options)
+        columns |= intervals.bootstrap_columns(shares, fitted.options, bool(fitted.mean_inbreeding))
+    return columns | posterior_columns(fit.posterior, fitted.options)
 
 
 def by_site(fitted: FittedSites, with_intervals: bool = True) -> dict[str, Column]:
     fit = fitted.estimates
-    alleles = fitted.alleles.repeat(len(fitted.populations.words))
+    alleles = fitted.group_alleles
     starts = alleles.cumsum() - alleles  # of each group's frequencies, where REF's comes first
     f = np.where(fit.monomorphic, np.nan, fit.f)
     columns: dict[str, Column] = {
@@ -132,10 +148,11 @@ def by_site(fitted: FittedSites, with_intervals: bool = True) -> dict[str, Colum
             no_data=fit.n == 0,
         ),
     }
+    if with_intervals and fitted.options.bootstrap:
+        shares = intervals.heterozygosities(fit, alleles, fitted.options)
+        columns |= intervals.bootstrap_columns(shares, fitted.options, bool(fitted.mean_inbreeding))
     if with_intervals:
-        columns |= interval_columns(
-            fit.het_plugin, fit.het_imputation, fit.het_posterior, fit.n, fitted.options
-        )
+        columns |= posterior_columns(fit.het_posterior, fitted.options)
     return columns
 
 

@@ -1,14 +1,18 @@
 """Heterozygosity and inbreeding over all sites, for each population."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from seqimpute.analyses.genotypes.columns import FittedSites, by_site, interval_columns, statuses
+from seqimpute.analyses.genotypes.columns import FittedSites, by_site, posterior_columns, statuses
+from seqimpute.analyses.genotypes.mean_intervals import bootstrap_columns
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.core.arrays import Floats
 from seqimpute.core.table import Block, Column, Row, Text
+
+if TYPE_CHECKING:
+    from seqimpute.models.genotypes.shared_model import MeanInbreeding
 
 SUMMARY_COLUMNS = (
     "population", "n", "sites", "het_called", "het_plugin", "het_imputation", "f", "status",
@@ -56,6 +60,7 @@ class SiteMeans:
         self._with_data = np.zeros(len(sizes), bool)
         self._with_f = np.zeros(len(sizes), bool)
         self._converged = np.ones(len(sizes), bool)
+        self._mean_inbreeding: tuple[MeanInbreeding, ...] = ()
         self.sites = 0
         self.most_different: list[Row] = []
 
@@ -63,6 +68,7 @@ class SiteMeans:
         fit, shape = fitted.estimates, (len(fitted.alleles), len(self._sizes))
         draws = fit.het_plugin.shape[1]
         self.sites += shape[0]
+        self._mean_inbreeding = fitted.mean_inbreeding
         self._called.add(fit.het_called.reshape(shape))
         self._plugin.add(fit.het_plugin.reshape(*shape, draws))
         self._imputation.add(fit.het_imputation.reshape(*shape, draws))
@@ -110,24 +116,9 @@ class SiteMeans:
                 not_converged=~self._converged,
                 no_data=~self._with_data,
             ),
-            **interval_columns(
-                _unbiased(plugin), _unbiased(imputation), posterior, n, self._options
-            ),
+            **bootstrap_columns(plugin, imputation, n, self._mean_inbreeding, self._options),
+            **posterior_columns(posterior, self._options),
         }
-
-
-def _unbiased(draws: Floats) -> Floats:
-    """The estimate and its replicates, shifted so that they centre on the estimate less its bias.
-
-    Each site's plug-in heterozygosity is too low by about one part in 2n, and its replicates' by
-    twice that. Over many sites the noise averages out but this does not, and plain percentiles
-    would miss the truth, and the estimate too.
-    """
-    replicates = draws[:, 1:]
-    with np.errstate(invalid="ignore"):
-        mean = np.nansum(replicates, axis=1) / np.isfinite(replicates).sum(axis=1)
-    moved: Floats = np.clip(draws - 2 * (mean - draws[:, 0])[:, None], 0, 1)
-    return moved
 
 
 def _difference(row: Row) -> float:
