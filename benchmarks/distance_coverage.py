@@ -1,7 +1,6 @@
 """How often the 95% bootstrap intervals of `distance` hold the truth, under the right model."""
 
 import argparse
-import warnings
 
 import numpy as np
 from measure import print_table
@@ -82,7 +81,6 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=1000)
     arguments = parser.parse_args()
     sizes = arguments.pairs, arguments.replicates
-    warnings.simplefilter("ignore")
     shown = ["plugin ts", "imputation ts", "imputation tv", "imputation total", "difference ts"]
     rows = []
     for seed, (sites, total) in enumerate(CASES):

@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -160,7 +159,6 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=parts, default=["sites", "summary"])
     arguments = parser.parse_args()
     arguments.summary_sites = arguments.summary_sites or arguments.sites // 8
-    warnings.simplefilter("ignore")
     for number, part in enumerate(arguments.parts):
         if number:
             print()

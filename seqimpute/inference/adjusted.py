@@ -49,6 +49,13 @@ class Interval(NamedTuple):
         below, above = self._arms()
         return self._with_arms(below * factor, above * factor)
 
+    def for_replicates(self, count: int) -> "Interval":
+        """Widened because percentiles of few replicates hold less than the level between them."""
+        held = self._replace(level=self.level * (count - 1) / (count + 1))
+        factor = self._normal_quantile() / held._normal_quantile()
+        below, above = self._arms()
+        return self._with_arms(below * factor, above * factor)
+
     def for_small_counts(self, down: Floats | float, up: Floats | float) -> "Interval":
         """Widened as a score interval is, given the steps in each direction.
 

@@ -1,7 +1,5 @@
 """The adjusted interval, and the warnings that point to it."""
 
-import warnings
-
 import numpy as np
 import pytest
 from distance_coverage import coverage
@@ -11,12 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import seqimpute
+from seqimpute.errors import OptionError
 from seqimpute.inference.adjusted import Interval
 
 QUANTITIES = ("plugin", "imputation", "difference")
 Z = stats.norm.ppf(0.975)
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*--interval adjusted")
 
 
 def pair(transitions, transversions, sites=600):
@@ -30,10 +27,8 @@ def certain(*counts):
 
 
 def advice(function, *arguments, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        function(*arguments, **options)
-    return [str(each.message) for each in caught if "--interval adjusted" in str(each.message)]
+    warnings = function(*arguments, **options).warnings
+    return [warning for warning in warnings if "--interval adjusted" in warning]
 
 
 def assert_holds_percentile(function, data, **options):
@@ -66,7 +61,6 @@ def test_a_normal_interval_of_a_mean_becomes_students():
 
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(0, 30), st.integers(0, 30))
-@pytest.mark.filterwarnings("ignore:.*saturated")
 def test_adjusted_distances_hold_the_percentile_interval(transitions, transversions):
     found = assert_holds_percentile(seqimpute.distance, pair(transitions, transversions, 60))
     assert not (found["imputation_lo"] < 0).any()
@@ -123,7 +117,9 @@ def test_the_heterozygote_has_the_same_interval_in_both_tables():
 def test_auto_covers_invariant_sites_and_their_mean():
     data, het = varied_sites(300, 20, 2, 0, 0.9, seed=1)
     options = {"model": "auto", "bootstrap": 40}
-    assert min(covers(seqimpute.genotypes(data, table="sites", **options), het).values()) > 0.9
+    sites = seqimpute.genotypes(data, table="sites", **options)
+    assert min(covers(sites, het).values()) > 0.9
+    assert any("--interval adjusted" in warning for warning in sites.warnings)
     summary = seqimpute.genotypes(data, table="summary", **options)
     assert min(covers(summary, het.mean()).values()) == 1
 
@@ -151,5 +147,5 @@ def test_sound_percentile_intervals_get_no_warning():
 
 @pytest.mark.parametrize("options", [{"interval": "adjusted"}, {"interval": "bca", "bootstrap": 9}])
 def test_an_interval_that_cannot_be_made_is_refused(options):
-    with pytest.raises(seqimpute.OptionError, match="adjusted"):
+    with pytest.raises(OptionError, match="adjusted"):
         seqimpute.distance(pair(1, 1), **options)

@@ -90,7 +90,11 @@ class FittedSites:
     def interval_warnings(self) -> Counter[CountedWarning]:
         populations = len(self.populations.words)
         return intervals.interval_warnings(
-            self.estimates, self.group_alleles, populations, self.options
+            self.estimates,
+            self.group_alleles,
+            populations,
+            self.options,
+            bool(self.mean_inbreeding),
         )
 
     def first_columns(self, groups: Integers) -> dict[str, Column]:

@@ -22,8 +22,11 @@ _RARE_ALLELE = CountedWarning(
 )
 _AT_PEAK = CountedWarning(
     "site",
-    "where plug-in heterozygosity is at its maximum, which a percentile interval leaves out: use "
+    "where plug-in heterozygosity is at its maximum, which a percentile interval can miss: use "
     "--interval adjusted",
+)
+_SHARED_MODEL = CountedWarning(
+    "site", "with percentile intervals, which are too narrow under auto: use --interval adjusted"
 )
 # The chance that a sample has no homozygote is below 1% once this many are expected.
 _FEW_HOMOZYGOTES = 5
@@ -37,6 +40,7 @@ class Shares(NamedTuple):
     n: Integers
     with_data: Floats  # how many of the `n` individuals have data
     peak: Floats  # the most that Hardy-Weinberg allows, or NaN if that needs a fixed allele
+    certainty: Floats  # from 0 if the reads say nothing of the genotypes, to 1
     is_homozygous: Booleans
     # Whether the row is one of several heterozygous genotypes, which may be rare themselves
     is_one_of_several: Booleans
@@ -55,7 +59,9 @@ def heterozygosities(fit: SiteEstimates, alleles: Integers, options: GenotypeOpt
         peak = np.bincount(fit.stratum_group, individuals * peaks, groups) / counted
     never = np.zeros(groups, bool)
     with_data = counted * _share_with_data(fit, options)
-    return Shares(fit.het_plugin, fit.het_imputation, fit.n, with_data, peak, never, never)
+    return Shares(
+        fit.het_plugin, fit.het_imputation, fit.n, with_data, peak, _certainty(fit), never, never
+    )
 
 
 def genotype_frequencies(fit: SiteEstimates, alleles: Integers, options: GenotypeOptions) -> Shares:
@@ -70,6 +76,7 @@ def genotype_frequencies(fit: SiteEstimates, alleles: Integers, options: Genotyp
         fit.stratum_n.repeat(sizes),
         with_data.repeat(sizes),
         peak,
+        _certainty(fit)[fit.stratum_group].repeat(sizes),
         is_homozygous,
         ~is_homozygous & (sizes > 3).repeat(sizes),
     )
@@ -81,19 +88,25 @@ def bootstrap_columns(
     """A single individual can't be resampled, and gets NaN."""
     found = bootstrap.intervals_after_first(shares.plugin, shares.imputation, options.level)
     if options.adjusts_intervals:
-        found |= _adjusted(found, shares, options)
+        found |= _adjusted(found, shares, options, has_shared_model)
     if has_shared_model:
         found |= _allowing_absence(found, shares)
     return {name: np.where(shares.n > 1, column, np.nan) for name, column in found.items()}
 
 
 def interval_warnings(
-    fit: SiteEstimates, alleles: Integers, populations: int, options: GenotypeOptions
+    fit: SiteEstimates,
+    alleles: Integers,
+    populations: int,
+    options: GenotypeOptions,
+    has_shared_model: bool,
 ) -> Counter[CountedWarning]:
     """The sites whose percentile intervals can't be trusted in some population."""
     has_intervals = options.bootstrap and options.table in {"genotypes", "sites"}
     if not has_intervals or options.adjusts_intervals or not len(alleles):
         return Counter()
+    if has_shared_model:
+        return Counter({_SHARED_MODEL: int((fit.n > 1).reshape(-1, populations).any(axis=1).sum())})
     shares = heterozygosities(fit, alleles, options)
     minor = 1 - np.maximum.reduceat(fit.frequencies, alleles.cumsum() - alleles)
     copies = np.bincount(fit.stratum_group, fit.stratum_n * fit.stratum_ploidy, len(fit.n))
@@ -103,7 +116,7 @@ def interval_warnings(
         is_rare |= (shares.with_data > 0) & (minor**2 * shares.with_data < _FEW_HOMOZYGOTES)
         found = bootstrap.intervals_after_first(shares.plugin, shares.plugin, options.level)
         plugin = Interval.of(found, "plugin", shares.plugin[:, 0], options.level)
-        is_at_peak = plugin.reaches_peak(shares.peak) & (plugin.high < shares.peak)
+        is_at_peak = plugin.reaches_peak(shares.peak)
 
     def sites(condition: Booleans) -> int:
         return int((condition & (fit.n > 1)).reshape(-1, populations).any(axis=1).sum())
@@ -113,7 +126,7 @@ def interval_warnings(
 
 @np.errstate(invalid="ignore", divide="ignore")
 def _adjusted(
-    columns: dict[str, Floats], shares: Shares, options: GenotypeOptions
+    columns: dict[str, Floats], shares: Shares, options: GenotypeOptions, has_shared_model: bool
 ) -> dict[str, Floats]:
     size = np.nan_to_num(shares.with_data).round().astype(np.int64)
     step = 1 / shares.with_data
@@ -127,13 +140,20 @@ def _adjusted(
         if name == "plugin" and options.model != "inbreeding":
             interval = interval.up_to_peak(shares.peak)
         found |= interval.within(0, 1).columns(name)
+    if has_shared_model:
+        # A posterior mean stays below the peak in every replicate. Imputation has no such ceiling.
+        ceiling = np.fmin(found["imputation_hi"], shares.peak)
+        found["plugin_hi"] = np.maximum(found["plugin_hi"], ceiling)
 
     # A homozygote for the rarer allele is what a sample most often lacks. At the frequency p, it
     # adds (1 - 2p)^2 steps to the difference of each homozygote, and takes twice that from the
-    # heterozygote's.
+    # heterozygote's. It does so only as far as the reads show its genotype.
     imbalance = np.where(shares.is_homozygous, (1 - 2 * np.sqrt(plugin)) ** 2, abs(1 - 2 * plugin))
+    imbalance *= shares.certainty
     down = np.where(shares.is_homozygous, 0, 2 * imbalance * step)
     up = np.where(shares.is_homozygous | shares.is_one_of_several, imbalance * step, 0)
+    if has_shared_model:  # which holds plug-in back, so the difference can move either way
+        down = up = np.maximum(down, up)
     difference = Interval.of(columns, "difference", imputation - plugin, options.level)
     wider = difference.for_sample_size(size).for_small_counts(down, up)
     return found | wider.unless_zero(difference).within(-1, 1).columns("difference")
@@ -160,6 +180,14 @@ def _allowing_absence(columns: dict[str, Floats], shares: Shares) -> dict[str, F
     found["difference_lo"] = np.where(may_be_invariant, np.minimum(low, 0), low)
     found["difference_hi"] = np.where(may_be_invariant, np.maximum(high, 0), high)
     return found
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def _certainty(fit: SiteEstimates) -> Floats:
+    """The share of the variance in being heterozygous that the reads explain, or 1 if unknown."""
+    het = fit.het_imputation[:, 0]
+    explained: Floats = np.nan_to_num(1 - fit.het_variance / (het * (1 - het)), nan=1).clip(0, 1)
+    return explained
 
 
 def _share_with_data(fit: SiteEstimates, options: GenotypeOptions) -> Floats:

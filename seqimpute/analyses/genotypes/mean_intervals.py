@@ -39,7 +39,7 @@ def bootstrap_columns(
         found |= _with_model_error(found, plugin[:, 0], mean_inbreeding, options.level)
     if options.adjusts_intervals:
         for name, least in {"plugin": 0, "imputation": 0, "difference": -1}.items():
-            interval = _around_middle(found, name, options.level)
+            interval = _around_middle(found, name, options.level).for_replicates(options.bootstrap)
             found |= interval.for_sample_size(n).within(least, 1).columns(name)
     # A single individual can't be resampled.
     return {name: np.where(n > 1, column, np.nan) for name, column in found.items()}
@@ -70,7 +70,7 @@ def _with_model_error(
     error = without_inbreeding * error_of_f
     in_replicates = _around_middle(columns, "difference", level).standard_error()
     settled = np.divide(in_replicates, error, out=np.ones_like(error), where=error > in_replicates)
-    found = {}
+    found: dict[str, Floats] = {}
     for name, share in {"plugin": 0, "imputation": settled}.items():
         added = error * np.sqrt(1 - share**2)
         interval = _around_middle(columns, name, level).with_added_error(added)
