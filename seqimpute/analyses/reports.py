@@ -96,6 +96,8 @@ def uncertainty_methods(options: UncertaintyOptions, resampled: str) -> str:
             f" The {options.interval_name}s are from {options.bootstrap:,} bootstrap replicates of "
             f"{resampled} (seed {options.seed})."
         )
+    if options.adjusts_intervals:
+        text += " They are adjusted intervals: percentiles, widened for small counts and samples."
     if options.bayes:
         match options.posterior.prior:
             case (concentration,):

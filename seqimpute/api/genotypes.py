@@ -8,7 +8,7 @@ from seqimpute.analyses.genotypes.analysis import analyse_genotypes
 from seqimpute.analyses.genotypes.options import GenotypeOptions
 from seqimpute.api.result import Result
 from seqimpute.inference.bayes import DEFAULT_CHAINS
-from seqimpute.inference.bootstrap import DEFAULT_LEVEL, DEFAULT_SEED
+from seqimpute.inference.bootstrap import DEFAULT_INTERVAL, DEFAULT_LEVEL, DEFAULT_SEED
 from seqimpute.parallel.runner import Runner, TablePass, open_runner
 from seqimpute.readers.genotype_plugins import GenotypeFormat
 from seqimpute.readers.source import FileLike
@@ -120,6 +120,7 @@ def genotypes(
     bayes: int | None = None,
     chains: int = DEFAULT_CHAINS,
     prior: float | None = None,
+    interval: str = DEFAULT_INTERVAL,
     level: float = DEFAULT_LEVEL,
     seed: int = DEFAULT_SEED,
     threads: int | None = None,
@@ -187,6 +188,8 @@ def genotypes(
             means and intervals. It is not for the `auto` model.
         chains: The number of Markov chains that share those draws; by default 4.
         prior: For `bayes`, the parameter of the Dirichlet prior for each allele; by default 1.
+        interval: The kind of bootstrap interval: "percentile" (the default), or "adjusted", which
+            keeps its coverage for rare alleles and small samples.
         level: The coverage of the intervals; by default 0.95.
         seed: The same seed gives the same intervals. By default it is 1.
         threads: By default, all the CPUs that this process may use. It never changes the result.
@@ -256,6 +259,7 @@ def genotypes(
         bayes=bayes or 0,
         chains=chains,
         prior=prior,
+        interval=interval,
         level=level,
         seed=seed,
         input_format=input_format,

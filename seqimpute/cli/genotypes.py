@@ -43,6 +43,7 @@ Examples:
 )
 @genotype_flags.filters()
 @flags.bootstrap()
+@flags.interval()
 @flags.bayes("A", "The Dirichlet prior's parameter for each allele.  [default: 1]")
 @genotype_flags.input_format()
 @flags.output(_FORMATS, cluster=True)

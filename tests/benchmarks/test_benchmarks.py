@@ -132,7 +132,7 @@ def test_interrupts(benchmark):
 
 
 def test_distance_coverage(benchmark):
-    [cases] = tables(benchmark("distance_coverage.py", "--pairs", 5, "--replicates", 10))
+    cases, _ = tables(benchmark("distance_coverage.py", "--pairs", 5, "--replicates", 10))
     assert {case["Model"] for case in cases} == {"jc", "k2p", "k3p"}
     percents = [numbers(case["imputation total"])[0] for case in cases]
     assert 60 < sum(percents) / len(percents) <= 100  # the range of ten replicates covers 9 in 11

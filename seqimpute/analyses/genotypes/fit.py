@@ -133,7 +133,8 @@ class SiteFitter:
         warning_counts[_NOT_CONVERGED] = int((estimates.converged == 0).sum())
         undefined = np.isnan(estimates.plugin)
         warning_counts[_EMPTY_REPLICATES] = int((undefined.any(axis=1) & ~undefined[:, 0]).sum())
-        fitted = FittedSites.of(sites, self._populations, estimates, options)
+        fitted = FittedSites.of(sites, self._populations, estimates, options, self.shared_model)
+        warning_counts += fitted.interval_warnings()
         return BatchFit(sites, fitted, warning_counts, likelihoods, kept, sample_genotypes)
 
     def _count_reading_warnings(

@@ -35,6 +35,14 @@ _JOINT_SITES = 40_000
 _FEWEST_JOINT_SITES = 4_000
 
 
+class MeanInbreeding(NamedTuple):
+    """How well the mean F of a population is known."""
+
+    fitted: float = 0
+    correction: float = 0  # what it would gain, if no individual's F were held at 0 or more
+    standard_error: float = 0
+
+
 @dataclass(frozen=True)
 class SharedGenotypeModel:
     points: Floats  # the grid of frequencies
@@ -45,6 +53,7 @@ class SharedGenotypeModel:
     converged: bool = True
     # For pairs of populations, by their numbers, if that was asked for
     joint_weights: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
+    mean_inbreeding: tuple[MeanInbreeding, ...] = ()  # of each population
 
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats]:
@@ -65,6 +74,7 @@ class _PopulationFit(NamedTuple):
     inbreeding: Floats
     likelihoods: Floats  # of the first sites, on the grid
     converged: bool
+    mean_inbreeding: MeanInbreeding
 
 
 @one_blas_thread()
@@ -103,6 +113,7 @@ def fit_shared_model(
         has_all_sites=math.isinf(sample.threshold),
         converged=all(fit.converged for fit in fits),
         joint_weights=joint_weights,
+        mean_inbreeding=tuple(fit.mean_inbreeding for fit in fits),
     )
 
 
@@ -141,6 +152,17 @@ def next_inbreeding(current: Floats, scores: InbreedingScores) -> Floats:
     return result.clip(0, MOST_INBREEDING)
 
 
+def _mean_inbreeding(
+    fitted: Floats, last_changes: Floats, scores: InbreedingScores
+) -> MeanInbreeding:
+    """By one step of Newton's method for everybody together. The scores precede `last_changes`."""
+    information = scores.information.sum()
+    if information < 1e-9:
+        return MeanInbreeding()
+    correction = (scores.score.sum() - scores.information @ last_changes) / information
+    return MeanInbreeding(fitted.mean(), correction, np.sqrt(scores.variance.sum()) / information)
+
+
 class _PopulationFitter:
     """It fits the weights and the inbreeding coefficients in turn."""
 
@@ -170,6 +192,7 @@ class _PopulationFitter:
         likelihoods = self._likelihoods(inbreeding)
         weights = frequency_distribution.fit_weights(likelihoods, self._counts)
         converged = not can_fit
+        mean = MeanInbreeding()
         for _ in range(_MOST_ROUNDS if can_fit else 0):
             scores = self._scores(
                 inbreeding, frequency_distribution.posteriors(likelihoods, weights)
@@ -178,13 +201,14 @@ class _PopulationFitter:
             limits = inbreeding / 8, 1 - (1 - inbreeding) / 4
             changes = next_inbreeding(inbreeding, scores).clip(*limits) - inbreeding
             inbreeding += changes
+            mean = _mean_inbreeding(inbreeding, changes, scores)
             likelihoods = self._likelihoods(inbreeding)
             weights = frequency_distribution.fit_weights(likelihoods, self._counts, weights)
             self._workers.finish_step()
             converged = bool(np.sqrt(np.square(changes).mean()) < _INBREEDING_TOLERANCE)
             if converged:
                 break
-        return _PopulationFit(weights, inbreeding, likelihoods, converged)
+        return _PopulationFit(weights, inbreeding, likelihoods, converged, mean)
 
     def _likelihoods(self, inbreeding: Floats) -> Floats:
         def of_sites(rows: slice) -> Floats:
