@@ -29,6 +29,8 @@ _TABLES = [
         (f"genotypes example.vcf --table {t}", _INTERVALS)
         for t in ("genotypes", "sites", "summary")
     ),
+    ("genotypes example.vcf --table individuals", [""]),
+    *((f"diversity example.vcf --table {t}", _INTERVALS[:2]) for t in ("statistics", "spectrum")),
     *(
         (f"phenotypes abo.tsv --map abo --table {table} --model {model}", _INTERVALS)
         for table in ("genotypes", "alleles")

@@ -125,6 +125,7 @@ def test_sites_with_other_numbers_of_copies_are_left_out_of_the_spectrum():
 @pytest.mark.parametrize(("copies", "diploids"), [(14, 7), (10, 3), (7, 0), (28, 0), (1, 0)])
 def test_the_spectrum_of_the_model_is_a_convolution(copies, diploids):
     inbreeding = np.linspace(0, 0.9, 7) if diploids == 7 else np.full(7, 0.3)
+    inbreeding = inbreeding[: 0 if copies == 28 else 7]  # tetraploids have no F
     points = np.array([0, 0.02, 0.6, 1])
     for p, found in zip(points, spectrum.spectra_on_grid(points, inbreeding, copies), strict=True):
         expected = np.ones(1)

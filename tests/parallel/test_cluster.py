@@ -132,6 +132,7 @@ def sent(monkeypatch):
         ["genotypes", CALLS, "--table", "sites", "--bayes", 40, "--min-maf", 0.1],
         ["genotypes", CALLS, "--table", "summary", "--bootstrap", 20],
         ["genotypes", CALLS, "--format", "vcf"],
+        ["diversity", CALLS, "--populations", POPULATIONS, "--window", "50k", "--bootstrap", 20],
         ["genotypes", CALLS, "--model", "auto", "--format", "vcf", "--dosages"],
     ],
     ids=lambda arguments: " ".join(os.path.basename(str(word)) for word in arguments),
@@ -141,6 +142,13 @@ def test_the_same_bytes(arguments, cluster, cli, small_blocks, sent):
     assert (local.status, sent) == (0, [])
     assert cli(*arguments, "--scheduler", cluster.address) == local
     assert sent
+
+
+def test_diversity_of_an_indexed_file(cluster, cli, tmp_path, small_blocks):
+    command = ["diversity", indexed(scattered_calls(), tmp_path, "tbi"), "--table", "spectrum"]
+    local = cli(*command)
+    assert local.status == 0
+    assert cli(*command, "--scheduler", cluster.address) == local
 
 
 def test_beagle(cluster, cli, save):

@@ -14,6 +14,7 @@ constexpr double tiny_probability = 1e-100;
 constexpr double negligible_share = 1e-9;
 // The tails of the distribution of a count are dropped where they fall below this.
 constexpr double negligible_tail = 1e-11;
+constexpr long least_normal_variance = 16;
 
 // The copies of one allele among independent individuals.
 struct CopyCount {
@@ -282,42 +283,92 @@ class DiversityEstimator {
     }
   }
 
-  // At each point, the copies of REF are a sum over the individuals, whose distribution is a
-  // convolution. Only the band of counts that are at all likely is kept.
+  // At each point, the copies of REF are a sum over the individuals.
   void write_spectrum() {
     divide_by_copies(0, data_.members(), true);
     grid_.find_posterior(model_.priors + population_ * size_);
+    for (std::size_t point = grid_.begin; point < grid_.end; point += chunk_points)
+      if (!add_normal_spectrum(point)) add_convolved_spectrum(point);
+  }
+
+  // A sum with a large variance is nearly normal, unless selfing makes the even counts likelier.
+  // Returns whether that holds at this chunk, and adds nothing otherwise.
+  bool add_normal_spectrum(std::size_t point) {
+    const long whole = results.whole_copies.back();
+    if (whole < 4 * least_normal_variance) return false;
+    ChunkCount count;
+    GridChunk even_less_odd = {1, 1, 1, 1};
+    with_terms(terms_, grid_.path, [&](auto terms) {
+      ChunkCount sums;
+      GridChunk chances[most_terms<decltype(terms)>], product = even_less_odd;
+      for (std::size_t i = 0; i < ploidies_.size(); ++i) {
+        if (ploidies_[i] == 0) continue;
+        find_chances(i, terms, point, chances);
+        sums.add(chances, terms, ploidies_[i]);
+        GridChunk difference = chances[0];
+        for (std::size_t x = 1; x < terms; ++x) difference += (x % 2 ? -1.0 : 1.0) * chances[x];
+        product = product * difference + tiny_probability;
+      }
+      count = sums;
+      even_less_odd = product;
+    });
+    allow_interrupt(10 * ploidies_.size());
+    const double* weights = &grid_.posterior[point];
+    for (std::size_t lane = 0; lane < chunk_points; ++lane)
+      if (weights[lane] > negligible_tail &&
+          (count.variance[lane] < least_normal_variance || std::fabs(even_less_odd[lane]) > 1e-6))
+        return false;
+
+    for (std::size_t lane = 0; lane < chunk_points; ++lane) {
+      if (weights[lane] <= negligible_tail) continue;
+      const double mean = count.mean[lane], sd = std::sqrt(count.variance[lane]);
+      const long low = std::max<long>(0, mean - 7 * sd),
+                 high = std::min<long>(whole, mean + 7 * sd);
+      band_.clear();
+      for (long k = low; k <= high; ++k)
+        band_.push_back(std::exp(-std::pow((k - mean) / sd, 2) / 2));
+      const double scale = weights[lane] / std::accumulate(band_.begin(), band_.end(), 0.0);
+      for (long k = low; k <= high; ++k)
+        results.spectra[first_count_ + whole - k] += scale * band_[k - low];
+    }
+    return true;
+  }
+
+  // The exact distribution. Only the band of counts that are at all likely is kept.
+  void add_convolved_spectrum(std::size_t point) {
     const std::size_t whole = results.whole_copies.back();
     band_.resize((whole + 2 * terms_) * chunk_points);
-    for (std::size_t point = grid_.begin; point < grid_.end; point += chunk_points) {
+    double* const first = &band_[terms_ * chunk_points];
+    with_terms(terms_, grid_.path, [&](auto terms) {
+      const auto at = [first](std::size_t count) { return first + count * chunk_points; };
+      const auto total = [&](std::size_t count) {
+        return std::accumulate(at(count), at(count) + chunk_points, 0.0);
+      };
       std::size_t low = 0, high = 1;  // the counts in the band
-      const auto at = [&](std::size_t count) { return &band_[(count + terms_) * chunk_points]; };
-      with_terms(terms_, grid_.path, [&](auto terms) {
-        const auto total = [&](std::size_t count) {
-          return std::accumulate(at(count), at(count) + chunk_points, 0.0);
-        };
-        chunk_at(at(0)) = chunk_at(&grid_.posterior[point]);
-        GridChunk chances[most_terms<decltype(terms)>];
-        for (std::size_t i = 0; i < ploidies_.size(); ++i) {
-          if (ploidies_[i] == 0) continue;
-          find_chances(i, terms, point, chances);
-          std::fill(at(low) - terms * chunk_points, at(low), 0);
-          std::fill(at(high), at(high + ploidies_[i]), 0);
-          high += ploidies_[i];
-          for (std::size_t count = high; count-- > low;) {
-            GridChunk sum = chunk_at(at(count)) * chances[0];
-            for (std::size_t x = 1; x < terms; ++x)
-              sum += chunk_at(at(count) - x * chunk_points) * chances[x];
-            chunk_at(at(count)) = sum;
-          }
-          while (high - low > 1 && total(low) < negligible_tail) ++low;
-          while (high - low > 1 && total(high - 1) < negligible_tail) --high;
+      chunk_at(at(0)) = chunk_at(&grid_.posterior[point]);
+      GridChunk chances[most_terms<decltype(terms)>];
+      for (std::size_t i = 0; i < ploidies_.size(); ++i) {
+        if (ploidies_[i] == 0) continue;
+        find_chances(i, terms, point, chances);
+        for (std::size_t x = 1; x < terms; ++x) {
+          chunk_at(at(low) - x * chunk_points) = GridChunk{};
+          chunk_at(at(high + x - 1)) = GridChunk{};
         }
-        for (std::size_t count = low; count < high; ++count)
-          results.spectra[first_count_ + whole - count] += total(count);
-      });
-      allow_interrupt(10 * ploidies_.size() * (high - low));
-    }
+        high += ploidies_[i];
+        for (std::size_t count = high; count-- > low;) {
+          GridChunk sum = chunk_at(at(count)) * chances[0];
+          for (std::size_t x = 1; x < terms; ++x)
+            sum += chunk_at(at(count) - x * chunk_points) * chances[x];
+          chunk_at(at(count)) = sum;
+        }
+        if (i % 4 != 3) continue;  // trimming takes longer than the few counts that it saves
+        while (high - low > 1 && total(low) < negligible_tail) ++low;
+        while (high - low > 1 && total(high - 1) < negligible_tail) --high;
+      }
+      for (std::size_t count = low; count < high; ++count)
+        results.spectra[first_count_ + whole - count] += total(count);
+    });
+    allow_interrupt(100 * ploidies_.size());
   }
 
   SiteData data_;

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from seqimpute.analyses.diversity.genome import Extents
 from seqimpute.analyses.genotypes.batches import Batch
 from seqimpute.analyses.genotypes.fit import SiteFitter
-from seqimpute.analyses.genotypes.reading_warnings import count_reading_warnings
 from seqimpute.core.arrays import Booleans, Floats, Integers
 from seqimpute.core.table import Block
 from seqimpute.errors import adding_file_name
@@ -62,7 +61,7 @@ def block_of_records(request: Request, fitter: SiteFitter, batch: Batch) -> Bloc
     rows = np.flatnonzero([site.passed or not request.pass_only for site in sites])
     scanned = [sites[row] for row in rows.tolist()]
     likelihoods = fitter.scan(scanned)
-    warning_counts = count_reading_warnings(likelihoods, fitter.options, len(scanned))
+    warning_counts = fitter.count_reading_warnings(likelihoods, scanned)
     kept = list(fitter.kept_sites(likelihoods, scanned)) if model else []
     rows = rows[kept]
 

@@ -89,7 +89,7 @@ class SpectrumSums:
 
     def _block(self, population: int, copies: int, edges: Integers) -> Block:
         assert self._model
-        inbreeding = self._model.inbreeding[self._population_of == population]
+        inbreeding = self._model.inbreeding_of_diploids(self._population_of == population)
         sums = self._sums[population][copies].between(edges)
         facts = self._tally.between(edges)
         spectra = spectrum.by_estimator(sums[:, 1:], self._model.points, inbreeding, copies)

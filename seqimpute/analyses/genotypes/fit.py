@@ -110,7 +110,7 @@ class SiteFitter:
         """`test` asks for f and the tests of Hardy-Weinberg as well."""
         options = self.options
         likelihoods = self.scan(sites)
-        warning_counts = self._count_reading_warnings(likelihoods, sites)
+        warning_counts = self.count_reading_warnings(likelihoods, sites)
         kept = self.kept_sites(likelihoods, sites)
         sites = [sites[index] for index in kept]
         estimates = hardy_weinberg.estimate(
@@ -137,7 +137,7 @@ class SiteFitter:
         warning_counts += fitted.interval_warnings()
         return BatchFit(sites, fitted, warning_counts, likelihoods, kept, sample_genotypes)
 
-    def _count_reading_warnings(
+    def count_reading_warnings(
         self, likelihoods: kernels.Likelihoods, sites: list[Site]
     ) -> Counter[CountedWarning]:
         counts = count_reading_warnings(likelihoods, self.options, len(sites))

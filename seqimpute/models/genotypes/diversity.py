@@ -42,7 +42,7 @@ class SiteSpectra(NamedTuple):
     whole_copies: Integers  # in all individuals, with data or without; 0 if none has data
     called_copies: Floats  # in those with data
     called_alt: Floats  # how many of those are not REF
-    frequency_posteriors: Floats  # on the grid; their sum gives `expected_spectrum` its weights
+    frequency_posteriors: Floats  # on the grid; they weight the plug-in spectrum
     # The posterior probability of 0 to `whole_copies` copies that are not REF, for one site and
     # population after another. Individuals without data are imputed.
     imputed: Floats
@@ -71,28 +71,6 @@ def site_diversity(
     grid = _Grid(arrays, alleles, model)
     with np.errstate(invalid="ignore", divide="ignore"):
         return grid.diversity(), grid.spectra(arrays["spectra"]) if with_spectra else None
-
-
-def expected_spectrum(weights: Floats, points: Floats, inbreeding: Floats, copies: int) -> Floats:
-    """The plug-in spectrum: how many sites have 0 to `copies` copies of ALT under the model.
-
-    `weights` are numbers of sites at the grid's points, and `inbreeding` has each diploid's F.
-    The remaining copies are drawn independently, as those of haploids and polyploids are.
-    """
-    p = points[:, None]
-    haploid = [1 - p, p]
-    diploids = [
-        [(1 - p) * (1 - p + f * p), 2 * p * (1 - p) * (1 - f), p * (p + f * (1 - p))]
-        for f in inbreeding
-    ]
-    chances = np.ones((len(points), 1))
-    for of_individual in diploids + [haploid] * (copies - 2 * len(inbreeding)):
-        wider = np.zeros((len(points), chances.shape[1] + len(of_individual) - 1))
-        for alt, chance in enumerate(of_individual):
-            wider[:, alt : alt + chances.shape[1]] += chances * chance
-        chances = np.where(wider < 1e-30, 0, wider)  # subnormal numbers are very slow
-    spectrum: Floats = (weights[:, None] * chances).sum(axis=0)
-    return spectrum
 
 
 class _Grid:

@@ -27,6 +27,7 @@ _STARTING_INBREEDING = 0.1
 _MEAN_INBREEDING_SD = 0.5  # of a weak prior at 0, for when the sites say almost nothing
 _FEWEST_NEGATIVE = 3
 _MOST_INFLATION = 25  # of a variance; estimates that are more negative still are of real hybrids
+_UNDAMPED_ROUNDS = 8
 _MOST_ROUNDS = 40
 _INBREEDING_TOLERANCE = 0.002
 _TASK_GENOTYPES = 1 << 17
@@ -54,6 +55,10 @@ class SharedGenotypeModel:
     # For pairs of populations, by their numbers, if that was asked for
     joint_weights: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
     mean_inbreeding: tuple[MeanInbreeding, ...] = ()  # of each population
+    never_diploid: tuple[int, ...] = ()  # the numbers of the samples whose F means nothing
+
+    def inbreeding_of_diploids(self, members: Booleans) -> Floats:
+        return self.inbreeding[np.setdiff1d(np.flatnonzero(members), self.never_diploid)]
 
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats]:
@@ -114,6 +119,7 @@ def fit_shared_model(
         converged=all(fit.converged for fit in fits),
         joint_weights=joint_weights,
         mean_inbreeding=tuple(fit.mean_inbreeding for fit in fits),
+        never_diploid=tuple(np.flatnonzero(~sample.polynomials[:, :, 1].any(axis=(0, 2))).tolist()),
     )
 
 
@@ -192,14 +198,18 @@ class _PopulationFitter:
         likelihoods = self._likelihoods(inbreeding)
         weights = frequency_distribution.fit_weights(likelihoods, self._counts)
         converged = not can_fit
+        step_sizes, previous = np.ones(individuals), np.zeros(individuals)
         mean = MeanInbreeding()
-        for _ in range(_MOST_ROUNDS if can_fit else 0):
+        for round_number in range(_MOST_ROUNDS if can_fit else 0):
             scores = self._scores(
                 inbreeding, frequency_distribution.posteriors(likelihoods, weights)
             )
             # Near 0 and 1 the log-likelihood is far from quadratic, so steps there are limited.
             limits = inbreeding / 8, 1 - (1 - inbreeding) / 4
             changes = next_inbreeding(inbreeding, scores).clip(*limits) - inbreeding
+            if round_number >= _UNDAMPED_ROUNDS:  # with very little data, the steps can oscillate
+                step_sizes[changes * previous < 0] /= 2
+            previous = changes = changes * step_sizes
             inbreeding += changes
             mean = _mean_inbreeding(inbreeding, changes, scores)
             likelihoods = self._likelihoods(inbreeding)

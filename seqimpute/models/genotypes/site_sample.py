@@ -59,8 +59,8 @@ class SiteSample(NamedTuple):
         """Of the genotypes with data: those that are likeliest homozygous, but may well not be."""
         likelihoods = self.polynomials[:_SITES_INSPECTED, :, 0]
         between = likelihoods[..., 1:-1].max(axis=2)
-        with_data = np.count_nonzero((likelihoods < 1).any(axis=2))
-        return float(np.count_nonzero((between > 0.01) & (between < 1)) / max(1, with_data))
+        with_data = int((likelihoods < 1).any(axis=2).sum())
+        return int(((between > 0.01) & (between < 1)).sum()) / max(1, with_data)
 
     def first(self, count: int) -> "SiteSample":
         if count >= len(self.polynomials):

@@ -49,13 +49,12 @@ def by_estimator(sums: Floats, points: Floats, inbreeding: Floats, copies: int) 
 def spectra_on_grid(points: Floats, inbreeding: Floats, copies: int) -> Floats:
     """The chance of 0 to `copies` copies of ALT, at each of these frequencies.
 
-    `inbreeding` has each individual's F. With fewer than two copies for each, some are haploid,
-    and the rest are given the mean F. The copies of polyploids are drawn independently.
+    `inbreeding` has each diploid's F. Any further copies, of haploids and polyploids, are drawn
+    independently. With fewer than two copies for each diploid, as on a sex chromosome, some of them
+    are haploid here, and the rest are given the mean F.
     """
-    individuals = len(inbreeding)
-    if copies != 2 * individuals:
-        diploids = copies - individuals if individuals < copies < 2 * individuals else 0
-        inbreeding = np.full(diploids, inbreeding.mean())
+    if copies < 2 * len(inbreeding):
+        inbreeding = np.full(max(0, copies - len(inbreeding)), inbreeding.mean())
     p, f = points[:, None], inbreeding
     diploid = [(1 - p) * (1 - p + f * p), 2 * p * (1 - p) * (1 - f), p * (p + f * (1 - p))]
     haploid = np.stack([1 - p, p, 0 * p], axis=2).repeat(copies - 2 * len(f), axis=1)

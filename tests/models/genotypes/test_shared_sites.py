@@ -12,6 +12,7 @@ from seqimpute.models.genotypes import diversity, hardy_weinberg
 from seqimpute.models.genotypes.frequency_distribution import grid_points
 from seqimpute.models.genotypes.individuals import IndividualTotals
 from seqimpute.models.genotypes.shared_model import SharedGenotypeModel
+from seqimpute.models.genotypes.spectrum import spectra_on_grid
 
 
 def drawn(frequencies, ploidies, depth=3):
@@ -199,9 +200,8 @@ def test_the_plugin_spectrum_equals_the_sum_over_all_genotypes(name):
     _, spectra = site_diversity(scanned, model, "impute")
     site, _ = slow_sites(scanned, model)
     of_diploids = model.inbreeding[:3][np.equal(site.ploidies, 2)]
-    found = diversity.expected_spectrum(
-        spectra.frequency_posteriors[0, 0], model.points, of_diploids, spectra.whole_copies[0, 0]
-    )
+    on_grid = spectra_on_grid(model.points, of_diploids, spectra.whole_copies[0, 0])
+    found = spectra.frequency_posteriors[0, 0] @ on_grid
     assert found == close(slow.expected(slow.spectrum, site, model.weights[0], [True] * 3)[0])
 
 
@@ -291,3 +291,16 @@ def test_thousands_of_samples_need_only_the_points_near_the_mode(p, depth):
     assert spectra.imputed @ alt == pytest.approx((imputed @ [0, 1, 2]).sum(), rel=1e-5, abs=1e-5)
     assert of_site.pi[2, 0, 0] == close(spectra.imputed @ (2 * alt * (4000 - alt) / (4000 * 3999)))
     assert of_site.segregating[2, 0, 0] == close(spectra.imputed[1:-1].sum())
+
+
+@pytest.mark.parametrize("f", [0.2, 0.999])
+def test_the_spectrum_of_many_individuals_without_reads_is_that_of_the_model(f):
+    """With so many, a normal distribution stands in for the convolution, except for selfers."""
+    scanned = scan(np.tile([1, 1 - 1e-9, 1], (1, 400, 1)))
+    points = np.linspace(0, 1, 9)
+    weights = np.array([[1e-15] * 4 + [1, 1, 1, 1e-15, 1e-15]]) / 3
+    model = SharedGenotypeModel(points, weights, np.full(400, f), 1, True)
+    _, spectra = site_diversity(scanned, model, "impute")
+    expected = weights[0] @ spectra_on_grid(points, model.inbreeding, 800)
+    assert spectra.imputed == pytest.approx(expected, abs=0.02 * expected.max())
+    assert spectra.imputed @ np.arange(801) == pytest.approx(expected @ np.arange(801))
