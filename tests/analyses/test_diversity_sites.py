@@ -11,6 +11,7 @@ from support import ROOT, all_of, assert_mentions
 
 import seqimpute
 from seqimpute.analyses.diversity import analysis
+from seqimpute.errors import OptionError
 
 HET, REF, NONE = "0/1 0/0", "0/0 0/0", "./. ./."  # pi is 0.5, 0 and undefined
 VARIANTS = [f"1 {pos} C {HET}" for pos in (10, 30, 50)]
@@ -177,3 +178,8 @@ def test_sites_without_positions():
     sites, _, warned = pi_of(records, window=10)
     assert sites == 1
     assert_mentions(warned, 2, "position")
+
+
+def test_callable_bases_that_are_not_a_file_are_refused():
+    with pytest.raises(OptionError, match=all_of("BED", "list")):
+        analyse(VARIANTS, callable=["1:1-100"])

@@ -8,7 +8,7 @@ from seqimpute.analyses.genotypes.options import AUTO, GenotypeOptions
 from seqimpute.analyses.options import UncertaintyOptions, check_choices, check_one_pipe
 from seqimpute.errors import OptionError
 from seqimpute.readers.genotypes.regions import POSITION_PATTERN, parse_position
-from seqimpute.readers.source import FileLike
+from seqimpute.readers.source import FileLike, is_file
 
 CHOICES = {"table": ("statistics", "spectrum"), "missing": ("auto", "skip", "impute")}
 
@@ -38,6 +38,11 @@ class DiversityOptions(UncertaintyOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choices(self, CHOICES)
+        if self.callable is not None and not is_file(self.callable):
+            raise OptionError(
+                "the callable bases are a BED file, as a path or an open file, not "
+                f"a {type(self.callable).__name__}"
+            )
         self.window, self.step = _bases("window", self.window), _bases("step", self.step)
         if self.window is None and self.step is not None:
             raise OptionError("a step is the distance between windows; give --window as well")
