@@ -180,3 +180,15 @@ def test_the_bootstrap_of_the_spectrum():
 def test_too_few_blocks_get_a_warning(window):
     _, warned = analyse(["1 1-999 . 0/0 0/0", "1 1000 C 0/1 0/0"], bootstrap=20, window=window)
     assert_mentions(warned, "block", "too narrow")
+
+
+def test_a_file_without_data_gets_no_warning_about_blocks():
+    assert not analyse(["1 1 C ./. ./.", "1 2 C ./. ./."], bootstrap=20)[1]
+
+
+def test_a_population_that_is_left_out_of_the_spectrum_gets_a_warning():
+    records = ["1 1 C 0/1 ./.", "1 2 . 0/0 ./."]
+    frame, warned = analyse(records, table="spectrum", populations={"s0": "a", "s1": "b"})
+    assert set(frame.population) == {"a"}
+    assert_mentions(warned, "'b'", "left out")
+    assert "'a'" not in warned

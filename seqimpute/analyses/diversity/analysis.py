@@ -21,7 +21,7 @@ from seqimpute.analyses.diversity.statistics import StatisticSums, WindowRows
 from seqimpute.analyses.diversity.tally import Tally
 from seqimpute.analyses.genotypes.input import GenotypeInput, open_input
 from seqimpute.core.table import Block, CountedWarning, Provenance, Table
-from seqimpute.errors import InputError, add_file_name, adding_file_name, counted
+from seqimpute.errors import InputError, add_file_name, adding_file_name, counted, listed, quoted
 from seqimpute.parallel.runner import Runner, TablePass
 
 _TERMS_AT_ONCE = 1 << 18
@@ -73,6 +73,12 @@ class _Analysis:
         )
         self._add_up(sums, len(self._sizes) * (2 * max(self._sizes.values()) + 32))
         self._warning_counts += sums.warning_counts()
+        if absent := sums.populations_without_data():
+            warnings.warn(
+                f"no record has data for {listed([quoted(name) for name in absent])}: left out of "
+                "the spectrum. Check the populations and the filters",
+                stacklevel=1,
+            )
         found = sums.blocks(blocks.edges())
         content = partial(report.SpectrumContent, self._setting(), found)
         return self._table(spectrum.COLUMNS, self._with_warnings(found), content)
@@ -104,8 +110,9 @@ class _Analysis:
         for message in advice.warnings_about(self._name, tally, self._model, options):
             warnings.warn(message, stacklevel=1)
         if options.bootstrap and isinstance(tally.bins, Blocks):
-            varying = int(tally.between(tally.bins.edges()).varies.sum())
-            if varying < FEWEST_VARYING_BLOCKS:
+            blocks = tally.between(tally.bins.edges())
+            varying = int(blocks.varies.sum())
+            if blocks.has_sites.any() and varying < FEWEST_VARYING_BLOCKS:
                 warnings.warn(
                     f"the bootstrap has only {counted(varying, 'block')} with variation to draw "
                     "from, so its intervals are too narrow. Give it more of the genome",

@@ -66,6 +66,10 @@ class SpectrumSums:
             if sites
         }
 
+    def populations_without_data(self) -> list[str]:
+        names = self._names.words
+        return [name for name, sites in zip(names, self._sites, strict=True) if not sites]
+
     def warning_counts(self) -> Counter[CountedWarning]:
         counts: Counter[CountedWarning] = Counter()
         for population, copies in self.usual_copies().items():
