@@ -210,3 +210,15 @@ def test_every_input_format(write, save):
     # Formats without a reference allele may name the two the other way round.
     np.testing.assert_allclose(found["f"], expected["f"], atol=0.02)
     assert found["depth"].isna().all()
+
+
+@pytest.mark.parametrize("table", ["summary", "individuals"])
+def test_a_population_without_variation_has_no_f(table):
+    likelihoods = np.tile([1, 0.05, 1e-4], (*COPIES.shape, 1))
+    likelihoods[:, :6] = np.eye(3)[COPIES[:, :6]]
+    populations = {f"Ind{number}": "ab"[number // 6] for number in range(12)}
+    result = seqimpute.genotypes(likelihoods, populations=populations, model="auto", table=table)
+    rows = result.to_pandas()
+    varies = rows.population == "a"
+    assert list(rows.status) == list(np.where(varies, "ok", "monomorphic"))
+    assert list(rows.f.notna()) == list(varies)

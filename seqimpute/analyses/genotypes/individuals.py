@@ -23,6 +23,7 @@ class _BatchSums(NamedTuple):
     individual_sums: Integers
     coverage: Integers  # a row for each of the three results of `kernels.sum_coverage`
     converged: Booleans  # for each population
+    varies: Booleans  # likewise, whether any site does
 
 
 class Individuals(NamedTuple):
@@ -41,8 +42,13 @@ def sums_block(fitter: SiteFitter, batch: Batch) -> Block:
         fit.likelihoods, fit.kept, fitter.population_of, fitter.options.missing == "impute"
     )
     converged = estimates.converged.reshape(-1, len(fitter.sizes)).all(axis=0)
+    varies = ((estimates.n > 0) & (estimates.monomorphic == 0)).reshape(-1, len(fitter.sizes))
     sums = _BatchSums(
-        len(fit.sites), estimates.individual_sums, np.array(coverage), np.asarray(converged)
+        len(fit.sites),
+        estimates.individual_sums,
+        np.array(coverage),
+        np.asarray(converged),
+        np.asarray(varies.any(axis=0)),
     )
     return Block({}, batch.work, fit.warning_counts, sums, batch.input_warnings)
 
@@ -57,16 +63,21 @@ class IndividualSums:
         self._coverage = np.zeros((3, len(fitter.samples)), np.int64)
         model = fitter.shared_model
         self._converged = np.full(len(fitter.sizes), model is None or model.converged)
+        self._varies = np.zeros(len(fitter.sizes), bool)
 
     def add(self, sums: _BatchSums) -> None:
         self._sites += sums.sites
         self._totals.add(sums.individual_sums)
         self._coverage += sums.coverage
         self._converged &= sums.converged
+        self._varies |= sums.varies
 
     def individuals(self) -> Individuals:
         fitter = self._fitter
         found = self._totals.estimates(fitter.population_of, fitter.shared_model)
+        if fitter.shared_model is not None:
+            # Its heterozygosities are never exactly 0, but without variation their ratio is noise.
+            found = found._replace(f=np.where(self._varies[fitter.population_of], found.f, np.nan))
         reads, sites_with_depth, haploid_sites = self._coverage
         with np.errstate(invalid="ignore"):
             depth = reads / sites_with_depth

@@ -7,7 +7,7 @@ import numpy as np
 
 from seqimpute.analyses.genotypes.columns import FittedSites, by_site, posterior_columns, statuses
 from seqimpute.analyses.genotypes.mean_intervals import bootstrap_columns
-from seqimpute.analyses.genotypes.options import GenotypeOptions
+from seqimpute.analyses.genotypes.options import AUTO, GenotypeOptions
 from seqimpute.core.arrays import Floats
 from seqimpute.core.table import Block, Column, Row, Text
 
@@ -59,6 +59,7 @@ class SiteMeans:
         self._f = _Mean()
         self._with_data = np.zeros(len(sizes), bool)
         self._with_f = np.zeros(len(sizes), bool)
+        self._varies = np.zeros(len(sizes), bool)
         self._converged = np.ones(len(sizes), bool)
         self._mean_inbreeding: tuple[MeanInbreeding, ...] = ()
         self.sites = 0
@@ -78,6 +79,7 @@ class SiteMeans:
         self._f.add(fit.f.reshape(shape), fit.f_weight.reshape(shape))
         self._with_data |= fit.n.reshape(shape).any(axis=0)
         self._with_f |= ~np.isnan(fit.lrt.reshape(shape)).all(axis=0)
+        self._varies |= ((fit.n > 0) & (fit.monomorphic == 0)).reshape(shape).any(axis=0)
         self._converged &= fit.converged.reshape(shape).all(axis=0)
         self._keep_most_different(fitted)
 
@@ -99,6 +101,9 @@ class SiteMeans:
     def columns(self) -> dict[str, Column]:
         """Those of the summary table, which has a row for each population."""
         plugin, imputation, f = self._plugin.value(), self._imputation.value(), self._f.value()
+        if self._options.model == AUTO:
+            # Its heterozygosities are never exactly 0, but without variation their ratio is noise.
+            f = np.where(self._varies, f, np.nan)
         posterior = self._posterior.value().swapaxes(0, 1)
         n = np.array(list(self._sizes.values()), np.int64)
         return {
