@@ -72,10 +72,7 @@ SiteEstimates fit(const Likelihoods& likelihoods, const Settings& settings) {
   weights[1] = 0;  // the bootstrap replicate lacks the first sample
 
   SiteOptions options;
-  options.population_of = population_of.data();
-  options.populations = 1;
-  options.weights = weights.data();
-  options.resamples = resamples;
+  options.samples = {population_of.data(), 1, weights.data(), resamples};
   options.inbreeding_model = settings.inbreeding_model;
   options.test_hardy_weinberg = true;
   options.impute_missing = settings.impute_missing;

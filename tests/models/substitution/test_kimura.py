@@ -176,8 +176,9 @@ def test_a_pair_without_a_shared_site_does_not_stop_the_others():
     assert list(result["sites"]) == [0] * 9 + [2] * 18
     for column in ("observed", "plugin", "imputation", "plugin_se", "difference_hi"):
         assert list(np.isnan(result[column])) == [True] * 9 + [False] * 18
-    [warning] = result.warnings
-    assert_mentions(warning, "1 pair", "no_overlap")
+    [no_overlap] = [warning for warning in result.warnings if "--interval" not in warning]
+    assert_mentions(no_overlap, "1 pair", "no_overlap")
+    assert len(result.warnings) == 2  # the other pairs have too few changes for the percentiles
 
 
 def test_every_small_count_gives_a_coherent_answer():

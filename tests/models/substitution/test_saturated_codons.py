@@ -142,7 +142,8 @@ def test_an_inflated_dn_gets_a_warning(omega, ds, inflated):
 def test_the_warning_counts_pairs_and_is_only_for_nonsynonymous_labels(cli, save):
     pair = {"a": "GCTAAT" * 200, "b": "GCAAATGCCAACGCGAATGCTAAT" * 50}
     command = ["distance", save(fasta(pair)), "--model", "jc", "--label"]
-    assert_mentions(cli(*command, "dn").err, "1 pair", "jc", "--model auto")
+    assert_mentions(cli(*command, "dn").err, "1 pair", "--model auto")
+    assert cli(*command, "dn", "--model", "auto").err.count("at least 50%") == 0
     assert cli(*command, "ds").err == ""
 
 
