@@ -29,7 +29,7 @@ class _Limits(NamedTuple):
 
 
 _BASE_LIMITS = _Limits(Effort(24, 36_000, tolerance=0.1, rebuilds=0), 50_000, 0.05)
-_CODON_LIMITS = _Limits(Effort(8, 1600, tolerance=0.3, rebuilds=0), 10_000, 0.1)
+_CODON_LIMITS = _Limits(Effort(6, 900, tolerance=0.5, rebuilds=0), 10_000, 0.1)
 
 _FEWEST_VARIABLE = 10  # sites; with fewer, two models differ mostly by chance
 _NEAR_SATURATION = -0.75
