@@ -5,6 +5,8 @@ import resource
 from collections.abc import Iterator
 from pathlib import Path
 
+from seqimpute.errors import InputError
+
 
 def usable_cpus() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -28,3 +30,14 @@ def _control_group_limits() -> Iterator[int]:
                 yield int(limit)
     except OSError:
         return  # not Linux
+
+
+def require_memory(what: str, needed: float, remedy: str) -> None:
+    """Refuse work that needs more bytes than this process can have."""
+    usable = usable_memory()
+    if needed > usable:
+        raise InputError(
+            f"{what} needs {needed / 1e9:,.1f} GB, "
+            f"but this process can have {usable / 1e9:,.1f} GB",
+            remedy,
+        )

@@ -237,5 +237,5 @@ def test_a_fit_uses_one_blas_thread_and_then_restores_the_setting(monkeypatch):
 
 
 def test_a_codon_model_that_would_not_fit_in_memory_is_refused(cli, monkeypatch):
-    monkeypatch.setattr("seqimpute.analyses.changes.estimates.usable_memory", lambda: 1e6)
+    monkeypatch.setattr("seqimpute.parallel.machine.usable_memory", lambda: 1e6)
     assert_refused(cli("changes", GENE, "--label", "dn"), 1, "10 sequences", "memory")

@@ -186,7 +186,7 @@ def test_values_that_are_not_finite(format_name, cli, save):
 
 
 def test_a_matrix_beyond_memory_is_refused_before_any_work(cli, monkeypatch):
-    monkeypatch.setattr("seqimpute.analyses.distance.matrix.usable_memory", lambda: 199)
+    monkeypatch.setattr("seqimpute.parallel.machine.usable_memory", lambda: 199)
     assert_refused(cli("distance", EXAMPLE, "--format", "npy"), 1, "5 x 5", "matrix", "GB")
 
 

@@ -21,7 +21,7 @@ from seqimpute.models.phylogeny.tree_fit import TreeFit
 from seqimpute.models.substitution import columns
 from seqimpute.models.substitution.kimura import Status
 from seqimpute.models.substitution.labels import Label
-from seqimpute.parallel.machine import usable_memory
+from seqimpute.parallel.machine import require_memory, usable_memory
 from seqimpute.parallel.runner import Runner
 from seqimpute.readers.trees import read_tree, tree_source
 
@@ -56,16 +56,6 @@ class Replicates(NamedTuple):
     parameters: Floats  # shaped (parameters, replicates)
 
 
-def _check_memory(sequences: int) -> None:
-    needed, usable = _CODON_BYTES_PER_SEQUENCE * sequences, usable_memory()
-    if needed > usable:
-        raise InputError(
-            f"a codon model on {sequences:,} sequences needs about {needed / 1e9:,.1f} GB, "
-            f"but this process can have {usable / 1e9:,.1f} GB",
-            "Give the job more memory, or use fewer sequences",
-        )
-
-
 class ChangeEstimates:
     """It reads its input and fits the model when it is made. The rest is computed on first use."""
 
@@ -81,7 +71,11 @@ class ChangeEstimates:
         with adding_file_name(self.input.source):
             self._refuse_blank_sequences()
             if options.has_codon_labels:
-                _check_memory(len(names))
+                require_memory(
+                    f"a codon model on {len(names):,} sequences",
+                    _CODON_BYTES_PER_SEQUENCE * len(names),
+                    "Give the job more memory, or use fewer sequences",
+                )
             outgroup = topology.find_outgroup(options.outgroup_items, names)
         if tree is None:
             self.fit, shape = self._fit_on_built_tree(outgroup, runner)
@@ -152,7 +146,7 @@ class ChangeEstimates:
 
     def _fit(self, tree: Tree | None, runner: Runner) -> TreeFit:
         options = self.options
-        sequences = self.input.sequences(options.has_codon_labels)
+        [sequences] = self.input.all_sequences(options.has_codon_labels)
         with adding_file_name(self.input.source):
             return fit_all_sequences(sequences, options.models[0], options.gamma, runner, tree)
 

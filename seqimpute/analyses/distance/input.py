@@ -109,10 +109,6 @@ class DistanceInput:
         code = columns.amino_acids(self._options.genetic_code)
         return [CodonSequences(each, code) for each in self.sites.codons[: len(self._alignments)]]
 
-    def sequences(self, on_codons: bool) -> "Sequences":
-        """Of the first alignment."""
-        return self.all_sequences(on_codons)[0]
-
     def divide_by_position(self, positions: Sequence[int]) -> None:
         """Make `sites` ready for a model that differs among these codon positions."""
         from seqimpute.models.phylogeny.pair_distances import PositionPairs

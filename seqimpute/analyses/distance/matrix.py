@@ -6,8 +6,7 @@ import numpy as np
 
 from seqimpute.core.matrix import Matrix
 from seqimpute.core.table import Block
-from seqimpute.errors import InputError
-from seqimpute.parallel.machine import usable_memory
+from seqimpute.parallel.machine import require_memory
 
 
 def check_memory(
@@ -17,13 +16,7 @@ def check_memory(
     remedy: str = "Write the table instead, which streams; --max-distance keeps it short",
 ) -> None:
     """Refuse a matrix that would not fit in memory, before any work is done on it."""
-    needed, usable = 8 * copies * rows * columns, usable_memory()
-    if needed > usable:
-        raise InputError(
-            f"a {rows:,} x {columns:,} matrix needs {needed / 1e9:,.1f} GB, "
-            f"but this process can have {usable / 1e9:,.1f} GB",
-            remedy,
-        )
+    require_memory(f"a {rows:,} x {columns:,} matrix", 8 * copies * rows * columns, remedy)
 
 
 def gather_matrix(
