@@ -58,6 +58,9 @@ class SubstitutionModel(enum.Enum):
 def pack_codes(codes: bytes, planes: Sequence[tuple[int, int]], /) -> bytes:
     """One sequence as bit planes, each of which has the sites where `code & mask == value`."""
 
+def take_columns(planes: NDArray[np.uint64], chosen: NDArray[np.int64], /) -> NDArray[np.uint64]:
+    """The sequences that are made of these columns, as bit planes again."""
+
 # For each row, its first column; or else where each row starts and ends in a list of columns
 _Pairs = NDArray[np.int64] | tuple[NDArray[np.int64], NDArray[np.int32]]
 # The entries and the starts of DifferenceLists in substitution/sequences.hpp
@@ -108,6 +111,9 @@ def count_residues(
 
     With `unordered`, a cell also has the sites with its two residues the other way round.
     """
+
+MOST_LISTED_CHUNKS: int  # of 512 sites, in a sequence for `list_differences`
+MOST_SKETCH_WORDS: int
 
 def list_differences(planes: NDArray[np.uint64], consensus: NDArray[np.uint64], /) -> _Lists:
     """The consensus is one sequence, which must have a base wherever any other has one."""

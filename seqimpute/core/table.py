@@ -158,7 +158,8 @@ class Block:
         """This is slow, and meant for a few rows."""
         if not indices:
             return []
-        cells = [as_array(column)[list(indices)].tolist() for column in self.columns.values()]
+        chosen = np.array(indices)
+        cells = [as_array(column[chosen]).tolist() for column in self.columns.values()]
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
     def part(self, start: int, stop: int) -> "Block":

@@ -17,6 +17,18 @@ nb::bytes py_pack_codes(const nb::bytes& codes, const std::vector<PlaneTest>& pl
   return nb::bytes(packed.data(), packed.size() * sizeof packed[0]);
 }
 
+OutputArray<std::uint64_t> py_take_columns(
+    InputArray<std::uint64_t, nb::shape<-1, -1, -1, Chunk::words>> planes,
+    InputArray<std::int64_t> chosen) {
+  const PlaneLayout from{planes.shape(0), planes.shape(1), planes.shape(2)};
+  const PlaneLayout to{from.sequences, chunks_for(chosen.size()), from.planes};
+  require(all_below(chosen, 64 * from.words()), "a column is out of range");
+  std::unique_ptr<std::uint64_t[]> taken(new std::uint64_t[to.rows() * to.words()]);
+  without_gil(
+      [&] { take_columns(planes.data(), from, chosen.data(), chosen.size(), taken.get(), to); });
+  return to_numpy(std::move(taken), {to.sequences, to.chunks, to.planes, Chunk::words});
+}
+
 // ---- Counting ----
 
 // These two have the memory layout of [sequence][chunk] arrays of Chunk and of AmbiguityChunk.
@@ -155,7 +167,7 @@ nb::tuple py_count_residues(ByteArray row_codes, ByteArray column_codes, PairArr
 nb::tuple py_list_differences(BasePlanes planes, BasePlanes consensus_planes) {
   const Sequences sequences = to_sequences(planes);
   const Chunk* consensus = to_consensus(consensus_planes, sequences);
-  require(sequences.chunks < DifferenceLists::most_chunks, "sequences are too long for lists");
+  require(sequences.chunks <= DifferenceLists::most_chunks, "sequences are too long for lists");
   ListedDifferences lists = without_gil([&] { return list_differences(sequences, consensus); });
   return nb::make_tuple(to_numpy(std::move(lists.entries)), to_numpy(std::move(lists.starts)));
 }
@@ -264,6 +276,9 @@ void bind_substitution(nb::module_& module) {
   module.def("count_codons", py_count_codons);
   module.def("count_residues", py_count_residues);
   module.def("pack_codes", py_pack_codes);
+  module.def("take_columns", py_take_columns);
+  module.attr("MOST_LISTED_CHUNKS") = DifferenceLists::most_chunks;
+  module.attr("MOST_SKETCH_WORDS") = most_sketch_words;
   module.def("list_differences", py_list_differences);
   module.def("sketch", py_sketch);
   module.def("find_close_pairs", py_find_close_pairs);

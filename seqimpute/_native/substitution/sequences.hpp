@@ -41,7 +41,7 @@ struct AmbiguityChunk {
 // the end of each of its runs of missing data. A difference is 16 * column + 4 * the base of the
 // consensus + the sequence's base.
 struct DifferenceLists {
-  static constexpr std::size_t most_chunks = 1 << 19;
+  static constexpr std::size_t most_chunks = (1 << 19) - 1;  // so that an entry fits 32 bits
 
   const Chunk* consensus = nullptr;  // it has a base wherever any sequence has one
   const std::uint32_t* entries = nullptr;

@@ -46,8 +46,7 @@ def gather_matrix(
         missing = np.isnan(distances)
         if missing.any():
             pair = int(missing.argmax())
-            number = range(len(block))[rows][pair]
-            [row] = block.part(number, number + 1).first_rows(1)
+            [row] = block.rows([range(len(block))[rows][pair]])
             if reason := why_undefined(row, options):
                 undefined[int(first[pair]), int(second[pair])] = reason
     return Matrix(names, columns, values, undefined)

@@ -79,7 +79,7 @@ class Triangle:
 def _first_fault(block: Block, estimator: str, options: DistanceOptions) -> Matrix:
     """A matrix of one value."""
     number = int(np.isfinite(block.numbers(estimator)).argmin())
-    [row] = block.part(number, number + 1).first_rows(1)
+    [row] = block.rows([number])
     reason = why_undefined(row, options)
     value = block.numbers(estimator)[[number], None]
     return Matrix([row["seq1"]], [row["seq2"]], value, {(0, 0): reason} if reason else {})

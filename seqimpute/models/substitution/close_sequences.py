@@ -20,11 +20,9 @@ _FEWEST_PAIRS_FOR_LISTS = 16
 _COST_OF_RUN_END = 4
 _COST_OF_LISTED_PAIR = 10
 _COST_OF_CHUNK = 5
-_MOST_LISTED_CHUNKS = (1 << 19) - 1
 
 _BINS_PER_DIFFERENCE = 12
 _BINS_PER_WORD = 64
-_MOST_SKETCH_WORDS = 31
 _ROWS_SAMPLED = 32
 
 
@@ -32,7 +30,8 @@ def with_difference_lists(pairs: Pairs) -> Pairs:
     """The same pairs, with lists if a sample of the sequences shows that those are faster."""
     sides = [pairs.first] if pairs.triangular else [pairs.first, pairs.second]
     chunks = pairs.first.shape[1]
-    if len(pairs) < _FEWEST_PAIRS_FOR_LISTS * sum(map(len, sides)) or chunks > _MOST_LISTED_CHUNKS:
+    has_few_pairs = len(pairs) < _FEWEST_PAIRS_FOR_LISTS * sum(map(len, sides))
+    if has_few_pairs or chunks > kernels.MOST_LISTED_CHUNKS:
         return pairs
     sample = _sample(pairs.second)
     consensus = _consensus(sample)
@@ -54,7 +53,7 @@ class ClosePairSearch:
         self._pairs = pairs
         self._most = most_differences
         bins = min(_BINS_PER_DIFFERENCE * (most_differences + 1), length // 4)
-        words = min(_MOST_SKETCH_WORDS, max(1, math.ceil(bins / _BINS_PER_WORD)))
+        words = min(kernels.MOST_SKETCH_WORDS, max(1, math.ceil(bins / _BINS_PER_WORD)))
         consensus = _consensus(_sample(pairs.second))
         self._of_first = self._of_second = kernels.sketch(pairs.first, consensus, length, words)
         if not pairs.triangular:

@@ -1,12 +1,12 @@
 """The columns of packed sequences: choosing them, counting bases, and reading them as codons."""
 
 import itertools
-import math
 from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
+from seqimpute._native import kernels
 from seqimpute.core.alphabets import BASES
 from seqimpute.core.arrays import Booleans, Floats, Integers
 from seqimpute.errors import OptionError
@@ -91,18 +91,7 @@ def numbers(mask: Mask) -> Integers:
 
 def take(planes: Planes, chosen: Integers) -> Planes:
     """The sequences made of these columns."""
-    count, _, depth, words = planes.shape
-    chunks = math.ceil(len(chosen) / (64 * words))
-    taken = np.empty((count, chunks, depth, 8 * words), np.uint8)
-    step = max(1, _WORDS_AT_ONCE // planes[0].size)
-    for top in range(0, count, step):
-        part = np.ascontiguousarray(planes[top : top + step].swapaxes(1, 2)).view(np.uint8)
-        bits = np.unpackbits(part.reshape(len(part) * depth, -1), axis=1, bitorder="little")
-        packed = np.zeros((len(bits), chunks * 8 * words), np.uint8)
-        chosen_bytes = np.packbits(bits.take(chosen, axis=1), axis=1, bitorder="little")
-        packed[:, : chosen_bytes.shape[1]] = chosen_bytes
-        taken[top : top + step] = packed.reshape(len(part), depth, chunks, -1).swapaxes(1, 2)
-    return taken.view(np.uint64)
+    return kernels.take_columns(planes, chosen)
 
 
 def count_bases(planes: Planes, length: int) -> Floats:

@@ -150,9 +150,8 @@ class Pairs:
         """The first and the second sequence of each pair."""
         rows = np.arange(tile.top, tile.bottom, dtype=np.int32)
         if tile.listed is not None:
-            return rows.repeat(np.diff(tile.listed.starts)), tile.listed.columns + np.int32(
-                tile.left
-            )
+            starts, columns = tile.listed
+            return rows.repeat(np.diff(starts)), columns + np.int32(tile.left)
         widths = tile.right - tile.left - self.starts(tile)
         shifts = (tile.right - widths.cumsum()).astype(np.int32)
         columns = np.arange(widths.sum(), dtype=np.int32) + shifts.repeat(widths)

@@ -77,3 +77,27 @@ def test_all_sixteen_counts(cpu, length, monkeypatch):
     order = [slow.BASES.index(base) for base in "AGCT"]
     expected = slow.count_matrix(*sequences.values())[np.ix_(order, order)]
     assert counts.tolist() == expected.ravel().tolist()
+
+
+@given(st.data())
+def test_taking_columns_equals_packing_those_columns(data):
+    count = data.draw(st.integers(2, 7))
+    length = data.draw(st.sampled_from([1, 63, 65, 512, 513, 1100]))
+    size = data.draw(st.sampled_from([1, 64, 511, 512, 513, 1500]))
+    rng = np.random.default_rng(data.draw(st.integers(0, 1000)))
+    letters = rng.choice(list("AACCGGTT-R"), (count, length))
+    chosen = rng.integers(length, size=size)
+
+    def packed(rows):
+        codes = [bytes(ord(letter) for letter in row) for row in rows]
+        planes = [(0xFF, ord(letter)) for letter in "ACGR"[: 3 + count % 2]]
+        words = np.frombuffer(b"".join(kernels.pack_codes(row, planes) for row in codes), np.uint64)
+        return words.reshape(count, -1, len(planes), 8)
+
+    assert np.array_equal(kernels.take_columns(packed(letters), chosen), packed(letters[:, chosen]))
+
+
+@pytest.mark.parametrize("column", [-1, 512])
+def test_a_column_outside_the_planes_is_refused(column):
+    with pytest.raises(ValueError, match="out of range"):
+        kernels.take_columns(np.zeros((2, 1, 3, 8), np.uint64), np.array([column]))
