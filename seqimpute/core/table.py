@@ -158,8 +158,9 @@ class Block:
         """This is slow, and meant for a few rows."""
         if not indices:
             return []
-        chosen = np.array(indices)
-        cells = [as_array(column[chosen]).tolist() for column in self.columns.values()]
+        first = min(indices)
+        columns = self.part(first, max(indices) + 1).columns.values()
+        cells = [as_array(column)[np.subtract(indices, first)].tolist() for column in columns]
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
     def part(self, start: int, stop: int) -> "Block":
