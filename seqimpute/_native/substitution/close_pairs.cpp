@@ -12,19 +12,19 @@ namespace {
 constexpr std::size_t strip_bytes = 16 * 1024;
 
 // One row against the columns from `left` up to `right`
-struct Stretch {
+struct RowPart {
   std::size_t row, left, right;
 };
 
 // Each of these two writes the columns that the sketches don't rule out, and returns their end.
 
-std::int32_t* sift_portable(Sketches rows, Sketches columns, Stretch stretch, std::size_t most,
+std::int32_t* sift_portable(Sketches rows, Sketches columns, RowPart part, std::size_t most,
                             std::int32_t* out) {
-  for (std::size_t j = stretch.left; j < stretch.right; ++j) {
+  for (std::size_t j = part.left; j < part.right; ++j) {
     std::size_t bound = 0;
     for (std::size_t w = 0; w < rows.words && bound <= most; ++w) {
-      const std::uint64_t complete = rows.complete(w)[stretch.row] & columns.complete(w)[j];
-      bound += __builtin_popcountll(complete & (rows.odd(w)[stretch.row] ^ columns.odd(w)[j]));
+      const std::uint64_t complete = rows.complete(w)[part.row] & columns.complete(w)[j];
+      bound += __builtin_popcountll(complete & (rows.odd(w)[part.row] ^ columns.odd(w)[j]));
     }
     if (bound <= most) *out++ = j;
   }
@@ -33,16 +33,16 @@ std::int32_t* sift_portable(Sketches rows, Sketches columns, Stretch stretch, st
 
 #ifdef SEQIMPUTE_X86
 
-TARGET_AVX2 std::int32_t* sift_avx2(Sketches rows, Sketches columns, Stretch stretch,
-                                    std::size_t most, std::int32_t* out) {
+TARGET_AVX2 std::int32_t* sift_avx2(Sketches rows, Sketches columns, RowPart part, std::size_t most,
+                                    std::int32_t* out) {
   constexpr std::size_t lanes = 4, vectors = 4;
   const __m256i too_many = _mm256_set1_epi64x(most + 1);
-  std::size_t& j = stretch.left;
-  for (; j + lanes * vectors <= stretch.right; j += lanes * vectors) {
+  std::size_t& j = part.left;
+  for (; j + lanes * vectors <= part.right; j += lanes * vectors) {
     __m256i bytes[vectors] = {};
     for (std::size_t w = 0; w < rows.words; ++w) {
-      const __m256i complete = _mm256_set1_epi64x(rows.complete(w)[stretch.row]);
-      const __m256i odd = _mm256_set1_epi64x(rows.odd(w)[stretch.row]);
+      const __m256i complete = _mm256_set1_epi64x(rows.complete(w)[part.row]);
+      const __m256i odd = _mm256_set1_epi64x(rows.odd(w)[part.row]);
       for (std::size_t v = 0; v < vectors; ++v) {
         const __m256i both = complete & load256(columns.complete(w) + j + lanes * v);
         bytes[v] = add_bit_counts(bytes[v], both & (odd ^ load256(columns.odd(w) + j + lanes * v)));
@@ -55,7 +55,7 @@ TARGET_AVX2 std::int32_t* sift_avx2(Sketches rows, Sketches columns, Stretch str
     }
     for (; passing; passing &= passing - 1) *out++ = j + __builtin_ctz(passing);
   }
-  return sift_portable(rows, columns, stretch, most, out);
+  return sift_portable(rows, columns, part, most, out);
 }
 
 #endif
@@ -116,8 +116,8 @@ ListedPairs find_close_pairs(Sequences rows, Sequences columns, Sketches of_rows
   for (std::size_t left = 0; left < columns.count; left += width) {
     const std::size_t right = std::min(columns.count, left + width);
     for (std::size_t i = 0; i < rows.count; ++i) {
-      const Stretch stretch{i, std::max(left, pairs.begin(i)), right};
-      const std::int32_t* end = sift(of_rows, of_columns, stretch, most, passing.data());
+      const RowPart part{i, std::max(left, pairs.begin(i)), right};
+      const std::int32_t* end = sift(of_rows, of_columns, part, most, passing.data());
       allow_interrupt(width + (end - passing.data()) * rows.words());
       if (end == passing.data()) continue;
       run_on(path, [&] {

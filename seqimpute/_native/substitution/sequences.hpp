@@ -43,7 +43,7 @@ struct AmbiguityChunk {
 struct DifferenceLists {
   static constexpr std::size_t most_chunks = (1 << 19) - 1;  // so that an entry fits 32 bits
 
-  const Chunk* consensus = nullptr;  // it has a base wherever any sequence has one
+  const Chunk* consensus = nullptr;  // it has a base wherever two sequences have one
   const std::uint32_t* entries = nullptr;
   const std::int64_t* starts = nullptr;  // of each sequence's two lists, and then the last end
 

@@ -95,7 +95,7 @@ class Tiling:
 
 
 def _most_differences(options: DistanceOptions, sites: int) -> int | None:
-    """That a pair within the maximum distance can have, or None if nothing limits them.
+    """The most differences that a pair within the maximum distance can have, if there is a limit.
 
     Every site that differs has had at least one change, so the imputed total is never below the
     share of such sites. Nor is the plug-in total, if all the bases change equally fast.

@@ -5,14 +5,17 @@ most of those that are too far apart.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seqimpute._native import cpu_path, kernels
+from seqimpute.core.arrays import Integers
 from seqimpute.models.substitution.pairs import DifferenceLists, ListedPairs, Pairs, Planes, Tile
 
+_HAS_BASE = 0  # the first plane; the other two say which base
 _VOTERS = 27  # sequences, in three rounds of three
 # With fewer pairs than this for each sequence, making the lists costs more than it saves.
 _FEWEST_PAIRS_FOR_LISTS = 16
@@ -27,7 +30,7 @@ _ROWS_SAMPLED = 32
 
 
 def with_difference_lists(pairs: Pairs) -> Pairs:
-    """The same pairs, with lists if a sample of the sequences shows that those are faster."""
+    """The same pairs, with lists if counting from those is faster."""
     sides = [pairs.first] if pairs.triangular else [pairs.first, pairs.second]
     chunks = pairs.first.shape[1]
     has_few_pairs = len(pairs) < _FEWEST_PAIRS_FOR_LISTS * sum(map(len, sides))
@@ -35,15 +38,34 @@ def with_difference_lists(pairs: Pairs) -> Pairs:
         return pairs
     sample = _sample(pairs.second)
     consensus = _consensus(sample)
-    consensus[0, :, 0] = np.bitwise_or.reduce(sample[:, :, 0])
-    _, starts = kernels.list_differences(sample, consensus)
-    differences, run_ends = np.diff(starts).reshape(-1, 2).mean(axis=0)
-    if differences + _COST_OF_RUN_END * run_ends + _COST_OF_LISTED_PAIR > _COST_OF_CHUNK * chunks:
+    consensus[0, :, _HAS_BASE] = _compared_columns(sides)
+    if not _are_short(kernels.list_differences(sample, consensus), chunks):
         return pairs
-    for planes in sides:
-        consensus[0, :, 0] |= np.bitwise_or.reduce(planes[:, :, 0])
     listed = [kernels.list_differences(planes, consensus) for planes in sides]
+    if not _are_short(listed[-1], chunks):  # the sample has missed some distant sequences
+        return pairs
     return replace(pairs, lists=DifferenceLists(consensus, listed[0], listed[-1]))
+
+
+def _compared_columns(sides: Sequence[Planes]) -> NDArray[np.uint64]:
+    """Those in which at least two sequences have a base.
+
+    An insertion in one sequence is in no pair, and would only add a gap to every other list.
+    """
+    once, twice = (np.zeros_like(sides[0][0, :, _HAS_BASE]) for _ in range(2))
+    for planes in sides:
+        for has_base in planes[:, :, _HAS_BASE]:
+            twice |= once & has_base
+            once |= has_base
+    return twice
+
+
+def _are_short(lists: tuple[NDArray[np.uint32], Integers], chunks: int) -> bool:
+    """Whether a pair costs less from these lists than from all of its chunks."""
+    _, starts = lists
+    differences, run_ends = np.diff(starts).reshape(-1, 2).mean(axis=0)
+    cost = differences + _COST_OF_RUN_END * run_ends + _COST_OF_LISTED_PAIR
+    return bool(cost <= _COST_OF_CHUNK * chunks)
 
 
 class ClosePairSearch:
@@ -94,7 +116,7 @@ def _sample(planes: Planes) -> Planes:
 def _consensus(voters: Planes) -> Planes:
     """One sequence with the usual base of each column, if most sequences have a base there.
 
-    A rough one will do, since it affects only the speed. So each bit is put to a vote by itself.
+    The choice of bases affects only the speed, so each bit is put to a vote by itself.
     """
     while len(voters) > 1:
         first, second, third = voters.reshape(3, -1, *voters.shape[1:])

@@ -37,7 +37,10 @@ def outbreak(count, length, seed=1, changes=2, runs=2):
         for start in rng.integers(-20, length, size=rng.poisson(runs)):
             row[max(0, start) : start + rng.integers(20, 150)] = "N"
         row[rng.integers(length)] = "R"
-    text[:, rng.integers(length, size=length // 100)] = "-"
+    gaps = rng.integers(length, size=length // 100)
+    text[:, gaps] = "-"
+    inserted = gaps[: len(gaps) // 2]  # each in one sequence
+    text[rng.integers(count, size=len(inserted)), inserted] = "G"
     return {f"s{number}": "".join(row) for number, row in enumerate(text)}
 
 
@@ -83,6 +86,22 @@ def test_the_search_finds_exactly_the_close_pairs(length, seed, most, against, c
 def test_lists_are_chosen_only_for_close_sequences():
     assert with_difference_lists(pairs_of(outbreak(40, 10_000), False)).lists is not None
     assert with_difference_lists(pairs_of(related(40, 10_000), False)).lists is None
+
+
+@pytest.mark.parametrize(("holders", "has_lists"), [(1, True), (2, False)])
+def test_insertions_that_the_sample_misses_do_not_make_the_lists_long(holders, has_lists):
+    sequences = dict.fromkeys(map(str, range(108)), "ACGT-" * 400)
+    sequences |= dict.fromkeys(["1", "2"][:holders], "ACGTA" * 400)
+    lists = with_difference_lists(pairs_of(sequences, False)).lists
+    assert (lists is not None) == has_lists
+    assert not has_lists or len(lists.of_first[0]) == 0
+
+
+def test_distant_sequences_that_the_sample_misses_rule_out_the_lists():
+    sequences = dict.fromkeys(map(str, range(108)), "ACGT" * 500)
+    assert with_difference_lists(pairs_of(sequences, False)).lists is not None
+    sequences |= dict.fromkeys(["1", "2"], "CATG" * 500)
+    assert with_difference_lists(pairs_of(sequences, False)).lists is None
 
 
 @pytest.fixture(scope="module")
