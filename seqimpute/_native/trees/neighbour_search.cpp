@@ -6,7 +6,6 @@
 #include <cstring>
 #include <future>
 #include <limits>
-#include <numeric>
 
 #include "common/interrupts.hpp"
 
@@ -15,8 +14,11 @@ namespace {
 
 // Several times the relative error of the few operations that go into a bound
 constexpr double rounding = 16 * std::numeric_limits<double>::epsilon();
+// Numbers below this lose digits, so their error is not relative.
+constexpr double underflow = std::numeric_limits<double>::min();
 
 constexpr std::size_t smallest_group = 16;
+constexpr std::size_t fewest_candidates_to_bound = 4;  // in a group; fewer are just scanned
 constexpr double equal_sums = 1e-9;  // a relative difference, within which two rows may be alike
 // Forming groups takes about as long as scanning every row, so it waits for this many times that.
 constexpr std::size_t scans_before_grouping = 4;
@@ -72,7 +74,7 @@ Neighbours NeighbourSearch::find() {
   const double scale = this->scale();
   if (rows_scanned_since_grouping_ > scans_before_grouping * size) form_groups();
 
-  const double margin = rounding * (magnitude_ + std::abs(drift_));
+  const double margin = rounding * (magnitude_ + std::abs(drift_)) + underflow;
   Candidate likeliest{HUGE_VAL, 1};
   for (std::size_t i = 1; i < size; ++i) {
     const double floor = floors_[i] - rounding * std::abs(floors_[i]) - drift_ - margin;
@@ -172,7 +174,7 @@ void NeighbourSearch::bound_by_groups() {
   }
   const double scale = this->scale();
   for (std::size_t group = 0; group < lowest_.size(); ++group) {
-    if (counts[group] < 4) continue;
+    if (counts[group] < fewest_candidates_to_bound) continue;
     double minimum = HUGE_VAL;
     for (std::size_t i = 1; i <= last_rows[group]; ++i) {
       minimum = std::min(minimum, scale * lowest_[group][i - 1] - sums_[i - 1]);

@@ -41,6 +41,7 @@ SHAPES = {
         rng, n, lambda row: 9 * (row < 3), lambda row: rng.integers(min(row, 3))
     ),
     "twins in a star": lambda rng, n: from_sequences(rng, n, lambda row: row % 2, lambda row: 0),
+    "subnormal": lambda rng, n: symmetric(5e-324 * rng.integers(1, 9, size=(n, n))),
     "vast range": lambda rng, n: symmetric(10 ** rng.uniform(-12, 9, (n, n))),
 }
 
