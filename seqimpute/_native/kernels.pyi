@@ -116,7 +116,7 @@ MOST_LISTED_CHUNKS: int  # of 512 sites, in a sequence for `list_differences`
 MOST_SKETCH_WORDS: int
 
 def list_differences(planes: NDArray[np.uint64], consensus: NDArray[np.uint64], /) -> _Lists:
-    """The consensus is one sequence, which must have a base wherever any other has one."""
+    """The consensus is one sequence, which must have a base wherever two others have one."""
 
 def sketch(
     planes: NDArray[np.uint64], consensus: NDArray[np.uint64], length: int, words: int, /
@@ -290,6 +290,8 @@ _Rules = tuple[
 ]
 # For each record: its bytes, where its samples start and end in them, and its number of alleles.
 _Records = Sequence[tuple[bytes, int, int, int]]
+# The same for records that share their bytes, with an array for each of the three numbers.
+_RecordArrays = tuple[NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]
 # For each sample in the file: its place among those that are kept (0, 1, 2, ...), or -1.
 _Places = NDArray[np.int32]
 
@@ -297,23 +299,22 @@ def is_plain_text(text: NDArray[np.uint8], /) -> bool:
     """Whether the text is ASCII without CR or Ctrl-Z, so that it needs no decoding."""
 
 def split_vcf_lines(text: NDArray[np.uint8], /) -> dict[str, Any]:
-    """Find the lines of a VCF, and read their first columns. io/vcf_lines.hpp lists the results.
+    """Find the lines of a VCF, and read their first columns. io/split_sites.hpp lists the results.
 
     A column of text is a pair: a code for each line, and the words, each followed by a tab.
     """
 
-def scan_vcf_lines(
-    records: tuple[NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]],
-    places: _Places,
-    keys: Sequence[str],
-    fields: Sequence[tuple[str, Scale, bool]],
-    rules: _Rules,
-    /,
-) -> Likelihoods:
-    """As `scan_vcf`, given one text, and arrays of the starts, ends and numbers of alleles."""
+def split_beagle_lines(text: NDArray[np.uint8], /) -> dict[str, Any]:
+    """The same for a Beagle file."""
+
+def split_bcf_records(records: NDArray[np.uint8], samples: int, /) -> dict[str, Any]:
+    """The same for a BCF. The words of `chrom` are the numbers of the contigs."""
+
+def whole_bcf_records(content: bytes, /) -> tuple[int, int]:
+    """The number of whole records with which the content begins, and their size in bytes."""
 
 def scan_vcf(
-    records: _Records,
+    records: _Records | _RecordArrays,
     places: _Places,
     keys: Sequence[str],
     fields: Sequence[tuple[str, Scale, bool]],
@@ -328,7 +329,7 @@ def scan_vcf(
     """
 
 def scan_bcf(
-    records: _Records,
+    records: _Records | _RecordArrays,
     places: _Places,
     keys: Sequence[int],
     fields: Sequence[tuple[int, Scale, bool]],
@@ -337,7 +338,7 @@ def scan_bcf(
 ) -> Likelihoods:
     """Like `scan_vcf`, for BCF records, whose keys are numbers from the header."""
 
-def scan_beagle(records: _Records, places: _Places, /) -> Likelihoods:
+def scan_beagle(records: _Records | _RecordArrays, places: _Places, /) -> Likelihoods:
     """Read Beagle lines, which have three likelihoods for each sample."""
 
 def scan_doubles(records: _Records, places: _Places, width: int, scale: Scale, /) -> Likelihoods:

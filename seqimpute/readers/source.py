@@ -58,7 +58,7 @@ def warn(message: str) -> None:
 class Source:
     """The decompressed content of a file, or of parts of one. It can be read only once.
 
-    Look at `head` or `text_head` to detect the format, then read with `binary`, `lines` or `text`.
+    Look at `head` or `text_head` to detect the format, then read with `binary` or `text`.
 
     Attributes:
         name: What messages call the file.
@@ -124,26 +124,6 @@ class Source:
         """Return the content as an open text file."""
         self.text_head()
         return io.TextIOWrapper(self.binary(), "utf-8", newline="\n")
-
-    def lines(self) -> Iterator[bytes]:
-        """Yield each line as UTF-8 bytes, without its end. Even a long line is copied only once."""
-        self.text_head()
-        unfinished: list[memoryview] = []  # the pieces of a line that began in earlier chunks
-        for chunk in self._chunks():
-            view = memoryview(chunk)
-            start = 0
-            while (end := chunk.find(b"\n", start)) >= 0:
-                if unfinished:
-                    yield b"".join([*unfinished, view[start:end]])
-                    unfinished = []
-                else:
-                    yield chunk[start:end]
-                start = end + 1
-            unfinished.append(view[start:])
-        last_line = b"".join(unfinished)
-        if last_line:
-            yield last_line
-            self.warn(unended_line_warning(self.name))
 
     def text_pieces(self) -> Iterator[Piece]:
         """Return the content in a form that can be cut after any line end, and decoded later."""

@@ -1,13 +1,13 @@
-"""Dividing a text file into stretches of whole lines, which workers can read on their own.
+"""Dividing a file into stretches of whole lines or records, which workers can read on their own.
 
-The blocks of a bgzipped file stay compressed. Only those at the end of a stretch are decompressed
+The blocks of a bgzipped text stay compressed. Only those at the end of a stretch are decompressed
 here, to find a line end in them.
 """
 
 import io
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,30 +21,37 @@ from seqimpute.readers.source import CHUNK_SIZE, Source, normalise_text, unended
 _LONG_LINE_BYTES = 1 << 25
 
 
-class StretchText(NamedTuple):
-    lines: NDArray[np.uint8]  # UTF-8, with LF after each line
+class StretchContent(NamedTuple):
+    data: NDArray[np.uint8]  # a text is UTF-8, with LF after each line
     warnings: Sequence[str]
-    fault: InputError | None  # what stopped the reading after these lines
+    fault: InputError | None  # what stopped the reading after this
 
 
 class Stretch(NamedTuple):
-    """Some whole lines of a file, as they are stored. It can be sent to a cluster."""
+    """Some whole lines or records of a file, as they are stored. It can be sent to a cluster."""
 
     file_name: str
     pieces: list[Piece]
     fault: InputError | None = None  # what was met after these pieces
+    is_text: bool = True  # otherwise no piece is compressed
 
-    def read(self) -> StretchText:
+    def read(self) -> StretchContent:
+        if not self.is_text:
+            content = b"".join(map(content_of, self.pieces))
+            return StretchContent(np.frombuffer(content, np.uint8), [], self.fault)
+        return self._read_text()
+
+    def _read_text(self) -> StretchContent:
         content = joined_content(self.pieces)
         if content is None:
             # Reading the pieces one by one finds the damage, and keeps the lines before it.
             return self._decode(map(content_of, self.pieces))
         lines = np.frombuffer(content, np.uint8)
         if content.endswith(b"\n") and kernels.is_plain_text(lines):
-            return StretchText(lines, [], self.fault)
+            return StretchContent(lines, [], self.fault)
         return self._decode(iter([content]))
 
-    def _decode(self, chunks: Iterator[bytes]) -> StretchText:
+    def _decode(self, chunks: Iterator[bytes]) -> StretchContent:
         warnings: list[str] = []
         fault = self.fault
         text = bytearray()
@@ -58,41 +65,63 @@ class Stretch(NamedTuple):
         elif text and not text.endswith(b"\n"):
             warnings.append(unended_line_warning(self.file_name))
             text += b"\n"
-        return StretchText(np.frombuffer(text, np.uint8), warnings, fault)
+        return StretchContent(np.frombuffer(text, np.uint8), warnings, fault)
+
+
+class StretchSource(Protocol):
+    records_read: int  # the lines or records that come before the first stretch
+
+    def stretches(self, size: int) -> Iterator[Stretch]:
+        """Yield the rest of the file, about `size` bytes at a time.
+
+        An error in the file is not raised, but is the `fault` of the last stretch.
+        """
 
 
 class StretchReader:
-    """Reads a source as lines, as stretches, or first as lines and then as stretches."""
+    """Reads a text as lines, as stretches, or first as lines and then as stretches."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.lines_read = 0  # by `lines`
+        self.records_read = 0  # by `lines`
         self._pieces = source.text_pieces()
         self._put_back: list[Piece] = []  # in reverse order
         self._is_decoding = False
         self._fault: InputError | None = None
         self._begun = io.BytesIO()  # the rest of the stretch that `lines` has reached
 
+    def first_lines(self, count: int) -> list[bytes]:
+        """Look at the start of the file, up to any fault, before it is read."""
+        lines: list[bytes] = []
+        pieces: list[Piece] = []
+        while len(lines) < count and (stretch := self._next_stretch(CHUNK_SIZE)):
+            text = stretch.read()
+            lines += text.data.tobytes().split(b"\n")[:-1]
+            pieces += stretch.pieces
+            if stretch.fault:
+                self._fault, self._put_back = stretch.fault, []
+            if text.fault:
+                break
+        self._put_back += reversed(pieces)
+        return lines[:count]
+
     def lines(self) -> Iterator[bytes]:
         """Yield each line as UTF-8 bytes, without its end."""
         while stretch := self._next_stretch(CHUNK_SIZE):
             text = stretch.read()
-            self._begun = io.BytesIO(text.lines.data)
+            self._begun = io.BytesIO(text.data.data)
             if text.fault:
                 self._fault, self._put_back = text.fault, []
             for message in text.warnings:
                 self.source.warn(message)
             for line in self._begun:
-                self.lines_read += 1
+                self.records_read += 1
                 yield line[:-1]
             if text.fault:
                 raise text.fault
 
     def stretches(self, size: int) -> Iterator[Stretch]:
-        """Yield the rest of the source. Each stretch ends with the line that reaches `size` bytes.
-
-        An error in the source is not raised, but is the `fault` of the last stretch.
-        """
+        """Each ends with the line that reaches `size` bytes."""
         self._put_back.append(self._begun.read())
         while stretch := self._next_stretch(size):
             yield stretch

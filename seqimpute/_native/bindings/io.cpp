@@ -7,7 +7,7 @@
 #include "io/sample_coverage.hpp"
 #include "io/scanners.hpp"
 #include "io/site_filters.hpp"
-#include "io/vcf_lines.hpp"
+#include "io/split_sites.hpp"
 
 namespace seqimpute {
 namespace {
@@ -24,26 +24,39 @@ bool py_is_plain_text(Bytes text) {
   return without_gil([&] { return is_plain_text(to_text(text)); });
 }
 
-nb::dict py_split_vcf_lines(Bytes text) {
-  VcfLines lines = without_gil([&] { return split_vcf_lines(to_text(text)); });
+nb::dict to_columns(SplitSites sites) {
   const auto codes_and_words = [](CodedText& column) {
     return nb::make_tuple(to_numpy(std::move(column.codes)),
                           nb::bytes(column.words.data(), column.words.size()));
   };
   nb::dict columns;
-  columns["starts"] = to_numpy(std::move(lines.starts));
-  columns["format_starts"] = to_numpy(std::move(lines.format_starts));
-  columns["ends"] = to_numpy(std::move(lines.ends));
-  columns["chrom"] = codes_and_words(lines.chrom);
-  columns["id"] = codes_and_words(lines.id);
-  columns["ref"] = codes_and_words(lines.ref);
-  columns["alt"] = codes_and_words(lines.alt);
-  columns["pos"] = to_numpy(std::move(lines.pos));
-  columns["last"] = to_numpy(std::move(lines.last));
-  columns["alleles"] = to_numpy(std::move(lines.alleles));
-  columns["passed"] = to_numpy(std::move(lines.passed));
-  columns["is_unusual"] = to_numpy(std::move(lines.is_unusual));
+  columns["starts"] = to_numpy(std::move(sites.starts));
+  columns["value_starts"] = to_numpy(std::move(sites.value_starts));
+  columns["ends"] = to_numpy(std::move(sites.ends));
+  columns["chrom"] = codes_and_words(sites.chrom);
+  columns["id"] = codes_and_words(sites.id);
+  columns["ref"] = codes_and_words(sites.ref);
+  columns["alt"] = codes_and_words(sites.alt);
+  columns["pos"] = to_numpy(std::move(sites.pos));
+  columns["last"] = to_numpy(std::move(sites.last));
+  columns["alleles"] = to_numpy(std::move(sites.alleles));
+  columns["passed"] = to_numpy(std::move(sites.passed));
+  columns["is_unusual"] = to_numpy(std::move(sites.is_unusual));
   return columns;
+}
+
+template <auto split>
+nb::dict py_split_lines(Bytes text) {
+  return to_columns(without_gil([&] { return split(to_text(text)); }));
+}
+
+nb::dict py_split_bcf_records(Bytes bytes, std::size_t samples) {
+  return to_columns(without_gil([&] { return split_bcf_records(to_text(bytes), samples); }));
+}
+
+std::pair<std::size_t, std::size_t> py_whole_bcf_records(const nb::bytes& bytes) {
+  const WholeRecords whole = whole_bcf_records({bytes.c_str(), bytes.size()});
+  return {whole.count, whole.bytes};
 }
 
 // ---- Scanning ----
@@ -53,6 +66,7 @@ using RecordTuples = std::vector<std::tuple<nb::bytes, std::size_t, std::size_t,
 // The same for records that share their bytes, with an array for each of the three numbers.
 using Integers = InputArray<std::int64_t>;
 using RecordArrays = std::tuple<Bytes, Integers, Integers, Integers>;
+using AnyRecords = std::variant<RecordArrays, RecordTuples>;
 using Places = InputArray<std::int32_t>;
 
 Record to_record(std::string_view bytes, std::size_t start, std::size_t end, std::int64_t alleles) {
@@ -77,6 +91,11 @@ std::vector<Record> to_records(const RecordArrays& arrays) {
   for (std::size_t row = 0; row < records.size(); ++row)
     records[row] = to_record(to_text(bytes), starts(row), ends(row), alleles(row));
   return records;
+}
+
+std::vector<Record> to_records(const AnyRecords& records) {
+  if (const auto* arrays = std::get_if<RecordArrays>(&records)) return to_records(*arrays);
+  return to_records(std::get<RecordTuples>(records));
 }
 
 ScanInput to_scan_input(std::vector<Record> records, const Places& places) {
@@ -109,8 +128,8 @@ ScanRules to_rules(const RulesTuple& given) {
 }
 
 // For VCF and BCF, which differ only in the type of their keys and in the scanner.
-template <typename Records, typename Key, auto scan>
-Likelihoods py_scan_fields(const Records& records, Places places, const std::vector<Key>& keys,
+template <typename Key, auto scan>
+Likelihoods py_scan_fields(const AnyRecords& records, Places places, const std::vector<Key>& keys,
                            const std::vector<std::tuple<Key, Scale, bool>>& likelihood_fields,
                            const std::optional<RulesTuple>& rules) {
   require(keys.size() <= field::first_likelihoods &&
@@ -124,7 +143,7 @@ Likelihoods py_scan_fields(const Records& records, Places places, const std::vec
   return without_gil([&] { return scan(input, wanted); });
 }
 
-Likelihoods py_scan_beagle(const RecordTuples& records, Places places) {
+Likelihoods py_scan_beagle(const AnyRecords& records, Places places) {
   const ScanInput input = to_scan_input(to_records(records), places);
   return without_gil([&] { return scan_beagle(input); });
 }
@@ -266,7 +285,7 @@ std::pair<std::vector<std::string>, std::size_t> py_add_dosages(
     const std::vector<std::size_t>& sites, Places places, InputArray<double> posteriors,
     bool impute_missing, const std::string& old_gp_name, const std::string& old_ds_name) {
   require_sites(likelihoods, sites);
-  require(lines.size() == sites.size(), "one line for each site");
+  require(sites.size() == sites.size(), "one line for each site");
   require(to_scan_input({}, places).kept_samples == likelihoods.samples,
           "one place for each sample");
   const DosageInput input{likelihoods,    to_vector(places), posteriors.data(),
@@ -301,12 +320,14 @@ void bind_io(nb::module_& module) {
       .value("last_resort", ReadCountUse::last_resort)
       .value("always", ReadCountUse::always);
   module.def("is_plain_text", py_is_plain_text);
-  module.def("split_vcf_lines", py_split_vcf_lines);
-  module.def("scan_vcf_lines", py_scan_fields<RecordArrays, std::string, scan_vcf>);
-  module.def("scan_vcf", py_scan_fields<RecordTuples, std::string, scan_vcf>, nb::arg(), nb::arg(),
-             nb::arg(), nb::arg(), nb::arg("rules") = nb::none());
-  module.def("scan_bcf", py_scan_fields<RecordTuples, std::int64_t, scan_bcf>, nb::arg(), nb::arg(),
-             nb::arg(), nb::arg(), nb::arg("rules") = nb::none());
+  module.def("split_vcf_lines", py_split_lines<split_vcf_lines>);
+  module.def("split_beagle_lines", py_split_lines<split_beagle_lines>);
+  module.def("split_bcf_records", py_split_bcf_records);
+  module.def("whole_bcf_records", py_whole_bcf_records);
+  module.def("scan_vcf", py_scan_fields<std::string, scan_vcf>, nb::arg(), nb::arg(), nb::arg(),
+             nb::arg(), nb::arg("rules") = nb::none());
+  module.def("scan_bcf", py_scan_fields<std::int64_t, scan_bcf>, nb::arg(), nb::arg(), nb::arg(),
+             nb::arg(), nb::arg("rules") = nb::none());
   module.def("scan_beagle", py_scan_beagle);
   module.def("scan_doubles", py_scan_doubles);
   bind_oddities(module);

@@ -59,8 +59,9 @@ class SampleKeyMaker {
       return EightShorts(FourNumbers{phred, phred, phred, depth});
     };
     // The check for a prior can tell apart values that are too high to give a likelihood.
-    limits_ = {limits(negligible_phred),
-               limits(phred_per_mismatch * (2 * most_shallow_reads + 1) + 1)};
+    constexpr std::uint32_t shallow_phred = phred_per_mismatch * (2 * most_shallow_reads + 1) + 1;
+    static_assert(negligible_phred < 1 << phred_bits && shallow_phred < 1 << phred_bits);
+    limits_ = {limits(negligible_phred), limits(shallow_phred)};
   }
 
   bool needs_quality() const { return needs_quality_; }
@@ -69,17 +70,19 @@ class SampleKeyMaker {
     const FourNumbers numbers = sample.phreds_and_depth;
     const EightShorts limits = limits_[numbers[3] <= most_shallow_reads];
     const auto limited = TwoLongs(EightShorts(numbers) < limits ? EightShorts(numbers) : limits);
-    // This has 16 bits for each of 0/0, 1/1, 0/1 and the depth, of which a phred uses the
-    // lowest 10.
+    // This has 16 bits for each of 0/0, 1/1, 0/1 and the depth. The call and the quality go in
+    // the bits that the first phred leaves free.
     const SampleKey key = limited[0] | limited[1] << 16;
     static constexpr SampleKey bits_of[3] = {0xffff, 0xffff'0000'0000, 0xffff'0000};
     if ((key & bits_of[sample.alt_copies]) != 0) return no_key;
     if ((key & (bits_of[0] | bits_of[1] | bits_of[2])) == 0) return no_key;
     const bool fails_quality = needs_quality_ && sample.quality < min_quality_;
-    return key | sample.alt_copies << 10 | fails_quality << 12;
+    return key | sample.alt_copies << phred_bits | fails_quality << (phred_bits + 2);
   }
 
  private:
+  static constexpr int phred_bits = 10;
+
   double min_quality_;
   bool needs_quality_;
   // For deep and for shallow samples: the value of each number from which on all mean the same

@@ -1,8 +1,8 @@
 // The scanners read the sample columns of genotype files into `Likelihoods`.
 //
-// Python splits a file into records, and reads their first columns (CHROM, POS and so on). The
-// scanners get the rest, which is nearly all of the bytes, and parse only the fields that are used.
-// Their input is untrusted: whatever is malformed must end in a ScanError.
+// The file has been split into records, and their first columns (CHROM, POS and so on) have been
+// read. The scanners get the rest, which is nearly all of the bytes, and parse only the fields that
+// are used. Their input is untrusted: whatever is malformed must end in a ScanError.
 #pragma once
 
 #include <string_view>

@@ -2,7 +2,7 @@
 
 The main process divides the file into *parts* for the workers, and reads as little of it as it can:
 
-- A VCF is divided into stretches of lines, which the workers decompress and split.
+- VCF, BCF and Beagle files are divided into stretches, which the workers split into sites.
 - On a cluster, a file with an index is divided into *shares*, which the workers read themselves.
 - Any other file is read site by site, and each part is one batch. Other threads decompress it, if
   it is bgzipped.
@@ -24,14 +24,15 @@ from seqimpute.readers.genotypes.indexed import Index, Span
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
-    LineParser,
     Site,
     SiteArrays,
     SiteFile,
+    StretchParser,
 )
 from seqimpute.readers.stretches import Stretch
 
-# A batch ends at whichever comes first: this much input, or this many estimates.
+# A batch ends at whichever comes first: this much input, or this many estimates. A stretch has this
+# much input too, so it never has to be divided for its size.
 BATCH_BYTES = 1 << 23
 BATCH_ESTIMATES = 1 << 15
 # The same for a share, whose bytes are compressed
@@ -48,7 +49,7 @@ class Share(NamedTuple):
 class Findings:
     """What reading a part has shown, besides its sites."""
 
-    lines: int = 0
+    records: int = 0  # in a text, all of its lines
     contigs: set[str] = field(default_factory=set)  # of the sites in the regions
     warnings: list[str] = field(default_factory=list)
 
@@ -62,7 +63,7 @@ class Batcher:
 
     fitter: SiteFitter
     regions: Regions | None
-    parse_lines: LineParser | None  # set only for a file that is read in stretches
+    parse_stretch: StretchParser | None  # set only for a file that is read in stretches
 
     def shares(self, file: SiteFile) -> Iterator[Share] | None:
         """Together they have the same sites as the stream. None without a usable index."""
@@ -87,22 +88,22 @@ class Batcher:
 
     def of_share(self, share: Share, findings: Findings) -> Iterator[Sequence[Site]]:
         with share.file.open(share.spans, findings.warnings.append) as part:
-            if part.lines is None:
+            if part.stretches is None:
                 yield from self.of_sites(part.sites, findings)
                 return
-            for stretch in part.lines.reader.stretches(BATCH_BYTES):
+            for stretch in part.stretches.reader.stretches(BATCH_BYTES):
                 yield from self.of_stretch(stretch, UNKNOWN_NUMBER, findings)
 
     def of_stretch(
         self, stretch: Stretch, first_number: int, findings: Findings
     ) -> Iterator[SiteArrays]:
-        """`first_number` is that of the stretch's first line, or UNKNOWN_NUMBER."""
-        assert self.parse_lines
-        text = stretch.read()
-        sites, line_count, bad_line = self.parse_lines(text.lines, first_number)
-        findings.lines += line_count
-        if not bad_line:
-            findings.warnings += text.warnings
+        """`first_number` is that of the stretch's first line or record, or UNKNOWN_NUMBER."""
+        assert self.parse_stretch
+        content = stretch.read()
+        sites, record_count, bad_record = self.parse_stretch(content.data, first_number)
+        findings.records += record_count
+        if not bad_record:
+            findings.warnings += content.warnings
         if self.regions:
             sites = sites.take(self.regions.overlaps(sites.chrom, sites.pos, sites.last))
         findings.contigs.update(sites.chrom.vocabulary.words)
@@ -114,7 +115,7 @@ class Batcher:
             yield sites.take(np.arange(start, end))
             start = end
         last_batch = sites.take(np.arange(start, len(sites)))
-        if fault := bad_line or text.fault:
+        if fault := bad_record or content.fault:
             self.fitter.scan(last_batch)  # it may have an earlier fault
             raise add_file_name(fault, stretch.file_name)
         yield last_batch

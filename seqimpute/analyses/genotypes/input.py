@@ -69,8 +69,10 @@ class GenotypeInput:
         else:
             check_distinct_samples(file.samples)
         self.file = file
-        parse_lines = file.lines.parse if file.lines else None
-        self._batcher = Batcher(SiteFitter(file, options), self._read_options.regions, parse_lines)
+        parse_stretch = file.stretches.parse if file.stretches else None
+        self._batcher = Batcher(
+            SiteFitter(file, options), self._read_options.regions, parse_stretch
+        )
 
     @property
     def fitter(self) -> SiteFitter:

@@ -1,8 +1,8 @@
 """One pass over a file: a function of each batch of sites, computed by the workers, in order.
 
-A worker that reads a stretch does not know the number of its first line. So if it finds a fault, it
-gives the stretch up, and the main process reads it again once the lines before it are counted. The
-same happens to a stretch with too much work for one task, whose batches then become tasks.
+A worker that reads a stretch does not know the number of its first record. So if it finds a fault,
+it gives the stretch up, and the main process reads it again once the earlier records are counted.
+The same happens to a stretch with too much work for one task, whose batches then become tasks.
 """
 
 import itertools
@@ -18,7 +18,13 @@ from seqimpute.analyses.genotypes.fit import SiteFitter
 from seqimpute.core.table import Work
 from seqimpute.errors import InputError
 from seqimpute.parallel.runner import Runner
-from seqimpute.readers.genotypes.sites import UNKNOWN_NUMBER, Site, SiteArrays, SiteFile, SiteLines
+from seqimpute.readers.genotypes.sites import (
+    UNKNOWN_NUMBER,
+    Site,
+    SiteArrays,
+    SiteFile,
+    SiteStretches,
+)
 from seqimpute.readers.stretches import Stretch
 
 T = TypeVar("T")
@@ -68,7 +74,10 @@ class FilePass(Generic[T]):
             tasks = (self._task(share, sum(span.size for span in share.spans)) for share in shares)
             yield from self._results_of(self._map(tasks))
             return
-        steps = self._steps_of_stretches(file.lines) if file.lines else self._steps_of_sites()
+        if file.source:
+            file.source.thread_map = runner.map_locally
+        in_stretches = file.stretches
+        steps = self._steps_of_stretches(in_stretches) if in_stretches else self._steps_of_sites()
         with closing(steps):
             yield from self._results_of(self._finish(steps))
         if self._batcher.regions:
@@ -87,7 +96,10 @@ class FilePass(Generic[T]):
             yield self._function(self._batcher.fitter, SiteArrays.of([]), *self._more_arguments())
 
     def _finish(self, steps: Iterable[_Done[T] | _Task | InputError]) -> Iterator[_Done[T]]:
-        """Run the steps that are still tasks. A fault waits for the tasks before it."""
+        """Run the steps that are still tasks, while later stretches are tried.
+
+        A fault is raised only after the results of the tasks before it.
+        """
         for kind, run in itertools.groupby(steps, type):
             same_steps: Iterator[Any] = run
             if kind is _Task:
@@ -99,16 +111,14 @@ class FilePass(Generic[T]):
 
     def _steps_of_sites(self) -> Generator[_Task | InputError]:
         findings = Findings(contigs=self._contigs)
-        if self._file.source:
-            self._file.source.thread_map = self._runner.map_locally
         try:
             for batch in self._batcher.of_sites(self._file.sites, findings):
                 yield self._task(batch, self._work_read() if self._file.source else len(batch))
         except InputError as fault:
             yield fault
 
-    def _steps_of_stretches(self, lines: SiteLines) -> Generator[_Done[T] | _Task | InputError]:
-        stretches = lines.reader.stretches(batches.BATCH_BYTES)
+    def _steps_of_stretches(self, sites: SiteStretches) -> Generator[_Done[T] | _Task | InputError]:
+        stretches = sites.reader.stretches(batches.BATCH_BYTES)
         sent: list[_Task] = []  # those whose answers have not come yet
 
         def tasks() -> Iterator[_Task]:
@@ -116,22 +126,22 @@ class FilePass(Generic[T]):
                 sent.append(self._task(stretch, self._work_read()))
                 yield sent[-1]
 
-        lines_before = lines.reader.lines_read
+        records_before = sites.reader.records_read
         try_stretch = partial(_try_stretch, self._function)
         for done in self._runner.map(try_stretch, tasks(), shared=self._batcher):
             task = sent.pop(0)
             if done is not None:
-                lines_before += done.findings.lines
+                records_before += done.findings.records
                 yield done
                 continue
             findings = Findings()
-            first_number = lines_before + 1 if lines.are_numbered else UNKNOWN_NUMBER
+            first_number = records_before + 1 if sites.are_numbered else UNKNOWN_NUMBER
             try:
                 yield from self._tasks_of_stretch(task, first_number, findings)
             except InputError as fault:
                 yield fault
                 return
-            lines_before += findings.lines
+            records_before += findings.records
 
     def _tasks_of_stretch(
         self, task: _Task, first_number: int, findings: Findings
@@ -140,7 +150,7 @@ class FilePass(Generic[T]):
         work_left = task.work
         try:
             for batch in self._batcher.of_stretch(task.part, first_number, findings):
-                work = task.work * len(batch) // max(1, findings.lines)
+                work = task.work * len(batch) // max(1, findings.records)
                 work_left -= work
                 yield self._task(batch, work)
         finally:
@@ -179,9 +189,12 @@ def _try_stretch(function: BatchFunction[T], batcher: Batcher, task: _Task) -> _
     assert isinstance(task.part, Stretch)
     findings = Findings()
     all_batches = batcher.of_stretch(task.part, UNKNOWN_NUMBER, findings)
+    options = batcher.fitter.options
+    # With intervals a batch is slow, and a small file has only one stretch for all the threads.
+    most_batches = 1 if options.bootstrap or options.bayes else _MOST_BATCHES_IN_A_STRETCH
     try:
-        found = list(itertools.islice(all_batches, _MOST_BATCHES_IN_A_STRETCH + 1))
-        if len(found) > _MOST_BATCHES_IN_A_STRETCH:
+        found = list(itertools.islice(all_batches, most_batches + 1))
+        if len(found) > most_batches:
             return None
         return _Done(_apply(function, batcher.fitter, found, task), task.work, findings)
     except InputError:

@@ -9,22 +9,31 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
 from seqimpute.errors import InputError, OptionError, counted, listed, quoted
 from seqimpute.readers.genotypes.file_sets import find_plain_or_compressed, without_compression
 from seqimpute.readers.genotypes.sites import (
+    ParsedStretch,
     ReadOptions,
     Record,
     ScannedFormat,
     Site,
     SiteFile,
+    SiteStretches,
+    as_kernel_input,
     numbered_samples,
 )
+from seqimpute.readers.genotypes.splitting import numbers_from, read_one_by_one, sites_of_columns
 from seqimpute.readers.source import MAX_LINE_BYTES, Source, open_source, read_up_to, warn
+from seqimpute.readers.stretches import StretchReader
 
 _ALLELES = 2
 _GENOTYPES = 3
@@ -50,16 +59,23 @@ _GLF3_BYTES_PER_SAMPLE = _GENOTYPES * 8  # a double for each genotype
 # Beagle
 
 
+class _BeagleLayout(NamedTuple):
+    header: bytes
+    marker_columns: list[int]  # one for each of the files that were pasted side by side
+
+    @property
+    def is_pasted(self) -> bool:
+        return len(self.marker_columns) > 1
+
+
 def _sniff_beagle(source: Source) -> bool:
     return bool(_BEAGLE_HEADER.match(source.text_head()))
 
 
 def _read_beagle(source: Source, options: ReadOptions) -> SiteFile:
-    lines = (
-        (number, line)
-        for number, line in enumerate(source.lines(), 1)
-        if line and not line.isspace()
-    )
+    reader = StretchReader(source)
+    first_lines = reader.first_lines(1 + _SITES_CHECKED_FOR_PRIOR)
+    lines = _without_blank_lines(enumerate(reader.lines(), 1))
     number, header_line = next(lines)
     header = header_line.decode()
     headings = header.split()[3:]  # those after marker, allele1 and allele2
@@ -69,15 +85,12 @@ def _read_beagle(source: Source, options: ReadOptions) -> SiteFile:
             "Begin with marker, allele1, allele2, then three columns for each sample",
             f"line {number}",
         )
-    site_lines = _without_repeated_headers(lines, header_line)
     columns = header.split()
     marker_columns = [
         start
         for start in range(0, len(columns), _GENOTYPES)
         if _BEAGLE_HEADER.match(" ".join(columns[start : start + _MARKER_COLUMNS]) + " ")
     ]
-    if len(marker_columns) > 1:
-        site_lines = _join_pasted_files(site_lines, marker_columns, len(columns))
     samples = [
         columns[start]
         for start in range(0, len(columns), _GENOTYPES)
@@ -86,12 +99,40 @@ def _read_beagle(source: Source, options: ReadOptions) -> SiteFile:
     if not samples:
         raise InputError("there are no samples", "Give three columns for each", f"line {number}")
 
-    sites: Iterator[Site] = itertools.starmap(_parse_beagle_site, site_lines)
+    layout = _BeagleLayout(header_line, marker_columns)
     if "gprobs" in os.path.basename(source.name).lower():
         warn(f"{source.name}: a gprobs file holds {_POSTERIORS}. Give the output of -doGlf 2")
-    else:
-        sites = _watching_for_prior(source.name, sites)
-    return SiteFile(source.name, samples, sites, _scan_beagle, source=source)
+    elif _seem_to_be_posteriors(_beagle_sites(enumerate(first_lines), layout)):
+        warn(
+            f"{source.name}: several samples at a site have the same Hardy-Weinberg proportions, "
+            f"so it seems to hold {_POSTERIORS}. Give the output of -doGlf 2"
+        )
+    stretches = SiteStretches(reader, partial(_parse_beagle_stretch, layout), are_numbered=True)
+    sites = _beagle_sites(lines, layout)
+    return SiteFile(source.name, samples, sites, _scan_beagle, source=source, stretches=stretches)
+
+
+def _beagle_sites(lines: NumberedLines, layout: _BeagleLayout) -> Iterator[Site]:
+    """This defines how lines are read. `_parse_beagle_stretch` is a faster way to the same."""
+    lines = _without_repeated_headers(_without_blank_lines(lines), layout.header)
+    if layout.is_pasted:
+        lines = _join_pasted_files(lines, layout.marker_columns, len(layout.header.split()))
+    return itertools.starmap(_parse_beagle_site, lines)
+
+
+def _parse_beagle_stretch(
+    layout: _BeagleLayout, text: NDArray[np.uint8], first_number: int
+) -> ParsedStretch:
+    columns = kernels.split_beagle_lines(text)
+    sites = sites_of_columns(text, columns, first_number)
+    if not (layout.is_pasted or columns["is_unusual"].any()):
+        return ParsedStretch(sites, len(sites), None)
+    lines = zip(numbers_from(first_number), text.tobytes().split(b"\n")[:-1], strict=False)
+    return read_one_by_one(_beagle_sites(lines, layout), len(sites))
+
+
+def _without_blank_lines(lines: NumberedLines) -> NumberedLines:
+    return ((number, line) for number, line in lines if line and not line.isspace())
 
 
 def check_distinct_samples(samples: Sequence[str]) -> None:
@@ -159,27 +200,18 @@ def _marker_and_bases(cells: Sequence[bytes]) -> tuple[str, str, str]:
     return marker, _BASE_OF_DIGIT.get(ref, ref), _BASE_OF_DIGIT.get(alt, alt)
 
 
-def _watching_for_prior(file_name: str, sites: Iterator[Site]) -> Iterator[Site]:
-    """Pass the sites on, and warn if the first of them look like posteriors.
-
-    Samples without reads have equal likelihoods, whereas their posterior is the prior itself.
-    """
+def _seem_to_be_posteriors(sites: Iterator[Site]) -> bool:
+    """Samples without reads have equal likelihoods, whereas their posterior is the prior itself."""
     sites_with_prior = 0
-    for site in itertools.islice(sites, _SITES_CHECKED_FOR_PRIOR):
-        yield site
-        cells = site.record.data[site.record.start :].split()
-        counts = Counter(zip(cells[0::3], cells[1::3], cells[2::3], strict=False))
-        if any(first == second == third for first, second, third in counts):
-            break
-        shared = [values for values, count in counts.items() if count > 1]
-        sites_with_prior += any(map(_is_hardy_weinberg, shared))
-    else:
-        if sites_with_prior >= 5:
-            warn(
-                f"{file_name}: several samples at a site have the same Hardy-Weinberg proportions, "
-                f"so it seems to hold {_POSTERIORS}. Give the output of -doGlf 2"
-            )
-    yield from sites
+    with suppress(InputError):  # it is reported when the file is read
+        for site in sites:
+            cells = site.record.data[site.record.start :].split()
+            counts = Counter(zip(cells[0::3], cells[1::3], cells[2::3], strict=False))
+            if any(first == second == third for first, second, third in counts):
+                return False
+            shared = [values for values, count in counts.items() if count > 1]
+            sites_with_prior += any(map(_is_hardy_weinberg, shared))
+    return sites_with_prior >= 5
 
 
 def _is_hardy_weinberg(cells: Iterable[bytes]) -> bool:
@@ -194,8 +226,7 @@ def _is_hardy_weinberg(cells: Iterable[bytes]) -> bool:
 
 
 def _scan_beagle(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-    """A scanner is sent to other processes, and the kernel itself can't be pickled."""
-    return kernels.scan_beagle(records, places)
+    return kernels.scan_beagle(as_kernel_input(records), places)
 
 
 def _parse_beagle_site(number: int, line: bytes) -> Site:

@@ -1,23 +1,30 @@
 """The BCF format, version 2: the binary form of VCF.
 
 A record has a *shared* part (CHROM to INFO), which is read here, and then the samples' values,
-which the native scanner reads. pysam is used only to turn records back into VCF text.
+which the native scanner reads. `_parse_site` defines how the shared part is read. `_parse_stretch`
+gets the same sites from many records at once, with a kernel. pysam is used only to turn records
+back into VCF text.
 """
 
+import io
 import itertools
 import re
 import struct
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
+from seqimpute.core.table import Text
 from seqimpute.errors import InputError
-from seqimpute.readers.compression import COPY_AGAIN
+from seqimpute.readers.compression import COPY_AGAIN, Piece
 from seqimpute.readers.genotypes import extents, vcf
 from seqimpute.readers.genotypes.bcf_values import (
     lengths_in,
@@ -30,14 +37,19 @@ from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
     FilePart,
     FormatKeys,
+    ParsedStretch,
     RandomAccess,
     ReadOptions,
     Record,
     ScannedFormat,
     Site,
     SiteFile,
+    SiteStretches,
+    as_kernel_input,
 )
+from seqimpute.readers.genotypes.splitting import numbers_from, read_one_by_one, sites_of_columns
 from seqimpute.readers.source import MAX_LINE_BYTES, Source, read_up_to
+from seqimpute.readers.stretches import Stretch
 
 _FILE_START = struct.Struct("<5sI")  # 'BCF' with two bytes of version, and the header's length
 _VERSION_2 = b"BCF\x02"
@@ -85,7 +97,9 @@ def read(source: Source, options: ReadOptions) -> SiteFile:
     rules = options.scan_rules(header)
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-        return kernels.scan_bcf(records, places, numbered_keys, numbered_fields, rules)
+        return kernels.scan_bcf(
+            as_kernel_input(records), places, numbered_keys, numbered_fields, rules
+        )
 
     file = SiteFile(
         source.name,
@@ -99,6 +113,7 @@ def read(source: Source, options: ReadOptions) -> SiteFile:
             partial(_open_part, layout), is_text=False, contigs=layout.contigs
         ),
         path=source.path,
+        stretches=_stretches(source, stream, layout, are_numbered=True),
     )
     return narrow_to_regions(file, options.regions)
 
@@ -164,30 +179,38 @@ def _open_part(layout: _Layout, part: Source, has_header: bool) -> FilePart:
     stream = part.binary()
     if has_header:
         _read_header(stream)
-    return FilePart(_read_sites(stream, layout, itertools.repeat(UNKNOWN_NUMBER)))
+    sites = _read_sites(stream, layout, itertools.repeat(UNKNOWN_NUMBER))
+    return FilePart(sites, _stretches(part, stream, layout, are_numbered=False))
 
 
 def _read_sites(stream: IO[bytes], layout: _Layout, numbers: Iterator[int]) -> Iterator[Site]:
     for number in numbers:
-        if number == UNKNOWN_NUMBER:
-            place = "a record that its index leads to"
-        else:
-            place = f"record {number}"
-        sizes = stream.read(_RECORD_SIZES.size)
-        while sizes.startswith((_VERSION_2_1, _VERSION_2_2)):
-            _skip_later_header(stream, sizes, layout, place)
-            sizes = stream.read(_RECORD_SIZES.size)
+        sizes, data = _read_record(stream, layout, _place_of(number))
         if not sizes:
             return
-        if len(sizes) < _RECORD_SIZES.size:
-            raise InputError("the file is cut off", COPY_AGAIN, place)
-        shared_size, samples_size = _RECORD_SIZES.unpack(sizes)
-        data = _read_exactly(stream, shared_size + samples_size, place)
+        shared_size, _ = _RECORD_SIZES.unpack(sizes)
         try:
             site = _parse_site(data, shared_size, layout, number)
         except (struct.error, LookupError, ValueError) as error:
-            raise InputError("the record is damaged", COPY_AGAIN, place) from error
+            raise InputError("the record is damaged", COPY_AGAIN, _place_of(number)) from error
         yield site
+
+
+def _place_of(number: int) -> str:
+    return "a record that its index leads to" if number == UNKNOWN_NUMBER else f"record {number}"
+
+
+def _read_record(stream: IO[bytes], layout: _Layout, place: str) -> tuple[bytes, bytes]:
+    """Return the next record's two sizes, and the rest of it. At the end, both are empty."""
+    sizes = stream.read(_RECORD_SIZES.size)
+    while sizes.startswith((_VERSION_2_1, _VERSION_2_2)):
+        _skip_later_header(stream, sizes, layout, place)
+        sizes = stream.read(_RECORD_SIZES.size)
+    if not sizes:
+        return b"", b""
+    if len(sizes) < _RECORD_SIZES.size:
+        raise InputError("the file is cut off", COPY_AGAIN, place)
+    return sizes, _read_exactly(stream, sum(_RECORD_SIZES.unpack(sizes)), place)
 
 
 def _parse_site(data: bytes, shared_size: int, layout: _Layout, number: int) -> Site:
@@ -233,6 +256,70 @@ def _end_of_symbolic_alleles(
             if field.key == keys["LEN"]:
                 last = max(last, extents.end_of_blocks(pos, lengths_in(data, field)))
     return last
+
+
+def _stretches(
+    source: Source, stream: io.BufferedReader, layout: _Layout, are_numbered: bool
+) -> SiteStretches:
+    reader = _StretchReader(source.name, stream, layout, are_numbered)
+    return SiteStretches(reader, partial(_parse_stretch, layout), are_numbered)
+
+
+class _StretchReader:
+    """Where a record begins is known only from the one before, so the content is decompressed."""
+
+    def __init__(
+        self, file_name: str, stream: io.BufferedReader, layout: _Layout, are_numbered: bool
+    ) -> None:
+        self.records_read = 0
+        self._file_name, self._stream, self._layout = file_name, stream, layout
+        self._are_numbered = are_numbered
+
+    def stretches(self, size: int) -> Iterator[Stretch]:
+        pieces: list[Piece] = []
+        total, fault = 0, None
+        try:
+            for records in self._runs_of_records():
+                pieces.append(records)
+                total += len(records)
+                if total >= size:
+                    yield Stretch(self._file_name, pieces, is_text=False)
+                    pieces, total = [], 0
+        except InputError as error:
+            fault = error
+        if pieces or fault:
+            yield Stretch(self._file_name, pieces, fault, is_text=False)
+
+    def _runs_of_records(self) -> Iterator[bytes]:
+        """In turn, the whole records in the stream's buffer, and the one that runs past its end."""
+        number = 1
+        while True:
+            # The start of another header would be a size that is far larger than the buffer.
+            count, size = kernels.whole_bcf_records(self._stream.peek())
+            yield self._stream.read(size)
+            number += count
+            place = _place_of(number if self._are_numbered else UNKNOWN_NUMBER)
+            sizes, data = _read_record(self._stream, self._layout, place)
+            if not sizes:
+                return
+            yield sizes + data
+            number += 1
+
+
+def _parse_stretch(layout: _Layout, content: NDArray[np.uint8], first_number: int) -> ParsedStretch:
+    columns = kernels.split_bcf_records(content, len(layout.samples))
+    if not (layout.has_old_padding or columns["is_unusual"].any()):
+        sites = sites_of_columns(content, columns, first_number)
+        contigs = [int(word) for word in sites.chrom.vocabulary.words]
+        has_lengths = "SVLEN" in layout.key_numbers or "LEN" in layout.key_numbers
+        may_be_longer = has_lengths and any("<" in alt for alt in sites.alt.vocabulary.words)
+        if not may_be_longer and all(number in layout.contigs for number in contigs):
+            names = Text.of([layout.contigs[number] for number in contigs])
+            return ParsedStretch(replace(sites, chrom=names[sites.chrom.codes]), len(sites), None)
+    records = content.tobytes()
+    count, _ = kernels.whole_bcf_records(records)
+    numbers = numbers_from(first_number)
+    return read_one_by_one(_read_sites(io.BytesIO(records), layout, numbers), count)
 
 
 BCF = ScannedFormat("bcf", sniff, read)

@@ -168,7 +168,7 @@ def narrow_to_regions(file: SiteFile, regions: Regions | None) -> SiteFile:
         return file
     indexed_file, index = opened
     part, source = indexed_file.read(index.spans(regions))
-    return replace(file, sites=part.sites, lines=part.lines, source=source)
+    return replace(file, sites=part.sites, stretches=part.stretches, source=source)
 
 
 def divide_into_shares(spans: Sequence[Span], size: int) -> Iterator[list[Span]]:

@@ -117,12 +117,13 @@ class Regions:
         for start, end in itertools.pairwise([*run_starts, len(contigs)]):
             run = slice(start, end)
             contig = contigs.vocabulary.words[contigs.codes[start]]
-            found[run] = self._overlaps_on(contig, firsts[run], lasts[run])
+            if contig in self._lasts:
+                found[run] = self._overlaps_on(contig, firsts[run], lasts[run])
         return found
 
     def _overlaps_on(self, contig: str, firsts: Integers, lasts: Integers) -> Booleans:
         # A contig may have very many intervals, so only those near the sites become arrays.
-        all_lasts = self._lasts.get(contig, [])
+        all_lasts = self._lasts[contig]
         start = bisect.bisect_left(all_lasts, int(firsts.min()))
         near = slice(start, bisect.bisect_left(all_lasts, int(firsts.max())) + 1)
         if start == len(all_lasts):

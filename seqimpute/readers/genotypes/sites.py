@@ -1,6 +1,6 @@
 """What every genotype format gives: samples, a stream of sites, and a way to scan their values.
 
-Python reads only the first few fields of each site. The samples' values, which are nearly all of
+At first, only a few fields of each site are read. The samples' values, which are nearly all of
 a file, stay as raw bytes in a `Record` until a native scanner reads many sites at once.
 """
 
@@ -21,7 +21,7 @@ from seqimpute.core.table import Text, Vocabulary
 from seqimpute.errors import InputError, add_file_name, listed, quoted
 from seqimpute.readers.genotypes.regions import Regions
 from seqimpute.readers.source import Source
-from seqimpute.readers.stretches import StretchReader
+from seqimpute.readers.stretches import StretchSource
 
 
 class LikelihoodField(NamedTuple):
@@ -127,10 +127,10 @@ class Site(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class RecordLines(Sequence[Record]):
-    """Records that are lines of one text. The arrays have places in it."""
+class RecordArrays(Sequence[Record]):
+    """Records that follow each other in one stretch. The arrays have places in its content."""
 
-    text: NDArray[np.uint8]
+    content: NDArray[np.uint8]
     starts: Integers
     value_starts: Integers
     ends: Integers
@@ -141,15 +141,22 @@ class RecordLines(Sequence[Record]):
 
     def __getitem__(self, row: Any) -> Any:
         start = int(self.starts[row])
-        line = self.text[start : self.ends[row]].tobytes()
-        return Record(line, int(self.value_starts[row]) - start, len(line), int(self.alleles[row]))
+        data = self.content[start : self.ends[row]].tobytes()
+        return Record(data, int(self.value_starts[row]) - start, len(data), int(self.alleles[row]))
 
-    def take(self, rows: NDArray[np.intp]) -> "RecordLines":
-        """The text is narrowed to these rows, so that no more of it is sent to a cluster."""
+    def take(self, rows: NDArray[np.intp]) -> "RecordArrays":
+        """The content is narrowed to these rows, so that no more of it is sent to a cluster."""
         first, end = (self.starts[rows[0]], self.ends[rows[-1]] + 1) if len(rows) else (0, 0)
         places = (column[rows] - first for column in (self.starts, self.value_starts, self.ends))
         starts, value_starts, ends = places
-        return RecordLines(self.text[first:end], starts, value_starts, ends, self.alleles[rows])
+        return RecordArrays(self.content[first:end], starts, value_starts, ends, self.alleles[rows])
+
+
+def as_kernel_input(records: Sequence[Record]) -> Any:
+    """What a native scanner takes for these records."""
+    if isinstance(records, RecordArrays):
+        return records.content, records.value_starts, records.ends, records.alleles
+    return records
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +212,7 @@ class SiteArrays(Sequence[Site]):
         if len(rows) == len(self):
             return self
         records: Sequence[Record]
-        if isinstance(self.records, RecordLines):
+        if isinstance(self.records, RecordArrays):
             records = self.records.take(rows)
         else:
             records = [self.records[row] for row in rows.tolist()]
@@ -231,29 +238,30 @@ def _without_unused_words(column: Text) -> Text:
     return Text(new_codes[column.codes], Vocabulary(used_words))
 
 
-class ParsedLines(NamedTuple):
+class ParsedStretch(NamedTuple):
     sites: SiteArrays  # those before any fault
-    line_count: int
+    record_count: int  # in a text, of all its lines
     fault: InputError | None
 
 
-# Takes some whole lines, and the number of the first or UNKNOWN_NUMBER. It can be pickled.
-LineParser = Callable[[NDArray[np.uint8], int], ParsedLines]
+# Takes the content of a stretch, and the number of its first line or record, or UNKNOWN_NUMBER.
+# It can be pickled.
+StretchParser = Callable[[NDArray[np.uint8], int], ParsedStretch]
 
 
-class SiteLines(NamedTuple):
-    """The sites of a text file as stretches of lines, which other threads can parse."""
+class SiteStretches(NamedTuple):
+    """The sites of a file as stretches, which other threads can parse."""
 
-    reader: StretchReader
-    parse: LineParser
-    are_numbered: bool  # whether the reader began at the file's first line
+    reader: StretchSource
+    parse: StretchParser
+    are_numbered: bool  # whether the reader began at the start of the file
 
 
 class FilePart(NamedTuple):
     """The sites of a file or of a part of one. Only one of the two forms can be read."""
 
     sites: Iterator[Site]
-    lines: SiteLines | None = None
+    stretches: SiteStretches | None = None
 
 
 # Takes records, and for each sample in the file its place among the samples to keep, or -1.
@@ -339,7 +347,7 @@ class SiteFile:
         random_access: Set only for a format that can be indexed.
         path: Set only for a regular file in such a format, which may have an index beside it.
         populations: The population of each sample, if the file gives them.
-        lines: Set only for VCF. It is a faster way to the same sites, to be read in their place.
+        stretches: If it is set, it is a faster way to the same sites, to be read in their place.
     """
 
     name: str
@@ -352,11 +360,11 @@ class SiteFile:
     random_access: RandomAccess | None = None
     path: str | None = None
     populations: Sequence[str | None] | None = None
-    lines: SiteLines | None = None
+    stretches: SiteStretches | None = None
 
     def without_sites(self) -> "SiteFile":
         """Return a copy that can be sent to another process, and can still scan sites there."""
-        return replace(self, sites=iter(()), source=None, lines=None)
+        return replace(self, sites=iter(()), source=None, stretches=None)
 
     def scan(self, sites: Sequence[Site], places: Codes) -> kernels.Likelihoods:
         """Read the samples' likelihoods at these sites. For `places`, see `Scanner`."""

@@ -1,7 +1,7 @@
 """The VCF format. Columns CHROM to INFO are read here, and the rest by the native scanner.
 
-`_read_sites` defines how a line is read. `parse_lines` gets the same sites from a stretch of many
-lines, and leaves all but the unusual ones to a kernel.
+`_read_sites` defines how a line is read. `parse_stretch` gets the same sites from many lines at
+once, and leaves all but the unusual ones to a kernel.
 """
 
 import re
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
-from seqimpute.core.table import Text, Vocabulary
+from seqimpute.core.table import Text
 from seqimpute.errors import InputError, quoted
 from seqimpute.readers.genotypes import extents
 from seqimpute.readers.genotypes.indexed import narrow_to_regions
@@ -22,18 +22,19 @@ from seqimpute.readers.genotypes.sites import (
     UNKNOWN_NUMBER,
     FilePart,
     FormatKeys,
-    ParsedLines,
+    ParsedStretch,
     RandomAccess,
     ReadOptions,
     Record,
-    RecordLines,
     ScannedFormat,
     Site,
     SiteArrays,
     SiteFile,
-    SiteLines,
+    SiteStretches,
+    as_kernel_input,
     check_sample_names,
 )
+from seqimpute.readers.genotypes.splitting import sites_of_columns
 from seqimpute.readers.source import Source
 from seqimpute.readers.stretches import StretchReader
 
@@ -62,7 +63,7 @@ def read(source: Source, options: ReadOptions) -> SiteFile:
         source=source,
         random_access=RandomAccess(partial(_open_part, samples), is_text=True, contigs={}),
         path=source.path,
-        lines=SiteLines(reader, partial(parse_lines, samples), are_numbered=True),
+        stretches=SiteStretches(reader, partial(parse_stretch, samples), are_numbered=True),
     )
     return narrow_to_regions(file, options.regions)
 
@@ -75,10 +76,7 @@ def from_lines(
     rules = options.scan_rules(header)
 
     def scanner(records: Sequence[Record], places: Codes) -> kernels.Likelihoods:
-        if isinstance(records, RecordLines):
-            arrays = (records.text, records.value_starts, records.ends, records.alleles)
-            return kernels.scan_vcf_lines(arrays, places, FormatKeys(), fields, rules)
-        return kernels.scan_vcf(records, places, FormatKeys(), fields, rules)
+        return kernels.scan_vcf(as_kernel_input(records), places, FormatKeys(), fields, rules)
 
     samples = sample_names(header)
     return SiteFile(name, samples, _read_sites(lines, samples), scanner, vcf=_VcfText(header))
@@ -141,24 +139,20 @@ def _open_part(samples: Sequence[str], part: Source, has_header: bool) -> FilePa
     lines = ((UNKNOWN_NUMBER, line) for line in reader.lines())
     if has_header:
         read_header(lines)
-    stretches = SiteLines(reader, partial(parse_lines, samples), are_numbered=False)
+    stretches = SiteStretches(reader, partial(parse_stretch, samples), are_numbered=False)
     return FilePart(_read_sites(lines, samples), stretches)
 
 
-def parse_lines(samples: Sequence[str], text: NDArray[np.uint8], first_number: int) -> ParsedLines:
-    """The `LineParser` of a VCF with these samples."""
-    found = kernels.split_vcf_lines(text)
-    records = RecordLines(
-        text, found["starts"], found["format_starts"], found["ends"], found["alleles"]
-    )
-    numbers = np.full(len(records), first_number, np.int64)
-    if first_number != UNKNOWN_NUMBER:
-        numbers += np.arange(len(records))
-
-    is_site = np.ones(len(records), bool)
+def parse_stretch(
+    samples: Sequence[str], text: NDArray[np.uint8], first_number: int
+) -> ParsedStretch:
+    """The `StretchParser` of a VCF with these samples."""
+    columns = kernels.split_vcf_lines(text)
+    sites = sites_of_columns(text, columns, first_number)
+    is_site = np.ones(len(sites), bool)
     fault = None
-    for row in np.flatnonzero(found["is_unusual"]).tolist():
-        line = (int(numbers[row]), records[row].data)
+    for row in np.flatnonzero(columns["is_unusual"]).tolist():
+        line = (int(sites.numbers[row]), sites.records[row].data)
         try:
             site = next(_read_sites(iter([line]), samples), None)
         except InputError as error:
@@ -167,27 +161,11 @@ def parse_lines(samples: Sequence[str], text: NDArray[np.uint8], first_number: i
         if site is None:
             is_site[row] = False
         else:
-            found["pos"][row], found["last"][row] = site.pos, site.last
+            sites.pos[row], sites.last[row] = site.pos, site.last
 
-    chrom = _text_column(*found["chrom"])
-    contigs = Text.of([name.strip() for name in chrom.vocabulary.words])
-    sites = SiteArrays(
-        chrom=contigs[chrom.codes],
-        pos=found["pos"],
-        id=_text_column(*found["id"]),
-        ref=_text_column(*found["ref"]),
-        alt=_text_column(*found["alt"]),
-        last=found["last"],
-        passed=found["passed"].view(bool),
-        numbers=numbers,
-        alleles=records.alleles,
-        records=records,
-    )
-    return ParsedLines(sites.take(is_site), len(records), fault)
-
-
-def _text_column(codes: Codes, words: bytes) -> Text:
-    return Text(codes, Vocabulary(words.decode(errors="replace").split("\t")[:-1]))
+    contigs = Text.of([name.strip() for name in sites.chrom.vocabulary.words])
+    sites = replace(sites, chrom=contigs[sites.chrom.codes])
+    return ParsedStretch(sites.take(is_site), len(sites), fault)
 
 
 def _read_sites(lines: NumberedLines, samples: Sequence[str]) -> Iterator[Site]:
