@@ -24,7 +24,7 @@ from seqimpute._native import kernels
 from seqimpute.core.arrays import Codes
 from seqimpute.core.table import Text
 from seqimpute.errors import InputError
-from seqimpute.readers.compression import COPY_AGAIN, Piece
+from seqimpute.readers.compression import COPY_AGAIN
 from seqimpute.readers.genotypes import extents, vcf
 from seqimpute.readers.genotypes.bcf_values import (
     lengths_in,
@@ -276,19 +276,20 @@ class _StretchReader:
         self._are_numbered = are_numbered
 
     def stretches(self, size: int) -> Iterator[Stretch]:
-        pieces: list[Piece] = []
+        pieces: list[bytes] = []
         total, fault = 0, None
         try:
             for records in self._runs_of_records():
                 pieces.append(records)
                 total += len(records)
                 if total >= size:
-                    yield Stretch(self._file_name, pieces, is_text=False)
+                    stretch = Stretch(self._file_name, [b"".join(pieces)], is_text=False)
                     pieces, total = [], 0
+                    yield stretch
         except InputError as error:
             fault = error
         if pieces or fault:
-            yield Stretch(self._file_name, pieces, fault, is_text=False)
+            yield Stretch(self._file_name, [b"".join(pieces)], fault, is_text=False)
 
     def _runs_of_records(self) -> Iterator[bytes]:
         """In turn, the whole records in the stream's buffer, and the one that runs past its end."""
