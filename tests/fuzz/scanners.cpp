@@ -1,5 +1,6 @@
-// A libFuzzer target. Arbitrary bytes go through one of the scanners, and whatever it accepts is
-// fitted. The sanitizers catch memory errors, and `check_estimates` catches impossible results.
+// A libFuzzer target. Arbitrary bytes are split into sites, and go through one of the scanners.
+// Whatever it accepts is fitted. The sanitizers catch memory errors, and the two checks catch
+// impossible results.
 #include "io/scanners.hpp"
 
 #include <algorithm>
@@ -9,6 +10,7 @@
 
 #include "genotypes/site_estimates.hpp"
 #include "io/site_filters.hpp"
+#include "io/split_sites.hpp"
 
 using namespace seqimpute;
 
@@ -51,6 +53,20 @@ WantedFields<Key> wanted_fields(std::vector<Key> keys, Key pl, Key gl, Key lpl, 
            {gl, Scale::log10, false},
            {lpl, Scale::phred, true},
            {gp, Scale::posterior, false}}};
+}
+
+SplitSites split(std::string_view bytes, const Settings& settings) {
+  if (settings.format == Format::bcf) return split_bcf_records(bytes, settings.kept_samples);
+  return settings.format == Format::vcf ? split_vcf_lines(bytes) : split_beagle_lines(bytes);
+}
+
+// The records are in order and within the bytes, and so are the values of each.
+void check_places(const SplitSites& sites, std::int64_t size) {
+  std::vector<std::int64_t> places = {0};
+  for (std::size_t k = 0; k < sites.starts.size(); ++k)
+    places.insert(places.end(), {sites.starts[k], sites.value_starts[k], sites.ends[k]});
+  places.push_back(size);
+  if (!std::is_sorted(places.begin(), places.end())) std::abort();
 }
 
 Likelihoods scan(const ScanInput& input, const Settings& settings) {
@@ -114,6 +130,9 @@ std::vector<std::vector<char>> split_lines(const std::uint8_t* start, const std:
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   if (size < Settings::bytes) return 0;
   const Settings settings(data);
+  const std::string_view whole(reinterpret_cast<const char*>(data), size);
+  check_places(split(whole.substr(Settings::bytes), settings), size - Settings::bytes);
+
   const std::vector<std::vector<char>> lines = split_lines(data + Settings::bytes, data + size);
   if (lines.empty()) return 0;
 

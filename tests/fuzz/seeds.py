@@ -130,8 +130,14 @@ def for_scanners():
         columns = line.split(b"\t", 8)
         alleles = columns[4].count(b",") + 1
         yield bytes([0, alleles, 1, 7]) + columns[8]
-        shared, rest = struct.unpack("<II", stream.read(8))
-        yield bytes([1, alleles, 1, 2]) + stream.read(shared + rest)[shared:]
+        yield bytes([0, alleles, 1, 0]) + line
+        sizes = stream.read(8)
+        shared, rest = struct.unpack("<II", sizes)
+        record = stream.read(shared + rest)
+        yield bytes([1, alleles, 1, 2]) + record[shared:]
+        yield bytes([1, alleles, 1, 0]) + sizes + record
+    yield b"\0\1\1\0chr1\t5\t.\tA\t<DEL>\t.\tPASS\tEND=9;SVLEN=-4\tGT\t0/1\t1/1"
+    yield b"\2\1\0\0chr1_5 0 2 0.9 0.1 0\nrs12 A C 1 0 0"
     yield b"\0\1\3\0GT:GP\t0/1:0.1,0.9,0\t.:30,0,1e1\t1/1:-1,-inf,nan\t0/0"
     yield b"\0\2\1\x50LGT:LA:LAD:LPL:GQ\t0/1:0,2:3,4:9,0,9:9\t0/0/1:0,1:5,1:.:3"
     yield b"\0\1\2\x20GT:DP:AD:PL\t1/0:9:0,4:800,420,390\t./.:4:0,0:90,90,90\t0/1:9:4,5:0,0,0"
