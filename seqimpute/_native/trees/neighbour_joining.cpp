@@ -11,7 +11,7 @@ namespace seqimpute {
 namespace {
 
 // Each row is added up from its first column to its last.
-std::vector<double> row_sums(Triangle distances, std::size_t size) {
+std::vector<double> row_sums(LowerTriangle distances, std::size_t size) {
   std::vector<double> sums(size);
   for (std::size_t i = 1; i < size; ++i) {
     allow_interrupt(i);
@@ -24,13 +24,13 @@ std::vector<double> row_sums(Triangle distances, std::size_t size) {
 
 // A column has one value in each row, so nearly every one must be fetched from memory. The fetches
 // overlap when the loop does nothing else.
-void read_row(Triangle matrix, std::size_t row, std::size_t size, double* values) {
+void read_row(LowerTriangle matrix, std::size_t row, std::size_t size, double* values) {
   std::copy_n(matrix.row(row), row, values);
   values[row] = 0;
   for (std::size_t k = row + 1; k < size; ++k) values[k] = matrix.row(k)[row];
 }
 
-void write_row(Triangle matrix, std::size_t row, std::size_t size, const double* values) {
+void write_row(LowerTriangle matrix, std::size_t row, std::size_t size, const double* values) {
   std::copy_n(values, row, matrix.row(row));
   for (std::size_t k = row + 1; k < size; ++k) matrix.row(k)[row] = values[k];
 }
@@ -139,7 +139,7 @@ class TreeBuilder {
   }
 
   // Writes `of_b_` to row b, and moves the last row to row a, by way of `of_a_`.
-  void replace_rows(Triangle matrix, std::size_t a, std::size_t b) {
+  void replace_rows(LowerTriangle matrix, std::size_t a, std::size_t b) {
     const std::size_t last = clusters_ - 1;
     of_b_[a] = of_b_[last];
     write_row(matrix, b, last, of_b_.data());
@@ -156,8 +156,8 @@ class TreeBuilder {
 
   std::size_t clusters_;  // how many are left
   std::size_t new_node_;  // the number of the next inner node
-  const Triangle distance_;
-  const Triangle variance_;  // null except for BIONJ
+  const LowerTriangle distance_;
+  const LowerTriangle variance_;  // null except for BIONJ
   std::vector<double> row_sums_;
   NeighbourSearch search_;
   std::vector<std::size_t> nodes_;      // the node at the top of each cluster

@@ -53,7 +53,7 @@ double row_minimum(const double* row, const double* sums, std::size_t size, doub
 
 }  // namespace
 
-NeighbourSearch::NeighbourSearch(Triangle distances, const std::vector<double>& sums,
+NeighbourSearch::NeighbourSearch(LowerTriangle distances, const std::vector<double>& sums,
                                  std::size_t threads, CpuPath path)
     : distances_(distances),
       sums_(sums),

@@ -20,7 +20,7 @@
 namespace seqimpute {
 
 // A symmetric matrix without its diagonal, stored as the lower triangle.
-struct Triangle {
+struct LowerTriangle {
   double* values;
 
   // The values in columns 0 to i - 1.
@@ -36,7 +36,7 @@ struct Neighbours {
 class NeighbourSearch {
  public:
   // It reads the distances and their row sums as they change. There is a sum for each cluster.
-  NeighbourSearch(Triangle distances, const std::vector<double>& sums, std::size_t threads,
+  NeighbourSearch(LowerTriangle distances, const std::vector<double>& sums, std::size_t threads,
                   CpuPath path);
 
   Neighbours find();
@@ -67,7 +67,7 @@ class NeighbourSearch {
   void add_to_group(std::size_t row);
   double scale() const { return static_cast<double>(sums_.size() - 2); }
 
-  const Triangle distances_;
+  const LowerTriangle distances_;
   const std::vector<double>& sums_;
   const std::size_t threads_;
   const CpuPath path_;
