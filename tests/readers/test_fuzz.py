@@ -31,7 +31,14 @@ def test_the_seeds_are_valid(target):
     assert [attempt(target, seed) for seed in SEEDS[target]] == [None] * len(SEEDS[target])
 
 
-@pytest.mark.parametrize("target", TARGETS)
+# The others call no kernel, so the sanitizers have nothing to check in them.
+WITH_KERNELS = {"alignment", "genotypes", "plink", "genepop", "structure"}
+
+
+@pytest.mark.parametrize(
+    "target",
+    [pytest.param(t, marks=[] if t in WITH_KERNELS else pytest.mark.heavy) for t in TARGETS],
+)
 @settings(max_examples=120)
 @given(st.data())
 def test_damaged_input_is_read_or_refused_in_one_line(target, data):

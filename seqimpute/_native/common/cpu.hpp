@@ -12,6 +12,14 @@
 #define TARGET_AVX512 __attribute__((target("avx512f,avx512vpopcntdq")))
 #endif
 
+// With TARGET_AVX2, this compiles all that a function calls for AVX2 too. The sanitizers check the
+// same code without it, and it would make their build much slower.
+#ifdef __SANITIZE_ADDRESS__
+#define INLINE_ALL_CALLS
+#else
+#define INLINE_ALL_CALLS __attribute__((flatten))
+#endif
+
 namespace seqimpute {
 
 enum class CpuPath { portable, avx2, avx512 };
@@ -28,9 +36,8 @@ inline std::vector<CpuPath> supported_cpu_paths() {
 }
 
 #ifdef SEQIMPUTE_X86
-// `flatten` inlines everything that this calls, so that all of it is compiled for AVX2.
 template <typename Work>
-TARGET_AVX2 __attribute__((flatten)) void run_with_avx2(Work& work) {
+TARGET_AVX2 INLINE_ALL_CALLS void run_with_avx2(Work& work) {
   work();
 }
 #endif

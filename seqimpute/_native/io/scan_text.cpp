@@ -2,6 +2,7 @@
 #include <map>
 #include <tuple>
 
+#include "common/cpu.hpp"
 #include "io/field_text.hpp"
 #include "io/recent_texts.hpp"
 #include "io/sample_key.hpp"
@@ -213,9 +214,10 @@ class VcfScanner {
   // `end` is the end of the last column read, which at first is FORMAT. This is the innermost loop,
   // so all that it calls is inlined, except for the functions that deal with new samples.
   template <bool prefers_keys>
-  __attribute__((flatten, noinline)) void scan_samples(SiteBuilder& builder, std::string_view line,
-                                                       std::size_t end,
-                                                       std::int64_t& error_column) {
+  INLINE_ALL_CALLS __attribute__((noinline)) void scan_samples(SiteBuilder& builder,
+                                                               std::string_view line,
+                                                               std::size_t end,
+                                                               std::int64_t& error_column) {
     const std::size_t columns = input_.columns;
     const std::int32_t* places = input_.places;
     std::size_t column = 0;

@@ -343,8 +343,7 @@ class CodonEstimator {
 PerEffect imputation_portable(CodonEstimator& estimator) { return estimator.imputation<2>(); }
 
 #ifdef SEQIMPUTE_X86
-// `flatten` inlines everything that this calls, so that all of it is compiled for AVX2.
-TARGET_AVX2 __attribute__((flatten)) PerEffect imputation_avx2(CodonEstimator& estimator) {
+TARGET_AVX2 INLINE_ALL_CALLS PerEffect imputation_avx2(CodonEstimator& estimator) {
   return estimator.imputation<4>();
 }
 #endif

@@ -429,10 +429,9 @@ PruningResult prune_with(const BinaryTree& tree, const SitePatterns& patterns,
 }
 
 #ifdef SEQIMPUTE_X86
-// `flatten` inlines everything that this calls, so that all of it is compiled for AVX2.
-TARGET_AVX2 __attribute__((flatten)) PruningResult prune_avx2(const BinaryTree& tree,
-                                                              const SitePatterns& patterns,
-                                                              const BranchMatrices& matrices) {
+TARGET_AVX2 INLINE_ALL_CALLS PruningResult prune_avx2(const BinaryTree& tree,
+                                                      const SitePatterns& patterns,
+                                                      const BranchMatrices& matrices) {
   return prune_with<4>(tree, patterns, matrices);
 }
 #endif
