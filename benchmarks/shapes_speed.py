@@ -1,6 +1,7 @@
 """Large trees and close genomes against a release, and VCFs of three shapes against plink2.
 
-The release is another installation's `seqimpute`. Its output must be the same bytes as ours.
+The release is another installation's `seqimpute`. Its output must be the same bytes as ours, and
+so must the output of each instruction set that this machine runs.
 """
 
 import argparse
@@ -11,6 +12,8 @@ from pathlib import Path
 
 import workloads
 from measure import SEQIMPUTE, Cost, measure, measure_in_turn, print_table
+
+from seqimpute._native import kernels
 
 CLOSE = ["--model", "k2p", "--label", "total", "--max-distance", 0.0002]
 
@@ -31,14 +34,17 @@ class Study:
             write(path, rows, columns)
         return path, f"{rows:,} x {columns:,}"
 
-    def ours(self, *arguments: object) -> list[object]:
-        return [SEQIMPUTE, *arguments, "--quiet", "-o", self.folder / "ours"]
+    def ours(self, *arguments: object, output: str = "ours") -> list[object]:
+        return [SEQIMPUTE, *arguments, "--quiet", "-o", self.folder / output]
+
+    def require_same_bytes(self, first: str, second: str, job: object) -> None:
+        if not filecmp.cmp(self.folder / first, self.folder / second, shallow=False):
+            raise SystemExit(f"the outputs of {first} and {second} differ for {job}")
 
     def against_release(self, *arguments: object) -> tuple[Cost, Cost]:
-        theirs = measure([self.release, *arguments, "--quiet", "-o", self.folder / "theirs"], 1)
+        theirs = measure([self.release, *arguments, "--quiet", "-o", self.folder / "release"], 1)
         ours = measure(self.ours(*arguments), self.runs)
-        if not filecmp.cmp(self.folder / "ours", self.folder / "theirs", shallow=False):
-            raise SystemExit(f"the release gives other output for {arguments}")
+        self.require_same_bytes("ours", "release", arguments)
         return ours, theirs
 
     def trees(self) -> Iterator[Row]:
@@ -82,9 +88,28 @@ class Study:
             ratio = f"{peer.seconds / ours.seconds:.2f}x plink2's speed"
             yield f"`genotypes`, depth {depth}", size, ours, ratio
 
+    def instructions(self) -> Iterator[Row]:
+        names = [path.name for path in reversed(kernels.supported_cpu_paths())]
+        for job, workload, (command, *flags) in [
+            ("A matrix", (workloads.alignment, 2000, 10_000), ["distance", "--format", "npy"]),
+            ("Close pairs", (workloads.outbreak, 10_000, 30_000), ["distance", *CLOSE]),
+            ("A tree", (workloads.alignment, 5000, 2000), ["tree"]),
+            ("Genotypes", (workloads.calls, 2000, 10_000), ["genotypes"]),
+        ]:
+            path, size = self.workload(*workload)
+            commands = [
+                ["env", f"SEQIMPUTE_CPU={name}", *self.ours(command, path, *flags, output=name)]
+                for name in names
+            ]
+            costs = measure_in_turn(commands, self.runs)
+            for name, cost in zip(names, costs, strict=True):
+                self.require_same_bytes(names[0], name, job)
+                ratio = f"{cost.seconds / costs[0].seconds:.2f}x the time of `{names[0]}`"
+                yield f"{job}, `{name}`", size, cost, ratio
+
 
 def main() -> None:
-    tables = ["trees", "genomes", "genotypes"]
+    tables = ["trees", "genomes", "genotypes", "instructions"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", type=Path, default=SEQIMPUTE, help="the command to compare")
     parser.add_argument("--folder", type=Path, help="keep the inputs here, which take 3.6 GB")

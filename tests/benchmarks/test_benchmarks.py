@@ -312,7 +312,9 @@ def test_protein_speed(benchmark):
 @pytest.mark.usefixtures("commands_in_this_process")
 def test_shapes_speed(benchmark):
     require("plink2")
-    trees, genomes, genotypes = tables(benchmark("shapes_speed.py", "--shrink", 2000, "--runs", 1))
+    output = benchmark("shapes_speed.py", "--shrink", 2000, "--runs", 1)
+    trees, genomes, genotypes, instruction_sets = tables(output)
+    assert_compares(instruction_sets, "the time of")
     assert_compares(trees, "release")
     assert_compares(genomes, "release")
     assert_compares(genotypes, "plink2")
