@@ -55,6 +55,11 @@ class SubstitutionModel(enum.Enum):
     tn93 = 6
     gtr = 7
 
+SPACE_CODE: int
+
+def encode_letters(text: bytes, table: bytes, path: CpuPath, /) -> bytes:
+    """Like `text.translate(table)`, but without the bytes whose code is SPACE_CODE."""
+
 def pack_codes(codes: bytes, planes: Sequence[tuple[int, int]], /) -> bytes:
     """One sequence as bit planes, each of which has the sites where `code & mask == value`."""
 

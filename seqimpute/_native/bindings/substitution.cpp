@@ -5,12 +5,26 @@
 #include "substitution/close_pairs.hpp"
 #include "substitution/difference_lists.hpp"
 #include "substitution/labeled_changes.hpp"
+#include "substitution/letters.hpp"
 #include "substitution/packing.hpp"
 #include "substitution/pair_counts.hpp"
 #include "substitution/rate_sampler.hpp"
 
 namespace seqimpute {
 namespace {
+
+nb::bytes py_encode_letters(const nb::bytes& text, const nb::bytes& table, CpuPath path) {
+  require(table.size() == 256, "one code for each byte");
+  require_supported(path);
+  // The codes are written straight into the result, since a sequence may be a whole chromosome.
+  PyObject* codes = PyBytes_FromStringAndSize(nullptr, text.size());
+  if (!codes) throw nb::python_error();
+  char* first = PyBytes_AS_STRING(codes);
+  const char* end = encode_letters({text.c_str(), text.size()},
+                                   static_cast<const std::uint8_t*>(table.data()), path, first);
+  if (_PyBytes_Resize(&codes, end - first) != 0) throw nb::python_error();
+  return nb::steal<nb::bytes>(codes);
+}
 
 nb::bytes py_pack_codes(const nb::bytes& codes, const std::vector<PlaneTest>& planes) {
   const std::vector<std::uint64_t> packed = pack_codes({codes.c_str(), codes.size()}, planes);
@@ -275,6 +289,8 @@ void bind_substitution(nb::module_& module) {
              nb::arg().none() = nb::none());
   module.def("count_codons", py_count_codons);
   module.def("count_residues", py_count_residues);
+  module.attr("SPACE_CODE") = space_code;
+  module.def("encode_letters", py_encode_letters);
   module.def("pack_codes", py_pack_codes);
   module.def("take_columns", py_take_columns);
   module.attr("MOST_LISTED_CHUNKS") = DifferenceLists::most_chunks;

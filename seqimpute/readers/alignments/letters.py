@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from seqimpute._native import kernels
 from seqimpute.core.alphabets import (
     AMBIGUITY_CODES,
     AMBIGUOUS_AMINO_ACIDS,
@@ -15,7 +16,7 @@ from seqimpute.core.alphabets import (
 MISSING = 0  # the code of a gap or an unknown letter
 INVALID = 255  # the code of a character that has no meaning
 
-_SPACES = b" \t\n\r\v\f"
+_SPACES = " \t\n\r\v\f"
 _MISSING_SIGNS = "X-?~."
 
 # The code of a base is _BASE_BIT plus its number in BASES, which takes the two lowest bits. That
@@ -34,7 +35,7 @@ class Coding(NamedTuple):
 
     Attributes:
         alphabet: DNA or PROTEIN.
-        table: The code of each character, for `bytes.translate`.
+        table: The code of each byte. A space has `kernels.SPACE_CODE`.
         planes: For each of `Alignment.planes`, a mask and a value. The plane has the sites whose
             code, in the bits of the mask, equals the value.
         ambiguous_planes: The same for `Alignment.ambiguous`.
@@ -45,16 +46,17 @@ class Coding(NamedTuple):
     planes: list[tuple[int, int]]
     ambiguous_planes: list[tuple[int, int]]
 
-    def encode(self, text: str) -> bytes:
+    def encode(self, text: str, path: kernels.CpuPath = kernels.CpuPath.portable) -> bytes:
         """Return a code for each character that is not a plain space.
 
         A letter outside ASCII gives several INVALID codes, so positions are right only up to the
         first of those.
         """
-        return text.encode(errors="surrogatepass").translate(self.table, _SPACES)
+        return kernels.encode_letters(text.encode(errors="surrogatepass"), self.table, path)
 
 
 def _as_table(codes: dict[str, int]) -> bytes:
+    codes = codes | dict.fromkeys(_SPACES, kernels.SPACE_CODE)
     return bytes(codes.get(chr(byte).upper(), INVALID) for byte in range(256))
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from seqimpute._native import kernels
+from seqimpute._native import cpu_path, kernels
 from seqimpute.core.alphabets import DNA, PROTEIN
 from seqimpute.errors import InputError, counted, listed, quoted
 from seqimpute.readers.alignments.detection import (
@@ -90,14 +90,15 @@ def build_alignment(
     packer = Packer(coding, keep_ambiguous)
     dot_check = MatchCharacterCheck(coding.alphabet)
     protein_check = ProteinCheck() if coding.alphabet == PROTEIN else None
+    path = cpu_path()
 
     for name, sequence in records:
         if not name:
             raise InputError("it has no name", "Give it one", f"sequence {len(names) + 1:,}")
-        codes = coding.encode(sequence)
+        codes = coding.encode(sequence, path)
         if INVALID in codes:  # the slower way, for position numbers, unusual spaces or a fault
             letters = letters_in(sequence)
-            codes = coding.encode(letters)
+            codes = coding.encode(letters, path)
             if INVALID in codes:
                 raise _invalid_letter_error(name, letters, coding, sample)
         names.append(name)

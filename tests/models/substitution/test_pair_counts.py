@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from reference import slow_distance as slow
 from support import (
@@ -17,6 +17,7 @@ from support import (
 import seqimpute
 from seqimpute._native import kernels
 from seqimpute.models.substitution.pairs import Pairs
+from seqimpute.readers.alignments.letters import CODINGS
 from seqimpute.readers.alignments.read import read_alignment
 
 CPU_PATHS = kernels.supported_cpu_paths()
@@ -77,6 +78,22 @@ def test_all_sixteen_counts(cpu, length, monkeypatch):
     order = [slow.BASES.index(base) for base in "AGCT"]
     expected = slow.count_matrix(*sequences.values())[np.ix_(order, order)]
     assert counts.tolist() == expected.ravel().tolist()
+
+
+PIECES = st.one_of(
+    st.text("ACGTacgtNR-", max_size=70),
+    st.text(" \t\n\r\v\f", max_size=40),
+    st.text(st.characters(max_codepoint=127), max_size=70),
+    st.text(max_size=1),
+)
+
+
+@given(st.lists(PIECES, max_size=12).map("".join), st.sampled_from(list(CODINGS.values())))
+@example("".join(map(chr, range(256))), CODINGS["protein"])
+@example("A" * 31 + "\n" + "C" * 32, CODINGS["dna"])
+def test_every_instruction_set_gives_the_codes_of_the_letters(text, coding):
+    expected = text.encode().translate(coding.table, b" \t\n\r\v\f")
+    assert [coding.encode(text, cpu) for cpu in CPU_PATHS] == [expected] * len(CPU_PATHS)
 
 
 @given(st.data())
