@@ -16,7 +16,7 @@ struct RowPart {
   std::size_t row, left, right;
 };
 
-// Each of these two writes the columns that the sketches don't rule out, and returns their end.
+// Each of these three writes the columns that the sketches don't rule out, and returns their end.
 
 std::int32_t* sift_portable(Sketches rows, Sketches columns, RowPart part, std::size_t most,
                             std::int32_t* out) {
@@ -58,20 +58,53 @@ TARGET_AVX2 std::int32_t* sift_avx2(Sketches rows, Sketches columns, RowPart par
   return sift_portable(rows, columns, part, most, out);
 }
 
+TARGET_AVX512 std::int32_t* sift_avx512(Sketches rows, Sketches columns, RowPart part,
+                                        std::size_t most, std::int32_t* out) {
+  constexpr std::size_t lanes = 8, vectors = 4;
+  const __m512i limit = _mm512_set1_epi64(most);
+  std::size_t& j = part.left;
+  for (; j + lanes * vectors <= part.right; j += lanes * vectors) {
+    __m512i bounds[vectors] = {};
+    for (std::size_t w = 0; w < rows.words; ++w) {
+      const __m512i complete = _mm512_set1_epi64(rows.complete(w)[part.row]);
+      const __m512i odd = _mm512_set1_epi64(rows.odd(w)[part.row]);
+      for (std::size_t v = 0; v < vectors; ++v) {
+        const __m512i both = complete & _mm512_loadu_si512(columns.complete(w) + j + lanes * v);
+        const __m512i differ = odd ^ _mm512_loadu_si512(columns.odd(w) + j + lanes * v);
+        bounds[v] += _mm512_popcnt_epi64(both & differ);
+      }
+    }
+    unsigned passing = 0;
+    for (std::size_t v = 0; v < vectors; ++v)
+      passing |= unsigned{_mm512_cmple_epu64_mask(bounds[v], limit)} << (lanes * v);
+    for (; passing; passing &= passing - 1) *out++ = j + __builtin_ctz(passing);
+  }
+  return sift_avx2(rows, columns, part, most, out);
+}
+
 #endif
 
 auto sift_function([[maybe_unused]] CpuPath path) {
 #ifdef SEQIMPUTE_X86
-  if (path != CpuPath::portable) return sift_avx2;
+  if (path == CpuPath::avx512) return sift_avx512;
+  if (path == CpuPath::avx2) return sift_avx2;
 #endif
   return sift_portable;
 }
 
 bool are_close(const Chunk* a, const Chunk* b, std::size_t chunks, std::size_t most) {
   std::size_t differences = 0;
-  for (std::size_t c = 0; c < chunks && differences <= most; ++c)
-    for (std::size_t w = 0; w < Chunk::words; ++w)
-      differences += __builtin_popcountll(differing_sites(word_of(a + c, w), word_of(b + c, w)));
+  for (std::size_t c = 0; c < chunks && differences <= most; ++c) {
+    const auto sites = [&](std::size_t w) {
+      return differing_sites(word_of(a + c, w), word_of(b + c, w));
+    };
+    // Most chunks have no difference, and vector instructions can tell that without counting.
+    std::uint64_t any = 0;
+#pragma GCC unroll 1
+    for (std::size_t w = 0; w < Chunk::words; ++w) any |= sites(w);
+    if (!any) continue;
+    for (std::size_t w = 0; w < Chunk::words; ++w) differences += __builtin_popcountll(sites(w));
+  }
   return differences <= most;
 }
 
@@ -110,7 +143,7 @@ ListedPairs find_close_pairs(Sequences rows, Sequences columns, Sketches of_rows
                              Sketches of_columns, const PairSet& pairs, std::size_t most,
                              CpuPath path) {
   const auto sift = sift_function(path);
-  const std::size_t width = strip_bytes / (2 * sizeof(std::uint64_t) * of_rows.words) / 16 * 16;
+  const std::size_t width = strip_bytes / (2 * sizeof(std::uint64_t) * of_rows.words) / 32 * 32;
   std::vector<std::int32_t> passing(width);
   std::vector<std::vector<std::int32_t>> found(rows.count);
   for (std::size_t left = 0; left < columns.count; left += width) {

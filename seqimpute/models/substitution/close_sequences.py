@@ -52,11 +52,16 @@ def _compared_columns(sides: Sequence[Planes]) -> NDArray[np.uint64]:
 
     An insertion in one sequence is in no pair, and would only add a gap to every other list.
     """
-    once, twice = (np.zeros_like(sides[0][0, :, _HAS_BASE]) for _ in range(2))
-    for planes in sides:
-        for has_base in planes[:, :, _HAS_BASE]:
-            twice |= once & has_base
-            once |= has_base
+    compared = _set_twice(sides[-1][:_VOTERS, :, _HAS_BASE])  # these settle most of the chunks
+    for chunk in np.flatnonzero((~compared).any(axis=1)):
+        has_base = np.concatenate([planes[:, chunk, _HAS_BASE] for planes in sides])
+        compared[chunk] = _set_twice(has_base)
+    return compared
+
+
+def _set_twice(rows: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The bits that are set in at least two of the rows."""
+    twice: NDArray[np.uint64] = np.bitwise_or.reduce(rows[1:] & np.bitwise_or.accumulate(rows[:-1]))
     return twice
 
 

@@ -16,7 +16,7 @@ from seqimpute.analyses.distance.analysis import DistanceAnalysis
 from seqimpute.analyses.distance.options import DistanceOptions
 from seqimpute.models.substitution import close_sequences
 from seqimpute.models.substitution.close_sequences import ClosePairSearch, with_difference_lists
-from seqimpute.models.substitution.pairs import Pairs
+from seqimpute.models.substitution.pairs import Pairs, Tile
 from seqimpute.parallel.runner import Runner
 from seqimpute.readers.alignments.read import read_alignment
 
@@ -81,6 +81,29 @@ def test_the_search_finds_exactly_the_close_pairs(length, seed, most, against, c
             for tile in search.narrowed(task, 30):
                 found += zip(*pairs.sequence_numbers(tile), strict=True)
     assert found == list(zip(*np.nonzero(close), strict=True))
+
+
+@pytest.mark.parametrize("cpu", kernels.supported_cpu_paths())
+@pytest.mark.parametrize("most", [0, 3, 6])
+def test_the_search_keeps_pairs_at_its_limit_in_every_lane_of_a_vector(most, cpu):
+    """Sequence k differs from the first ones at k % 7 sites, each of which is in its own bin."""
+    rows = ["A" * 700] * 3 + [
+        ("C" + "A" * 99) * (k % 7) + "A" * 100 * (7 - k % 7) for k in range(90)
+    ]
+    pairs = pairs_of({f"s{k}": row for k, row in enumerate(rows)}, against=True)
+    with mock.patch.dict(os.environ, SEQIMPUTE_CPU=cpu.name):
+        [tile] = ClosePairSearch(pairs, 700, most).narrowed(Tile(0, 1, 0, 90), 90)
+    assert tile.listed.columns.tolist() == [k for k in range(90) if k % 7 <= most]
+
+
+@given(st.integers(0), st.sampled_from([0.02, 0.5]), st.booleans())
+def test_the_consensus_has_the_columns_with_two_bases(seed, share, against):
+    has_base = np.random.default_rng(seed).random((60, 1100)) < share
+    has_base[:, 512:1024] = True
+    sequences = {f"s{k}": "".join(row) for k, row in enumerate(np.where(has_base, "A", "-"))}
+    consensus = with_lists_at_any_cost(pairs_of(sequences, against)).lists.consensus
+    bits = np.unpackbits(consensus[0, :, 0].copy().view(np.uint8), bitorder="little")
+    assert np.flatnonzero(bits).tolist() == np.flatnonzero(has_base.sum(axis=0) >= 2).tolist()
 
 
 def test_lists_are_chosen_only_for_close_sequences():
