@@ -42,8 +42,8 @@ class Study:
             raise SystemExit(f"the outputs of {first} and {second} differ for {job}")
 
     def against_release(self, *arguments: object) -> tuple[Cost, Cost]:
-        theirs = measure([self.release, *arguments, "--quiet", "-o", self.folder / "release"], 1)
-        ours = measure(self.ours(*arguments), self.runs)
+        release = [self.release, *arguments, "--quiet", "-o", self.folder / "release"]
+        ours, theirs = measure_in_turn([self.ours(*arguments), release], self.runs)
         self.require_same_bytes("ours", "release", arguments)
         return ours, theirs
 
@@ -51,7 +51,7 @@ class Study:
         path, size = self.workload(workloads.alignment, 5000, 2000)
         ours, theirs = self.against_release("tree", path)
         yield "`tree`, in the release", size, theirs, ""
-        yield "`tree`", size, ours, f"{theirs.seconds / ours.seconds:.0f}x the release's speed"
+        yield "`tree`", size, ours, f"{theirs.seconds / ours.seconds:.1f}x the release's speed"
         path, size = self.workload(workloads.repeated_sequences, 5000, 2000)
         repeated = measure(self.ours("tree", path), self.runs)
         ratio = f"{repeated.seconds / ours.seconds:.1f}x that time"
@@ -66,12 +66,12 @@ class Study:
         path, size = self.workload(workloads.outbreak, 10_000, 30_000)
         ours, theirs = self.against_release("distance", path, *CLOSE)
         yield "Close pairs, in the release", size, theirs, ""
-        ratio = f"{theirs.seconds / ours.seconds:.0f}x the release's speed"
+        ratio = f"{theirs.seconds / ours.seconds:.1f}x the release's speed"
         yield "Close pairs", size, ours, ratio
-        matrix = measure(self.ours("distance", path, "--format", "npy"), 1)
+        matrix = measure(self.ours("distance", path, "--format", "npy"), self.runs)
         yield "The whole matrix", size, matrix, f"{matrix.seconds / ours.seconds:.1f}x that time"
         path, size = self.workload(workloads.outbreak, 100_000, 30_000)
-        large = measure(self.ours("distance", path, *CLOSE), 1)
+        large = measure(self.ours("distance", path, *CLOSE), self.runs)
         yield "Close pairs", size, large, f"{large.seconds / ours.seconds:.1f}x that time"
 
     def genotypes(self) -> Iterator[Row]:
@@ -114,7 +114,9 @@ def main() -> None:
     parser.add_argument("--release", type=Path, default=SEQIMPUTE, help="the command to compare")
     parser.add_argument("--folder", type=Path, help="keep the inputs here, which take 3.6 GB")
     parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
-    parser.add_argument("--runs", type=int, default=5, help="of our jobs, but for the largest")
+    parser.add_argument(
+        "--runs", type=int, default=5, help="of each job, but for the largest trees"
+    )
     parser.add_argument("--shrink", type=int, default=1, help="divide every size by this")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
