@@ -10,7 +10,7 @@ from seqimpute.analyses.genotypes.batches import Batcher
 from seqimpute.analyses.genotypes.fit import SiteFitter
 from seqimpute.analyses.genotypes.passes import FilePass
 from seqimpute.core.arrays import Floats
-from seqimpute.core.table import as_array
+from seqimpute.core.table import Text
 from seqimpute.models.genotypes import site_sample
 from seqimpute.models.genotypes.shared_model import SharedGenotypeModel, fit_shared_model
 from seqimpute.models.genotypes.site_sample import Candidates, SiteSampler
@@ -72,8 +72,8 @@ def _candidates(
     lengths_of: SiteLengths, fitter: SiteFitter, sites: SiteArrays, threshold: float
 ) -> Candidates:
     lengths = lengths_of(sites)
-    columns = (as_array(column).tolist() for column in (sites.chrom, sites.pos, sites.id))
-    numbers = site_sample.random_numbers(map("{} {} {}".format, *columns))
+    places = zip(_encoded(sites.chrom), sites.pos.tolist(), _encoded(sites.id), strict=True)
+    numbers = site_sample.random_numbers(b"%b %d %b" % place for place in places)
     rows = np.flatnonzero(lengths > 0)
     rows = rows[site_sample.could_be_kept(numbers[rows], lengths[rows], threshold)]
     sites = sites.take(rows)
@@ -89,3 +89,8 @@ def _candidates(
         numbers[rows[kept]],
         threshold,
     )
+
+
+def _encoded(column: Text) -> list[bytes]:
+    words = [word.encode(errors="replace") for word in column.vocabulary.words]
+    return list(np.array(words, object)[column.codes])

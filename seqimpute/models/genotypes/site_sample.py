@@ -24,13 +24,14 @@ MOST_SITES = 60_000
 MOST_VALUES = 18_000_000  # in the polynomials: six for each diploid genotype
 _FEWEST_SITES = 100  # that are kept, however many samples there are
 _SITES_INSPECTED = 500
+_PIECES = 100  # in which the sample is copied into one array, so that it is never held twice
 _CONSTANT_PRIORITY = 0.02  # of a site that shows no sign of varying, beside 1 for one that varies
 
 
 class Candidates(NamedTuple):
     """Some sites, of which those with the lowest keys are kept."""
 
-    # An array of its own for each site, so that dropping some sites copies none of the others
+    # The bytes of each site apart, so that dropping some sites copies none of the others
     polynomials: NDArray[np.object_]
     terms: Integers  # of those polynomials
     without_alt: Booleans  # whether the record has no ALT allele
@@ -69,9 +70,9 @@ class SiteSample(NamedTuple):
         return SiteSample(self.polynomials[:count], sites, float(self.sites.keys[count]))
 
 
-def random_numbers(names: Iterable[str]) -> Floats:
+def random_numbers(names: Iterable[bytes]) -> Floats:
     """A number between 0 and 1 for each site, which depends only on its name."""
-    bits = np.array([zlib.crc32(name.encode(errors="replace")) for name in names], np.uint64)
+    bits = np.fromiter(map(zlib.crc32, names), np.uint64)
     # Checksums of consecutive positions are related, so their bits are mixed further.
     for factor in (0x9E3779B97F4A7C15, 0xD1342543DE82EF95):
         bits *= np.uint64(factor)
@@ -102,12 +103,11 @@ def candidates(
     priorities = lengths * (_CONSTANT_PRIORITY + np.minimum(1, carriers))
     keys = numbers / priorities
     kept = np.flatnonzero(keys < threshold)
-    ends = (2 * samples * terms).cumsum()
+    bounds = np.append(0, (2 * samples * terms).cumsum())
+    slices = map(slice, bounds[kept].tolist(), bounds[kept + 1].tolist())
+    view = values.data
     polynomials = np.empty(len(sites), object)
-    for row, end, count in zip(
-        kept.tolist(), ends[kept].tolist(), terms[kept].tolist(), strict=True
-    ):
-        polynomials[row] = values[end - 2 * samples * count : end].reshape(-1, 2, count).copy()
+    polynomials[kept] = np.fromiter((view[part].tobytes() for part in slices), object, len(kept))
     return Candidates(polynomials, terms, without_alt, lengths, priorities, keys).take(kept)
 
 
@@ -134,9 +134,12 @@ class SiteSampler:
         sites = self._parts.pop()
         terms = int(sites.terms.max())
         polynomials = np.empty((len(sites.keys), self._samples, 2, terms), np.float32)
-        for row in range(len(polynomials)):
-            polynomials[row] = _with_terms(sites.polynomials[row], terms)
-            sites.polynomials[row] = None
+        for count in np.flatnonzero(np.bincount(sites.terms)).tolist():
+            alike = np.flatnonzero(sites.terms == count)
+            for rows in np.array_split(alike, min(len(alike), _PIECES)):
+                values = np.frombuffer(b"".join(sites.polynomials[rows]), np.float32)
+                polynomials[rows] = _with_terms(values.reshape(len(rows), -1, 2, count), terms)
+                sites.polynomials[rows] = None
         return SiteSample(polynomials, sites, self.threshold)
 
     def _capacity(self, terms: Integers) -> Integers:
