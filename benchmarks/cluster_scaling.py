@@ -1,7 +1,8 @@
 """Two Dask workers against one, and how many workers one client could keep busy.
 
 The scheduler, the client and the workers, of one thread each, all run on this machine. The client
-is this process, so the times leave out its start, which does not grow with the job.
+is this process, so the times leave out its start, which does not grow with the job. One worker and
+two take turns, which evens out a varying load.
 """
 
 import argparse
@@ -49,11 +50,11 @@ def jobs(folder: Path, shrink: int) -> dict[str, list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--shrink", type=int, default=1, help="divide the inputs' sizes by this")
     given = parser.parse_args()
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
-    runs: dict[str, list[list[Run]]] = {}
+    runs: dict[str, dict[int, list[Run]]] = {}
     outputs: dict[str, set[bytes]] = {}
     with (
         tempfile.TemporaryDirectory() as name,
@@ -63,21 +64,22 @@ def main() -> None:
         commands = jobs(folder, given.shrink)
         (folder / "tiny").mkdir()
         tiny = jobs(folder / "tiny", 1000)
-        for workers in (1, 2):
+        for workers in (1, 2) * given.runs:
             client.cluster.scale(workers)
-            client.wait_for_workers(workers)
+            while len(client.nthreads()) != workers:
+                time.sleep(0.1)
             client.run(import_commands)
             for title, arguments in commands.items():
                 run(client, tiny[title], folder / "out")
-                repeats = [run(client, arguments, folder / "out") for _ in range(given.runs)]
-                runs.setdefault(title, []).append(repeats)
+                timed = run(client, arguments, folder / "out")
+                runs.setdefault(title, {1: [], 2: []})[workers].append(timed)
                 outputs.setdefault(title, set()).add((folder / "out").read_bytes())
     if any(len(found) > 1 for found in outputs.values()):
         raise SystemExit("the output depends on the number of workers")
 
     rows = []
     for title, of_sizes in runs.items():
-        one, two = (Run(*map(statistics.median, zip(*each, strict=True))) for each in of_sizes)
+        one, two = (Run(*map(statistics.median, zip(*of_sizes[n], strict=True))) for n in (1, 2))
         share = two.client_cpu / (two.client_cpu + two.worker_cpu)
         times = [f"{one.seconds:.1f}", f"{two.seconds:.1f}", f"{one.seconds / two.seconds:.2f}x"]
         rows.append([title, *times, f"{share:.1%}", f"{two.worker_cpu / two.client_cpu:.0f}"])
