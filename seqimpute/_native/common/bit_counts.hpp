@@ -10,8 +10,8 @@
 
 namespace seqimpute {
 
-TARGET_AVX2 inline __m256i load256(const std::uint64_t* words) {
-  return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(words));
+TARGET_AVX2 inline __m256i load256(const void* bytes) {
+  return _mm256_loadu_si256(static_cast<const __m256i*>(bytes));
 }
 
 // Adds the number of set bits in each byte of `bits` to that byte of `sums`. Each half byte is

@@ -99,6 +99,7 @@ bool are_close(const Chunk* a, const Chunk* b, std::size_t chunks, std::size_t m
       return differing_sites(word_of(a + c, w), word_of(b + c, w));
     };
     // Most chunks have no difference, and vector instructions can tell that without counting.
+    // The pragma keeps this a loop, which the compiler can then vectorise.
     std::uint64_t any = 0;
 #pragma GCC unroll 1
     for (std::size_t w = 0; w < Chunk::words; ++w) any |= sites(w);

@@ -4,11 +4,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "common/bit_counts.hpp"
 #include "common/cpu.hpp"
-
-#ifdef SEQIMPUTE_X86
-#include <immintrin.h>
-#endif
 
 namespace seqimpute {
 
@@ -26,14 +23,10 @@ inline char* encode_portable(std::string_view text, const std::uint8_t* table, c
 
 #ifdef SEQIMPUTE_X86
 
-TARGET_AVX2 inline __m256i load_32_letters(const char* text) {
-  return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(text));
-}
-
 // Writes the codes of 32 letters, and returns them. They are right only for ASCII.
 TARGET_AVX2 inline __m256i encode_32_letters(const char* text, const std::uint8_t* table,
                                              char* out) {
-  const __m256i letters = load_32_letters(text);
+  const __m256i letters = load256(text);
   __m256i codes = _mm256_setzero_si256();
   // A shuffle looks in one row of 16 codes. It gives 0 for an index whose highest bit is set, and
   // the addition sets that bit for the letters of all the other rows.
@@ -49,7 +42,7 @@ TARGET_AVX2 inline __m256i encode_32_letters(const char* text, const std::uint8_
 TARGET_AVX2 inline char* encode_avx2(std::string_view text, const std::uint8_t* table, char* out) {
   // A space at the end of 32 letters makes this read the next 32 too.
   for (; text.size() >= 64; text.remove_prefix(32)) {
-    const bool is_ascii = !_mm256_movemask_epi8(load_32_letters(text.data()));
+    const bool is_ascii = !_mm256_movemask_epi8(load256(text.data()));
     if (!is_ascii) break;
     const __m256i codes = encode_32_letters(text.data(), table, out);
     unsigned spaces = _mm256_movemask_epi8(_mm256_cmpeq_epi8(codes, _mm256_set1_epi8(space_code)));
